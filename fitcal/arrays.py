@@ -1,0 +1,22 @@
+"""Array types, and the block size that keeps memory from growing as draws x rows."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+Real: TypeAlias = float | Array
+
+# Temporaries of this many floats stay in the processor's cache.
+BLOCK_ELEMENTS = 32_000
+
+
+def blocks(count: int, width: int) -> Iterator[slice]:
+    """Split `count` items of `width` floats each into slices of a cache-friendly size."""
+    step = max(1, BLOCK_ELEMENTS // max(width, 1))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))

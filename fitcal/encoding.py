@@ -1,0 +1,73 @@
+"""Bytes to text, for configs and data alike: the one place that knows about encodings and line ends."""
+
+import codecs
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from fitcal.errors import did_you_mean, error
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes, unpacked if it is gzipped."""
+    too_large = error(f"{path} is larger than the limit of {limit / 1e6:,.0f} MB", "Split the file.")
+    try:
+        if not path.exists():
+            beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise error(f"there is no file {path}", did_you_mean(path.name, beside, "files") or "Check the path.")
+        if not path.is_file():
+            raise error(f"{path} is not a file", "Give the path of a file.")
+        if path.stat().st_size > limit:
+            raise too_large
+        content = path.read_bytes()
+        if content[:2] == b"\x1f\x8b":
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
+    except (OSError, EOFError, ValueError, zlib.error) as cause:
+        reason = getattr(cause, "strerror", None) or cause
+        raise error(f"cannot read {path}: {reason}", "Check the file and its permissions.") from None
+    if len(content) > limit:
+        raise too_large
+    return content
+
+
+def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text of `content` with every line end made a newline, and the encoding it was in."""
+    encoding = encoding or _detect(content)
+    try:
+        text = content.decode(encoding, errors="replace" if encoding == "cp1252" else "strict")
+    except LookupError:
+        raise error(f"unknown encoding '{encoding}'", "Use a name such as utf-8 or cp1251.", file=file) from None
+    except UnicodeError as cause:
+        line = content.count(b"\n", 0, getattr(cause, "start", 0)) + 1
+        raise error(f"the text is not valid {encoding}", "Save it as UTF-8.", file=file, line=line) from None
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise error("this is binary data, not text", "Save it as a text file.", file=file, line=line)
+    return text, encoding
+
+
+def _detect(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"

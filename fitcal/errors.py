@@ -1,0 +1,63 @@
+"""The one exception that bad input raises, and the pieces its messages are made of."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with a config or a data file: what, where, and how to mend it."""
+
+    message: str
+    mend: str = ""
+    file: str = ""
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}" if self.file and self.line else self.file
+        text = f"{place}: {self.message}" if place else self.message
+        return f"{text}\n    {self.mend}" if self.mend else text
+
+
+class FitcalError(Exception):
+    """A config, a data file or a results folder cannot be used. `problems` lists every cause found."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(dict.fromkeys(problems))
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+    def about(self, subject: str) -> "FitcalError":
+        """The same problems, with `subject` put before those that have no file of their own."""
+        return FitcalError(
+            p if p.file else replace(p, message=f"{subject}: {p.message}") for p in self.problems
+        )
+
+
+def error(message: str, mend: str = "", *, file: str = "", line: int | None = None) -> FitcalError:
+    """An error with a single problem."""
+    return FitcalError([Problem(message, mend, file, line)])
+
+
+def did_you_mean(word: str, known: Iterable[str], what: str = "names") -> str:
+    """The nearest known spelling as a question or, if none is near, the choices."""
+    by_folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6)
+    if near:
+        return f"Did you mean '{by_folded[near[0]]}'?"
+    return f"Known {what}: {listing(sorted(by_folded.values()), 20)}." if by_folded else ""
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    """Items joined by commas, cut short with a count of the rest."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def quoted(text: object, most: int = 60) -> str:
+    """A user's text in quotes, shortened and without control characters."""
+    clean = "".join(c if c.isprintable() else "?" for c in str(text)[: most + 1])
+    return f"'{clean}'" if len(clean) <= most else f"'{clean[:most]}...'"

@@ -1,0 +1,50 @@
+"""Aperture efficiency and its kin, and the corrections for source size and surface error."""
+
+import math
+
+import numpy as np
+
+from fitcal.arrays import Real
+from fitcal.physics.constants import BOLTZMANN, JANSKY
+from fitcal.physics.radiation import wavelength
+
+
+def ideal_gain(diameter: Real) -> Real:
+    """K/Jy of a perfect dish, A / 2k: one polarisation takes half of an unpolarised source's power."""
+    return np.pi / 4 * diameter**2 * JANSKY / (2 * BOLTZMANN)
+
+
+def aperture_efficiency(t_source: Real, flux: Real, diameter: Real) -> Real:
+    """The antenna temperature of a source over what a perfect dish would give."""
+    return t_source / (flux * ideal_gain(diameter))
+
+
+def sefd(t_sys: Real, gain: Real) -> Real:
+    """System equivalent flux density: the flux that would double the system temperature."""
+    return t_sys / gain
+
+
+def ruze(surface: Real, frequency: Real) -> Real:
+    """Ruze's law: the gain left by a random surface error of rms `surface`."""
+    return np.exp(-((4 * np.pi * surface / wavelength(frequency)) ** 2))
+
+
+def size_gaussian(beam: Real, major: Real, minor: Real) -> Real:
+    """Total over peak flux of a Gaussian source in a Gaussian beam; all widths are FWHM."""
+    return np.sqrt((1 + (major / beam) ** 2) * (1 + (minor / beam) ** 2))
+
+
+def size_disk(beam: Real, diameter: Real) -> Real:
+    """Total over peak flux of a uniform disk in a Gaussian beam of FWHM `beam`."""
+    x = np.maximum(math.log(2) * (diameter / beam) ** 2, 1e-300)
+    return -x / np.expm1(-x)
+
+
+def size_double(beam: Real, separation: Real) -> Real:
+    """Total over peak flux of two equal points in a Gaussian beam of FWHM `beam`."""
+    return np.exp(math.log(2) * (separation / beam) ** 2)
+
+
+def size_core_halo(core: Real, halo: Real, halo_fraction: Real) -> Real:
+    """The size factor of two components, from the factor of each. Their responses add, not the factors."""
+    return 1 / ((1 - halo_fraction) / core + halo_fraction / halo)

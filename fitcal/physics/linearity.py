@@ -1,0 +1,47 @@
+"""Detector linearity, from a step-attenuator run or from the diode step on sky and on load.
+
+The second is the "minical" of the Deep Space Network (Stelzried & Klein 1994). Readings are scaled so
+that the load reads `t_load_sys`, the system temperature on the load, and then corrected to
+b T + c T^2 such that the load keeps its value and the diode adds as much on the sky as on the load.
+"""
+
+import numpy as np
+
+from fitcal.arrays import Real
+
+
+def linearise(reading: Real, bend: Real) -> Real:
+    """What a linear detector would read, where the real one reads x + bend x^2 above its zero."""
+    return 2 * reading / (1 + np.sqrt(1 + 4 * bend * reading))
+
+
+def minical_correct(
+    reading: Real, sky: Real, sky_diode: Real, load: Real, load_diode: Real, zero: Real = 0.0
+) -> Real:
+    """A reading above the zero, corrected for the non-linearity that a minical shows."""
+    span = load - zero
+    off, on, hot_on, x = ((r - zero) / span for r in (sky, sky_diode, load_diode, reading))
+    excess = (hot_on - 1) - (on - off)
+    c = excess / (excess - ((hot_on**2 - 1) - (on**2 - off**2)))
+    return span * ((1 - c) * x + c * x**2)
+
+
+def minical_t_sys(
+    sky: Real, sky_diode: Real, load: Real, load_diode: Real, t_load_sys: Real, zero: Real = 0.0
+) -> Real:
+    """System temperature on the sky from a minical, corrected for non-linearity."""
+    return t_load_sys * minical_correct(sky, sky, sky_diode, load, load_diode, zero) / (load - zero)
+
+
+def minical_t_diode(
+    sky: Real, sky_diode: Real, load: Real, load_diode: Real, t_load_sys: Real, zero: Real = 0.0
+) -> Real:
+    """The diode's temperature from a minical, corrected for non-linearity."""
+    on = minical_correct(sky_diode, sky, sky_diode, load, load_diode, zero)
+    off = minical_correct(sky, sky, sky_diode, load, load_diode, zero)
+    return t_load_sys * (on - off) / (load - zero)
+
+
+def minical_nonlinearity(sky: Real, sky_diode: Real, load: Real, load_diode: Real, zero: Real = 0.0) -> Real:
+    """The corrected over the uncorrected system temperature on the sky, less one."""
+    return minical_correct(sky, sky, sky_diode, load, load_diode, zero) / (sky - zero) - 1

@@ -1,0 +1,45 @@
+"""Hot and cold loads and the noise diode: eqs 1 to 7."""
+
+import numpy as np
+
+from fitcal.arrays import Real
+
+
+def baseline_flux(correlation: Real, t_sys_m: Real, t_sys_n: Real, jy_per_k: Real) -> Real:
+    """Eq. 1: a source's flux density from its correlation coefficient on the baseline m-n."""
+    return jy_per_k * correlation * np.sqrt(t_sys_m * t_sys_n)
+
+
+def diode_t_sys(t_cal: Real, step: Real) -> Real:
+    """Eq. 2: system temperature with the diode off, from the diode's fractional step dP/P."""
+    return t_cal / step
+
+
+def diode_t_cal(t_sys: Real, step: Real) -> Real:
+    """Eq. 2 turned round: the diode's temperature from its fractional step dP/P."""
+    return t_sys * step
+
+
+def receiver_temperature(y: Real, t_hot: Real, t_cold: Real) -> Real:
+    """Eq. 3: receiver temperature from the Y-factor."""
+    return (t_hot - y * t_cold) / (y - 1)
+
+
+def y_factor(p_hot: Real, p_cold: Real, zero: Real = 0.0) -> Real:
+    """Eq. 4: the ratio of two powers, above the detector's zero."""
+    return (p_hot - zero) / (p_cold - zero)
+
+
+def system_temperature(y: Real, t_hot: Real, t_cold: Real) -> Real:
+    """Eq. 5: system temperature on the cold load, from the Y-factor."""
+    return (t_hot - t_cold) / (y - 1)
+
+
+def hot_load(t_absorber: Real, t_cold: Real, alpha: Real) -> Real:
+    """Eq. 6: what the horn sees of an absorber that fills the fraction `alpha` of it."""
+    return alpha * t_absorber + (1 - alpha) * t_cold
+
+
+def cold_load(t_background: Real, t_antenna: Real, t_spillover: Real, t_atmosphere: Real) -> Real:
+    """Eq. 7: the noise that reaches the horn from outside when it looks at the sky."""
+    return t_background + t_antenna + t_spillover + t_atmosphere
