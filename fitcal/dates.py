@@ -14,7 +14,8 @@ _DAY_AND_MONTH = re.compile(r"(\d\d?)([./-])(\d\d?)\2(?:\d{4}|\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"\d{4}([./-])\d\d?\1\d\d?(?!\d)|\d{8}T\d{4}")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}[ ./-]*{_MONTH}[ ,./-]*\d|{_MONTH} +\d\d?(?:st|nd|rd|th)?,? +\d)", re.IGNORECASE
+    rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}[ ./-]*{_MONTH}[ ,./-]*\d|{_MONTH} +\d\d?(?:st|nd|rd|th)?,? +\d)",
+    re.IGNORECASE,
 )
 
 
@@ -24,7 +25,7 @@ def looks_like_date(text: str) -> bool:
         _YEAR_FIRST.match(text)
         or _DAY_AND_MONTH.match(text)
         or _TIME_OF_DAY.fullmatch(text)
-        or _YEAR_DAY.fullmatch(text)
+        or (_YEAR_DAY.fullmatch(text) and text[4:-3] != ".")  # 2016.060 alone is a number
         or _NAMED_MONTH.match(text)
     )
 

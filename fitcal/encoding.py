@@ -23,7 +23,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if not path.exists():
             beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-            raise error(f"there is no file {path}", did_you_mean(path.name, beside, "files") or "Check the path.")
+            raise error(
+                f"there is no file {path}", did_you_mean(path.name, beside, "files") or "Check the path."
+            )
         if not path.is_file():
             raise error(f"{path} is not a file", "Give the path of a file.")
         if path.stat().st_size > limit:
@@ -45,7 +47,9 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str,
     try:
         text = content.decode(encoding, errors="replace" if encoding == "cp1252" else "strict")
     except LookupError:
-        raise error(f"unknown encoding '{encoding}'", "Use a name such as utf-8 or cp1251.", file=file) from None
+        raise error(
+            f"unknown encoding '{encoding}'", "Use a name such as utf-8 or cp1251.", file=file
+        ) from None
     except UnicodeError as cause:
         line = content.count(b"\n", 0, getattr(cause, "start", 0)) + 1
         raise error(f"the text is not valid {encoding}", "Save it as UTF-8.", file=file, line=line) from None

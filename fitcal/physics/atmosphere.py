@@ -102,7 +102,9 @@ def _integrate(
     isothermal = height - (t_air - temperature) / LAPSE_RATE
     total = pressure * (temperature / t_air) ** (HYDROSTATIC / LAPSE_RATE)
     total = total * np.exp(-HYDROSTATIC * isothermal / temperature)
-    vapour = vapour_pressure(t_air, humidity, pressure) * temperature / t_air * np.exp(-height / vapour_height)
+    vapour = (
+        vapour_pressure(t_air, humidity, pressure) * temperature / t_air * np.exp(-height / vapour_height)
+    )
     vapour = np.maximum(vapour, 2e-6 * total)
     attenuation = sum(
         np.exp(np.log(gas(frequency, total - vapour, vapour, temperature)) @ _INTERPOLATE)

@@ -68,3 +68,13 @@ def delayed(values: Array, time: Array, lag: Real) -> Real:
     before = np.minimum(when - t[0], 0) * ((v[reach] - v[0]) / (t[reach] - t[0]))
     after = np.maximum(when - t[-1], 0) * ((v[-1] - v[-1 - reach]) / (t[-1] - t[-1 - reach]))
     return np.interp(when, t, v) + before + after
+
+
+def focus_loss(position: Real, best: Real, width: Real) -> Real:
+    """The fraction of the peak gain that is lost at `position`, for a Gaussian focus curve."""
+    return 1 - gaussian((position - best) / width)
+
+
+def focus_compromise(best_a: Real, width_a: Real, best_b: Real, width_b: Real) -> Real:
+    """The position between two bands' foci at which both lose the same fraction of their gain."""
+    return (best_a * width_b + best_b * width_a) / (width_a + width_b)

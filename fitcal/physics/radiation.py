@@ -25,7 +25,9 @@ def planck(temperature: Real, frequency: Real) -> Real:
     """Noise power of a black body in kelvin, J(T) = (hf/k) / (exp(hf/kT) - 1), with no zero-point term."""
     quantum = PLANCK * frequency * 1e9 / BOLTZMANN
     with np.errstate(divide="ignore", over="ignore"):
-        return np.where(temperature > 0, quantum / np.expm1(np.divide(quantum, temperature)), 0.0 * temperature)
+        return np.where(
+            temperature > 0, quantum / np.expm1(np.divide(quantum, temperature)), 0.0 * temperature
+        )
 
 
 def physical_temperature(brightness: Real, frequency: Real) -> Real:

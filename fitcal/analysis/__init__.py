@@ -1,0 +1,1 @@
+"""From a config to a result: the graph of quantities is bound to its data, checked, and evaluated."""

@@ -1,0 +1,69 @@
+"""Whether a fit has converged and, if it has not, why."""
+
+import numpy as np
+
+from fitcal.analysis.diagnostics.parameters import describe_mode
+from fitcal.analysis.fit_problem import Posed
+from fitcal.errors import listing
+from fitcal.inference.modes import Mode
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.sampler import Samples
+
+# A mode with less probability than this leaves a 95 % interval much as it is.
+_WEIGHTY = 0.02
+
+
+def verdict(
+    posed: Posed, optimum: Optimum, rivals: list[Mode], samples: Samples | None, max_steps: int
+) -> tuple[str | None, str]:
+    """The cause and its message, or None for a fit that has converged."""
+    names = [parameter.name for parameter in posed.fit.parameters]
+    unbounded = np.flatnonzero(optimum.spread.undetermined).tolist() if samples is None else samples.runaway
+    if unbounded:
+        return "improper posterior", (
+            f"The posterior is improper: the data set no limit to {listing([names[j] for j in unbounded])}. "
+            "Add min: and max: or a prior: under parameters:, or move a parameter under given:."
+        )
+    for mode in rivals:
+        if _counts(posed, optimum, mode) and not _is_covered(mode, samples):
+            return "several modes", (
+                f"The posterior has several modes: {describe_mode(posed, optimum, mode)} is about as probable, and "
+                "the results show only one. Rule the other out with min:, max: or a prior: under parameters:."
+            )
+    if samples is not None and not samples.converged:
+        checks = samples.checks
+        return "step limit", (
+            f"The sampler reached its step limit of {max_steps} with {100 * checks.unmoved:.2g} % of the walkers unmoved "
+            f"and a drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds or "
+            "priors under parameters:."
+        )
+    if samples is None and not optimum.settled:
+        return (
+            "optimiser",
+            "The optimiser stopped short of a minimum. Give better starting values under parameters:.",
+        )
+    return None, ""
+
+
+def _counts(posed: Posed, optimum: Optimum, mode: Mode) -> bool:
+    """A mirror image, such as a width of the other sign, is the same answer in other words.
+
+    The start chooses between such images, unless the user's own bounds or priors take in both.
+    """
+    if mode.weight < _WEIGHTY or not mode.physical:
+        return False
+    sd = np.linalg.norm(optimum.spread.factor, axis=1)
+    differing = [
+        p for p, far in zip(posed.fit.parameters, np.abs(mode.theta - optimum.theta) > sd, strict=True) if far
+    ]
+    return not mode.mirror or all(
+        p.prior is not None or np.isfinite(p.high - p.low) or not p.start for p in differing
+    )
+
+
+def _is_covered(mode: Mode, samples: Samples | None) -> bool:
+    """Whether the walkers visit the mode about as often as they should."""
+    if samples is None or not samples.converged:
+        return False
+    distance = np.linalg.norm(np.nan_to_num(samples.theta - mode.theta, nan=1e9) @ mode.root.T, axis=1)
+    return bool(np.mean(distance < 2 + np.sqrt(len(mode.theta))) > 0.4 * mode.weight / (1 + mode.weight))

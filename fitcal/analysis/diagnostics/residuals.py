@@ -1,0 +1,126 @@
+"""Findings about what is left when the model is taken from the data."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fitcal.analysis.diagnostics.parameters import Finding
+from fitcal.analysis.fit_problem import Posed
+from fitcal.analysis.quantity import with_unit
+from fitcal.arrays import Array, Indices
+from fitcal.errors import listing
+from fitcal.inference import residual_tests
+from fitcal.inference.optimum import Optimum
+from fitcal.units import unit_name
+
+_WORTH_A_WARNING = 1.25  # times too small
+_ROBUST_OUTLIER = 4.5  # scales of Student's t, beyond which a row keeps under a fifth of its weight
+
+
+def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, Any]]:
+    problem, noise = posed.problem, posed.problem.noise
+    residuals = problem.residuals.values(optimum.theta[None], problem.nominal[None])[0]
+    whitened = noise.whiten(residuals[None, None], optimum.hyper[None])[0, 0]
+    free, lines = problem.rows - optimum.spread.fitted, posed.fit.rows.lines[posed.first_rows]
+    facts: dict[str, Any] = {
+        "chi_square": None if noise.scaled else float(whitened @ whitened),
+        "outliers": [],
+    }
+    findings: list[Finding] = []
+    if problem.rows > 2 and np.ptp(posed.response) == 0:
+        message = (
+            "The response is the same in every row, so its noise is unknown. Check that the channel is live"
+        )
+        findings.append(("dead-channel", f"{message} and that columns: names the right one."))
+    if np.sqrt(np.mean(residuals**2)) < 1e3 * noise.floor:
+        return findings, facts  # what is left is rounding
+    if noise.robust:
+        far = np.flatnonzero(np.abs(whitened) > _ROBUST_OUTLIER)
+    else:
+        least = 0.0 if noise.scaled else 1.0
+        far = residual_tests.outliers(residuals, free, max(least, _resolution(posed, optimum)))
+    facts["outliers"] = lines[far].tolist()
+    rest = np.delete(np.arange(len(residuals)), far)
+    jump = residual_tests.level_jump(residuals)
+    if jump is not None:
+        findings.append(_jump(posed, optimum, lines, *jump))
+    if far.size:
+        findings.append(_outliers(posed, facts["outliers"]))
+    if not noise.correlated:
+        findings += _correlation(posed, residuals, rest, facts)
+    if not noise.scaled:
+        findings += _chi_square(whitened[rest] if noise.robust else whitened, optimum.spread.fitted)
+    return findings, facts
+
+
+def _resolution(posed: Posed, optimum: Optimum) -> float:
+    """Half the step of a coarsely digitised response, below which its scatter cannot be judged."""
+    levels = np.unique(posed.response)
+    if posed.selection is not None or not 1 < len(levels) < len(posed.response) / 2:
+        return 0.0
+    return 0.5 * float(np.diff(levels).min() / np.median(posed.at(posed.fit.noise.sigma, optimum.theta)))
+
+
+def _jump(posed: Posed, optimum: Optimum, lines: Indices, row: int, size: float) -> Finding:
+    size *= float(np.median(posed.at(posed.fit.noise.sigma, optimum.theta))) / math.sqrt(
+        posed.fit.outline.spec.noise.bin
+    )
+    step = with_unit(size, unit_name(posed.fit.response.unit), 2)
+    return (
+        "level-jump",
+        f"The level jumps by about {step} at {posed.fit.outline.file.row_word} {lines[row]}, which biases the fit. "
+        "Keep one side of the jump with where:, or use another channel.",
+    )
+
+
+def _outliers(posed: Posed, lines: list[int]) -> Finding:
+    word = posed.fit.outline.file.row_word
+    which = (
+        f"{len(lines)} outliers, at {word}s {listing(lines)}"
+        if len(lines) > 1
+        else f"an outlier at {word} {lines[0]}"
+    )
+    if posed.problem.noise.robust:
+        return (
+            "outliers",
+            f"The robust fit gives little weight to {which}. To drop a row altogether, use where:.",
+        )
+    return (
+        "outliers",
+        f"The fit is pulled by {which}. Add noise: {{robust: true}}, or leave such rows out with where:.",
+    )
+
+
+def _correlation(posed: Posed, residuals: Array, rest: Indices, facts: dict[str, Any]) -> Iterator[Finding]:
+    factor, lag_one = residual_tests.understatement(residuals[rest])
+    between, option, column = "neighbouring rows", "correlated: true", posed.fit.abscissa
+    if factor < _WORTH_A_WARNING and column is not None:
+        order = np.argsort(posed.like_residuals(posed.fit.rows.values[column])[rest], kind="stable")
+        factor, lag_one = max((factor, lag_one), residual_tests.understatement(residuals[rest][order]))
+        between, option = f"neighbours in {column}", f"correlated: true, along: {column}"
+    facts["noise_understated_by"] = factor
+    if factor >= _WORTH_A_WARNING:
+        yield (
+            "correlated-residuals",
+            f"The residuals are correlated ({lag_one:.3f} between {between}), so the noise term of the budget is "
+            f"roughly {float(f'{factor:.2g}'):g} times too small. Add noise: {{{option}}}, or improve the model.",
+        )
+
+
+def _chi_square(whitened: Array, fitted: float) -> Iterator[Finding]:
+    chi_square, free = float(whitened @ whitened), len(whitened) - fitted
+    if free < 0.5:
+        return
+    ratio, above = math.sqrt(chi_square / free), special.chdtrc(free, chi_square)
+    if (above < residual_tests.FALSE_ALARM and ratio > 1.1) or (
+        above > 1 - residual_tests.FALSE_ALARM and ratio < 0.7
+    ):
+        yield (
+            "poor-chi-square",
+            f"Chi-square is {chi_square:.4g} for {free:.0f} degrees of freedom: the residuals are {ratio:.2g} times the "
+            f"stated noise, so the noise term is too {'small' if ratio > 1 else 'large'}. Correct noise: or the model, "
+            "or remove sigma: to have it estimated.",
+        )

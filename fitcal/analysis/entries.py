@@ -1,0 +1,113 @@
+"""Estimates as the plain data of result.json."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fitcal import units
+from fitcal.analysis.quantity import Estimate
+from fitcal.arrays import Array
+from fitcal.inference import summary
+from fitcal.inference.linear import CORRELATIONS, Linear, combine, coverage_factor
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON types, with null for whatever is not finite."""
+    if isinstance(value, Mapping):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_shown(estimate: Estimate) -> Estimate:
+    """The estimate in the unit that it is reported in."""
+    if estimate.shown is None:
+        return estimate
+    _, scale, offset = units.to_working(units.parse_unit(estimate.shown))
+    linear = combine((estimate.value - offset) / scale, [(1 / scale, estimate.linear)])
+    draws = None if estimate.draws is None else (estimate.draws - offset) / scale
+    return Estimate(estimate.shown, linear, draws, estimate.converged)
+
+
+def quantity_record(
+    estimate: Estimate, kind: str, coverage: float, sources: Mapping[str, Array]
+) -> dict[str, Any]:
+    linear = estimate.linear
+    k = coverage_factor(linear.dof, coverage)
+    posterior = None if estimate.draws is None else summary.summarise(estimate.draws, coverage)
+    valid = posterior.confirms(linear.value, linear.u, k) if posterior and estimate.converged else None
+    record = {
+        "kind": kind,
+        "unit": estimate.unit,
+        "value": linear.value,
+        "u": linear.u,
+        "dof": linear.dof,
+        "k": k,
+        "interval": [linear.value - k * linear.u, linear.value + k * linear.u],
+        "posterior": posterior and _posterior(posterior),
+        "linear_valid": valid,
+        "converged": estimate.converged,
+        "budget": _budget(linear),
+    }
+    if valid is False and kind != "input" and posterior and estimate.draws is not None:
+        labels = dict.fromkeys(source.label for source in linear.terms)
+        drawn = {label: sources[label] for label in labels if label in sources}
+        correlated = any(row.label == CORRELATIONS for row in linear.budget())
+        shares = summary.variance_shares(estimate.draws, drawn, correlated=correlated)
+        record["budget_mcmc"] = [
+            {"source": label, "contribution": posterior.sd * math.sqrt(abs(share)), "share": share}
+            for label, share in shares.items()
+        ]
+    return dict(strict(record))
+
+
+def _posterior(posterior: summary.Posterior) -> dict[str, Any]:
+    return {
+        "mean": posterior.mean,
+        "sd": posterior.sd,
+        "median": posterior.median,
+        "low": posterior.interval[0],
+        "high": posterior.interval[1],
+        "shortest": posterior.shortest,
+    }
+
+
+def _budget(linear: Linear) -> list[dict[str, Any]]:
+    if math.isnan(linear.u):
+        return []
+    rows = []
+    for row in linear.budget():
+        of_input = {} if row.sensitivity is None else {"u": row.source_u, "sensitivity": row.sensitivity}
+        share = row.variance / linear.u**2 if linear.u**2 > 0 else None
+        rows.append(
+            {
+                "source": row.label,
+                **of_input,
+                "contribution": math.sqrt(abs(row.variance)),
+                "share": share,
+                "dof": row.dof,
+            }
+        )
+    return rows
+
+
+def sensitivity_record(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
+    """Every quantity's response to every source of error, from which any covariance follows."""
+    sources = {source.key: source for estimate in estimates.values() for source in estimate.linear.terms}
+    described = {
+        key: {
+            "label": s.label,
+            "dof": s.dof,
+            "u": s.u,
+            "correlations": s.correlations,
+            "group": s.group,
+            "unbounded": s.unbounded,
+        }
+        for key, s in sources.items()
+    }
+    terms = {name: {s.key: term for s, term in e.linear.terms.items()} for name, e in estimates.items()}
+    return dict(strict({"sources": described, "terms": terms}))

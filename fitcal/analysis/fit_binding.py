@@ -1,0 +1,179 @@
+"""An outline compiled: units checked, rows selected, and every formula turned into an expression."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fitcal.analysis.fit_noise import BoundNoise, bind_noise
+from fitcal.analysis.fit_outline import Outline
+from fitcal.analysis.fit_parameters import Parameter, build_parameter
+from fitcal.analysis.fit_rows import Rows, dropped_notice, read_columns, select_rows
+from fitcal.analysis.fit_scope import COLUMN, FitScope
+from fitcal.analysis.quantity import Formula, Notice, Remarks
+from fitcal.arrays import Mask
+from fitcal.config.loader import Problems
+from fitcal.config.schema import ParameterSpec
+from fitcal.errors import FitcalError, error
+from fitcal.formulas import maths
+from fitcal.formulas.compiler import Term
+from fitcal.formulas.expression import Apply, Constant, Expression, Symbol, evaluate, has_rows, substitute
+from fitcal.units import ONE, Unit
+
+
+@dataclass(frozen=True, eq=False)
+class BoundFit:
+    """Expressions name parameters as `FIT.NAME` and columns as `:NAME`. `rows` are those fitted."""
+
+    outline: Outline
+    parameters: list[Parameter]
+    rows: Rows
+    all_rows: Rows  # before the model's own condition
+    column_units: dict[str, Unit]
+    model: Expression
+    response: Term
+    noise: BoundNoise
+    abscissa: str | None
+    outputs: dict[str, Formula]
+    results: dict[str, Term]  # as later formulas see them, without the fit's name
+    remarks: Remarks
+
+    @property
+    def name(self) -> str:
+        return self.outline.name
+
+    @property
+    def symbols(self) -> list[str]:
+        return [f"{self.name}.{parameter.name}" for parameter in self.parameters]
+
+
+def at_columns(tree: Expression, columns: Mapping[str, Any]) -> Expression:
+    return substitute(tree, {COLUMN + name: Constant(values) for name, values in columns.items()})
+
+
+def bind_fit(outline: Outline, outer: Mapping[str, Term], problems: Problems) -> BoundFit | None:
+    """`outer` has the outer names that the fit uses. None if it has errors, which are then among `problems`."""
+    before, remarks = len(problems.found), Remarks()
+    columns = read_columns(outline, remarks, problems)
+    if len(problems.found) > before:
+        return None
+    scope = FitScope(outline, columns, outer, problems, remarks.notes)
+    for role in outline.formulas:
+        if not role.startswith(("output ", "define ")):
+            with problems.at(*outline.key):
+                scope.term(role)
+    if len(problems.found) > before:
+        return None
+    bound = None
+    with problems.at(*outline.key):
+        bound = _assemble(scope, select_rows(outline, columns, *_condition(scope, "where")), remarks)
+    return bound if len(problems.found) == before else None
+
+
+def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
+    outline, problems = scope.outline, scope.problems
+    extras = {extra.name: np.asarray(extra.compute(all_rows.values))[()] for extra in outline.recipe.extras}
+    all_rows = replace(all_rows, values=all_rows.values | extras)
+    test = _condition(scope, "fitted rows")[1]
+    rows = all_rows if test is None else all_rows.keep(test(all_rows.values))
+    model = scope.term("formula")
+    if outline.model is not None or scope.is_bare("response"):
+        scope.convert("response", model.unit, assume=True)
+    response = scope.convert("response", scope.term("response").unit)
+    model = scope.convert("formula", response.unit)
+    parameters = []
+    for name in outline.parameters:
+        with problems.at(*outline.key, "parameters", name):
+            spec, unit = outline.spec.parameters.get(name, ParameterSpec()), scope.parameter_unit(name)
+            parameters.append(build_parameter(name, spec, unit, outline.arguments.get(name)))
+    results = {p.name: Term(Symbol(f"{outline.name}.{p.name}"), p.unit) for p in parameters}
+    _refuse_fitted(scope, {f"{outline.name}.{name}" for name in outline.parameters})
+    noise = bind_noise(scope, rows)
+    of_noise = {"sigma": noise.unit, "drift_length": noise.along_unit, "white_share": ONE}
+    scope.results |= {
+        name: Term(Symbol(f"{outline.name}.{name}"), of_noise[name]) for name in outline.noise_results
+    }
+    outputs = {}
+    for name in outline.outputs:
+        with scope.at(f"output {name}"):
+            outputs[name] = _output(scope, name, rows)
+        scope.results[name] = outputs[name].reference(f"{outline.name}.{name}")
+    remarks.notes += [f"{outline.name}: {note}" for note in outline.recipe.notes]
+    remarks.warnings += [dropped_notice(outline.name, outline.file, rows.dropped)] if rows.dropped else []
+    column_units = {name: term.unit for name, term in scope.columns.items()}
+    abscissa = outline.recipe.abscissa if outline.model else next(_numeric_columns(scope, model.tree), None)
+    return BoundFit(
+        outline,
+        parameters,
+        rows,
+        all_rows,
+        column_units,
+        model.tree,
+        response,
+        noise,
+        abscissa,
+        outputs,
+        results | scope.results,
+        remarks,
+    )
+
+
+def _numeric_columns(scope: FitScope, tree: Expression) -> Iterator[str]:
+    return (
+        name for name, term in scope.columns.items() if COLUMN + name in tree.symbols and not term.is_text
+    )
+
+
+def _condition(scope: FitScope, role: str) -> tuple[set[str], Callable[[Mapping[str, Any]], Mask] | None]:
+    """The columns that a condition reads, and the condition."""
+    if role not in scope:
+        return set(), None
+    term = scope.columns_only(role)
+    if (
+        term.is_text
+        or term.unit != ONE
+        or (isinstance(term.tree, Apply) and term.tree.operation.name not in maths.CONDITIONS)
+    ):
+        with scope.at(role):
+            raise error("this is not a condition", "Make a comparison, such as elevation > 12 deg.")
+
+    def test(values: Mapping[str, Any]) -> Mask:
+        return np.asarray(
+            evaluate(term.tree, {COLUMN + name: column for name, column in values.items()}) != 0
+        )
+
+    return {symbol.removeprefix(COLUMN) for symbol in term.tree.symbols}, test
+
+
+def _refuse_fitted(scope: FitScope, symbols: set[str]) -> None:
+    """A response or a noise that the fit could change would let it shrink its own residuals."""
+    for role in ("response", "sigma", "bandwidth", "time"):
+        if role in scope and (fitted := scope.term(role).tree.symbols & symbols):
+            with scope.at(role):
+                raise error(
+                    f"the {role} may not depend on the fitted {min(fitted)}", "Give that as an input."
+                )
+
+
+def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
+    own, term = scope.outline.outputs[name], scope.term(f"output {name}")
+    term = replace(term, tree=at_columns(term.tree, rows.values))
+    if has_rows(term.tree):
+        raise error(
+            f"{name} depends on a column, so it has no single value", "Use mean(COLUMN) in its place."
+        )
+    if own is None:
+        return Formula.of(term, scope.outline.spec.derived[name].unit)
+    try:
+        return Formula.of(term, own.unit, own.physical)
+    except FitcalError as failure:
+        raise failure.about(f"{name} = {own.formula}") from None
+
+
+def idle_inputs(outline: Outline, unused: set[str]) -> Iterator[Notice]:
+    """Inputs that nothing uses, though they have the name of an argument that this fit was not given."""
+    for name in sorted(unused & outline.arguments.keys() - {*outline.spec.given, *outline.spec.parameters}):
+        how = "fits its own" if name in outline.parameters else "does not use it"
+        message = f"There is an input {name}, but the model {how}. To use the input, add {name}: {name} under given:."
+        yield Notice("input-not-given", message, outline.name)

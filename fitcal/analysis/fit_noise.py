@@ -1,0 +1,120 @@
+"""A fit's `noise` entry, compiled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal import units
+from fitcal.analysis.fit_parameters import build_prior
+from fitcal.analysis.fit_rows import Rows
+from fitcal.analysis.fit_scope import COLUMN, FitScope
+from fitcal.arrays import Array
+from fitcal.errors import error
+from fitcal.formulas import maths
+from fitcal.formulas.compiler import Term, compile_formula
+from fitcal.formulas.expression import Expression, Symbol, apply, evaluate, number, substitute
+from fitcal.formulas.parser import parse
+from fitcal.inference.distributions import Distribution
+from fitcal.units import ONE, Unit
+
+
+@dataclass(frozen=True, eq=False)
+class BoundNoise:
+    """Residuals are divided by `sigma`: a stated noise, or what an estimated one in `unit` is relative to."""
+
+    sigma: Expression
+    stated: bool
+    unit: Unit
+    prior: Distribution | None
+    along: Array | None
+    along_unit: Unit
+
+
+def bind_noise(scope: FitScope, rows: Rows) -> BoundNoise:
+    outline, response = scope.outline, scope.term("response")
+    spec, key = outline.spec.noise, (*outline.key, "noise")
+    stated = "sigma" not in outline.noise_results
+    for wrong, message, mend in (
+        (spec.sigma and spec.radiometer, "has both sigma and radiometer", "Keep one."),
+        (stated and spec.prior, "a stated noise has no prior", "Remove prior, or sigma."),
+        (spec.abscissa and not stated, "abscissa needs a stated noise on the response", "Add sigma:."),
+        (spec.along and not spec.correlated, "along has no effect", "Add correlated: true."),
+    ):
+        if wrong:
+            scope.problems.add(key, message, mend)
+    sigma: Expression = number(1.0)
+    unit, prior = response.unit, None
+    if stated:
+        sigma = _radiometer(scope) if spec.radiometer else _stated(scope)
+        for column in spec.abscissa:
+            sigma = apply(maths.HYPOT, sigma, _abscissa_error(scope, column))
+    elif "noise shape" in scope:
+        sigma, unit = scope.term("noise shape").tree, ONE
+    with scope.problems.at(*key, "prior"):
+        prior = None if spec.prior is None else build_prior(spec.prior, unit)
+        if prior is not None and prior.support[1] <= 0:
+            raise error("this prior allows no positive sigma", "Raise its max.")
+    return BoundNoise(sigma, stated, unit, prior, *_along(scope, rows))
+
+
+def _of(formula: str, unit: Unit, **terms: Term) -> Expression:
+    return compile_formula(parse(formula), terms.get).to(unit, "the noise")
+
+
+def _radiometer(scope: FitScope) -> Expression:
+    response = scope.term("response")
+    bandwidth, time = (
+        scope.convert(role, units.parse_unit(u)) for role, u in (("bandwidth", "Hz"), ("time", "s"))
+    )
+    return _of(
+        "abs(response) / sqrt(bandwidth * time)",
+        response.unit,
+        response=response,
+        bandwidth=bandwidth,
+        time=time,
+    )
+
+
+def _stated(scope: FitScope) -> Expression:
+    """A noise in % is relative to the response, and one in deg_C is a difference."""
+    sigma, response = scope.term("sigma"), scope.term("response")
+    if sigma.unit == units.PERCENT != response.unit:
+        return _of("abs(response) * sigma", response.unit, response=response, sigma=sigma)
+    return _difference(scope, "sigma", response.unit)
+
+
+def _difference(scope: FitScope, role: str, unit: Unit) -> Expression:
+    offset = scope.term(role).offset
+    converted = scope.convert(role, unit, assume=True).tree
+    return apply(
+        maths.SUBTRACT, converted, number(units.convert(offset, units.KELVIN, unit) if offset else 0.0)
+    )
+
+
+def _abscissa_error(scope: FitScope, column: str) -> Expression:
+    """How far the model moves for one standard deviation of a column: York's effective variance."""
+    role, symbol, model = f"abscissa {column}", COLUMN + column, scope.term("formula").tree
+    with scope.at(role):
+        if symbol not in model.symbols:
+            raise error("the model does not use this column", "Name a column that it uses.")
+    step = _difference(scope, role, scope.columns[column].unit)
+    up, down = (
+        substitute(model, {symbol: apply(move, Symbol(symbol), step)}) for move in (maths.ADD, maths.SUBTRACT)
+    )
+    return maths.scaled(apply(maths.SUBTRACT, up, down), 0.5)
+
+
+def _along(scope: FitScope, rows: Rows) -> tuple[Array | None, Unit]:
+    if not scope.outline.spec.noise.correlated:
+        return None, ONE
+    if "along" not in scope:
+        return rows.positions.astype(float), ONE
+    term = scope.columns_only("along")
+    with scope.at("along"):
+        term.require_number("along")
+        values = np.broadcast_to(
+            evaluate(term.tree, {COLUMN + n: v for n, v in rows.values.items()}), len(rows.lines)
+        )
+        if not 0 < np.ptp(values) < np.inf:
+            raise error("it does not vary from row to row", "Name a column such as the time.")
+    return np.array(values, float), term.unit

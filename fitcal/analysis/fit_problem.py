@@ -1,0 +1,201 @@
+"""A bound fit as a `Problem` for the optimiser and the sampler, with its starting values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fitcal.analysis.fit_binding import BoundFit, at_columns
+from fitcal.analysis.quantity import Estimate, derive
+from fitcal.arrays import Array, Indices, blocks
+from fitcal.errors import FitcalError, error
+from fitcal.formulas import maths
+from fitcal.formulas.expression import Expression, apply, evaluate, hoist
+from fitcal.formulas.program import Program
+from fitcal.inference.noise import Noise
+from fitcal.inference.problem import Problem, Residuals, Selection
+
+_MOST_STARTS = 6
+_ROUNDING = 1e-13
+
+
+class FormulaResiduals:
+    """`Residuals` from an expression of the parameters and of upstream symbols."""
+
+    def __init__(
+        self, tree: Expression, parameters: Sequence[str], upstream: Sequence[str], rows: int
+    ) -> None:
+        self.program, self.parameters, self.upstream, self.rows = Program(tree), parameters, upstream, rows
+        self.precision = 1e-12 if self.program.exact else 1e-8
+
+    def _symbols(self, theta: Array, upstream: Array) -> dict[str, Array]:
+        found = {name: theta[:, j : j + 1] for j, name in enumerate(self.parameters)}
+        return found | {name: upstream[:, j : j + 1] for j, name in enumerate(self.upstream)}
+
+    def values(self, theta: Array, upstream: Array) -> Array:
+        values = self.program(self._symbols(theta, upstream))
+        return (
+            values
+            if np.shape(values) == (len(theta), self.rows)
+            else np.broadcast_to(values, (len(theta), self.rows))
+        )
+
+    def stacked(self, theta: Array, upstream: Array) -> Array:
+        value, slopes = self.program.derivatives(self._symbols(theta, upstream), self.parameters)
+        stacked = np.empty((len(theta), len(self.parameters) + 1, self.rows))
+        for j, name in enumerate(self.parameters):
+            stacked[:, j] = slopes.get(name, 0.0)
+        stacked[:, -1] = value
+        return stacked
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """`upstream` has the parts of the model that do not change within one draw."""
+
+    fit: BoundFit
+    problem: Problem
+    upstream: list[Estimate]
+    outer: dict[str, float]
+    response: Array  # at the inputs' values
+    selection: Selection | None
+
+    def at(self, tree: Expression, theta: Array) -> Array:
+        """An expression at every fitted row, for the parameters `theta` and the inputs' values."""
+        values = self.outer | dict(zip(self.fit.symbols, theta, strict=True))
+        return np.broadcast_to(evaluate(at_columns(tree, self.fit.rows.values), values), len(self.response))
+
+    def like_residuals(self, column: Array) -> Array:
+        """A value for each fitted row, sorted and averaged as the residuals are."""
+        return (
+            column
+            if self.selection is None
+            else self.selection.select(column) / self.selection.select(np.ones(len(column)))
+        )
+
+    @property
+    def first_rows(self) -> Indices:
+        """For each residual, the first fitted row that it stands for."""
+        if self.selection is None:
+            return np.arange(len(self.response))
+        return (
+            self.selection.picked
+            if self.selection.starts is None
+            else self.selection.picked[self.selection.starts]
+        )
+
+
+def pose(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> Posed:
+    spec, count = fit.outline.spec.noise, len(fit.rows.lines)
+    tree = apply(maths.DIVIDE, apply(maths.SUBTRACT, fit.response.tree, fit.model), fit.noise.sigma)
+    tree = at_columns(tree, fit.rows.values)
+    outer = {name: known[name].value for name in tree.symbols - set(fit.symbols)}
+    hoisted: dict[str, Expression] = {}
+    tree = hoist(tree, frozenset(outer), hoisted)
+    upstream = [derive(part, "", known, draws) for part in hoisted.values()]
+    response = np.broadcast_to(evaluate(at_columns(fit.response.tree, fit.rows.values), outer), count)
+    _require(
+        fit,
+        np.isfinite(response),
+        "the response is not finite",
+        "Check response:, or leave the row out with where:.",
+    )
+    residuals: Residuals = FormulaResiduals(tree, fit.symbols, list(hoisted), count)
+    selection = None
+    if spec.bin > 1 or spec.along:
+        order = np.arange(count) if fit.noise.along is None else np.argsort(fit.noise.along, kind="stable")
+        residuals = selection = Selection(
+            residuals, order, np.arange(0, count, spec.bin) if spec.bin > 1 else None
+        )
+    low, high = (np.array([getattr(p, end) for p in fit.parameters]) for end in ("low", "high"))
+    nominal = np.array([part.value for part in upstream])
+    problem = Problem(residuals, low, high, [p.prior for p in fit.parameters], Noise(), nominal)
+    posed = Posed(fit, problem, upstream, outer, response, selection)
+    _require_rows(fit, problem)
+    fixed_sigma = fit.noise.sigma.symbols.isdisjoint(fit.symbols)
+    sigma = posed.at(fit.noise.sigma, np.ones(problem.size)) if fixed_sigma else np.full(count, np.inf)
+    _require(fit, sigma > 0, "the noise is not positive", "Correct it, or leave the row out with where:.")
+    times = None if fit.noise.along is None else posed.like_residuals(fit.noise.along)
+    floor = max(_ROUNDING * float(np.sqrt(np.mean((response / sigma) ** 2))), 1e-140)
+    noise = Noise(fit.noise.stated, fit.noise.prior, times, spec.robust, floor)
+    return replace(posed, problem=replace(problem, noise=noise))
+
+
+def _require(fit: BoundFit, good: Any, message: str, mend: str) -> None:
+    if not good.all():
+        line = int(fit.rows.lines[np.argmin(good)])
+        raise error(f"{message} here, in fit {fit.name}", mend, file=fit.outline.file.label, line=line)
+
+
+def _require_rows(fit: BoundFit, problem: Problem) -> None:
+    spec = fit.outline.spec.noise
+    knows_noise = fit.noise.stated or (fit.noise.prior is not None and fit.noise.prior.kind != "flat")
+    needed = problem.size - len(problem.pulled) + (0 if knows_noise else 1) + 3 * spec.correlated
+    if problem.rows < max(needed, 1):
+        mend = (
+            "Add rows, loosen where:, or move a parameter under given:"
+            + "; or state noise: {sigma: ...}" * (not knows_noise)
+        )
+        raise error(
+            f"{problem.rows} {'bins' if spec.bin > 1 else 'rows'} are too few: this fit needs {max(needed, 1)}",
+            mend + ".",
+        )
+
+
+def model_data(posed: Posed) -> dict[str, Array]:
+    return {**posed.fit.rows.values, "response": posed.response}
+
+
+def find_starts(posed: Posed) -> Array:
+    """(starts, parameters). A model's trial values are scanned, with the other parameters solved for at each."""
+    fit, problem = posed.fit, posed.problem
+    stated = np.array([np.nan if p.start is None else p.start for p in fit.parameters])
+    if fit.outline.model is None:
+        starts = stated[None]
+    else:
+        with np.errstate(all="ignore"):
+            offered = fit.outline.recipe.starts(model_data(posed))
+        values = [offered.get(p.name, 0.0 if p.start is None else p.start) for p in fit.parameters]
+        trials = np.clip(np.column_stack(np.broadcast_arrays(*values)), problem.low, problem.high)
+        trials, costs = _solve_others(problem, trials, np.flatnonzero([np.ndim(v) == 0 for v in values]))
+        around = np.concatenate([[np.inf], costs, [np.inf]])
+        dips = np.flatnonzero((costs <= around[:-2]) & (costs < around[2:]))
+        starts = (
+            trials[dips[np.argsort(costs[dips], kind="stable")][:_MOST_STARTS]] if dips.size else trials[:1]
+        )
+        if not np.isnan(stated).all():
+            starts = np.vstack([starts, np.where(np.isnan(stated), starts[0], stated)])
+    _check_start(posed, starts[0])
+    return starts
+
+
+def _solve_others(problem: Problem, trials: Array, free: Indices) -> tuple[Array, Array]:
+    costs = np.empty(len(trials))
+    for part in blocks(len(trials), problem.rows):
+        theta = trials[part]
+        upstream = np.tile(problem.nominal, (len(theta), 1))
+        with np.errstate(all="ignore"):
+            for _ in range(2 if free.size else 0):
+                stacked = np.nan_to_num(problem.residuals.stacked(theta, upstream), posinf=0, neginf=0)
+                norms = np.maximum(np.linalg.norm(stacked[:, free], axis=2, keepdims=True), 1e-150)
+                design = stacked[:, free] / norms
+                gram = design @ design.transpose(0, 2, 1) + 1e-13 * np.eye(len(free))
+                theta[:, free] -= (np.linalg.solve(gram, design @ stacked[:, -1, :, None]) / norms)[:, :, 0]
+                theta[:] = np.clip(theta, problem.low, problem.high)
+            residuals = np.abs(problem.residuals.values(theta, upstream))
+            costs[part] = (residuals if problem.noise.robust else residuals**2).sum(axis=1)
+    return trials, np.where(np.isfinite(costs), costs, np.inf)
+
+
+def _check_start(posed: Posed, theta: Array) -> None:
+    fit = posed.fit
+    finite = np.isfinite(posed.at(fit.model, theta))
+    if not finite.all():
+        raise _bad_start(fit, int(fit.rows.lines[np.argmin(finite)]))
+
+
+def _bad_start(fit: BoundFit, line: int) -> FitcalError:
+    place = f"{fit.outline.file.row_word} {line} of {fit.outline.file.label}"
+    mend = "Change the starting values under parameters:, or leave that row out with where:."
+    return error(f"the model is not finite at its starting values, for {place}", mend)

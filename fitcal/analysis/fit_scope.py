@@ -1,0 +1,190 @@
+"""What each name stands for inside a fit, and so the unit of each of its formulas and parameters."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+
+from fitcal import units
+from fitcal.analysis.fit_outline import OWN, Outline, Written
+from fitcal.analysis.fit_parameters import written_unit
+from fitcal.config.loader import Problems
+from fitcal.data.lookup import Series
+from fitcal.errors import FitcalError, error
+from fitcal.formulas.compiler import Term, compile_formula, names_in
+from fitcal.formulas.expression import Symbol
+from fitcal.formulas.parser import Name, Syntax, parse, rewrite
+from fitcal.formulas.unit_inference import infer_units
+from fitcal.units import ONE, Unit
+
+COLUMN = ":"  # before a column's name in an expression, to keep it apart from outer names
+
+
+class FitScope:
+    """Compiles a fit's formulas by their roles, each when it is first needed."""
+
+    def __init__(
+        self,
+        outline: Outline,
+        columns: Mapping[str, Series],
+        outer: Mapping[str, Term],
+        problems: Problems,
+        notes: list[str],
+    ) -> None:
+        self.outline, self.outer, self.problems, self.notes = outline, outer, problems, notes
+        self.columns = {
+            name: Term(
+                Symbol(COLUMN + name),
+                ONE if series.unit is None else series.unit,
+                series.is_text,
+                series.offset,
+            )
+            for name, series in columns.items()
+        }
+        self.results: dict[str, Term] = {}  # besides the parameters, for outputs to use
+        self._bare = {name for name, series in columns.items() if series.unit is None and not series.is_text}
+        self._terms: dict[str, Term] = {}
+        self._units: dict[str, Unit] = {}
+        self._busy: set[str] = set()
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.outline.formulas
+
+    @contextmanager
+    def at(self, role: str) -> Iterator[None]:
+        """Place an error raised in the block at the formula's line."""
+        try:
+            yield
+        except FitcalError as failure:
+            key = self.outline.formulas[role].key if role in self else self.outline.key
+            raise FitcalError(self.problems.document.locate(p, key) for p in failure.problems) from None
+
+    def term(self, role: str) -> Term:
+        if role not in self._terms:
+            with self.at(role):
+                if role in self._busy:
+                    raise error("its unit depends on itself", "Give each parameter its unit.")
+                self._busy.add(role)
+                try:
+                    written = self.outline.formulas[role]
+                    self._terms[role] = compile_formula(
+                        written.syntax, partial(self._resolve, role, written.author)
+                    )
+                    if (unit := self._argument_unit(role)) is not None:
+                        self.convert(role, unit)
+                except FitcalError:
+                    self._terms.pop(role, None)
+                    raise
+                finally:
+                    self._busy.discard(role)
+        return self._terms[role]
+
+    def convert(self, role: str, unit: Unit, *, assume: bool = False) -> Term:
+        """Put a formula in `unit` from now on. With `assume`, bare numbers and columns are taken to be in it."""
+        term = self.term(role)
+        if assume and unit != ONE and self.is_bare(role) and not term.is_zero:
+            self.notes.append(
+                f"{self.outline.name}: the {role} has no unit and is taken to be in {units.describe(unit)}."
+            )
+            term = Term(term.tree, unit)
+        with self.at(role):
+            self._terms[role] = Term(term.to(unit, "the model" if role == "formula" else "this"), unit)
+        return self._terms[role]
+
+    def is_bare(self, role: str) -> bool:
+        term, names = self.term(role), set(names_in(self.outline.formulas[role].syntax))
+        return term.unit == ONE and not term.is_text and (not names or bool(names & self._bare))
+
+    def columns_only(self, role: str) -> Term:
+        term = self.term(role)
+        if uncertain := sorted(symbol for symbol in term.tree.symbols if not symbol.startswith(COLUMN)):
+            with self.at(role):
+                raise error(f"{uncertain[0]} is uncertain", "Use only columns and exact values here.")
+        return term
+
+    def parameter_unit(self, name: str) -> Unit:
+        if name not in self._units:
+            if (argument := self.outline.arguments.get(name)) is not None:
+                self._units[name] = self.unit_of(argument.unit)
+            else:
+                self._infer_units()
+        return self._units[name]
+
+    def unit_of(self, spelled: str) -> Unit:
+        """A unit as a model declares it. Where the user's response replaces a column, so does its unit."""
+        if not spelled.startswith("="):
+            return units.parse_unit(spelled)
+        return compile_formula(
+            parse(spelled[1:]), lambda n: self._resolve("unit", OWN, n) or self.term("response")
+        ).unit
+
+    def _argument_unit(self, role: str) -> Unit | None:
+        argument = (
+            self.outline.arguments.get(role.removeprefix("given ")) if role.startswith("given ") else None
+        )
+        return None if argument is None else self.unit_of(argument.unit)
+
+    def _resolve(self, role: str, author: str, name: str) -> Term | None:
+        outline = self.outline
+        is_output = role.startswith("output ")
+        if is_output and name in self.results:
+            return self.results[name]
+        insider = author == OWN or is_output
+        if not insider and name in outline.arguments and (name in self.columns or name in self.outer):
+            return self.columns.get(name) or self.outer[name]
+        if name in outline.parameters:
+            return Term(Symbol(f"{outline.name}.{name}"), self.parameter_unit(name))
+        if f"given {name}" in self and (insider or (name not in self.columns and self._sees(role, name))):
+            return self.term(f"given {name}")
+        if name in outline.recipe.definitions and (author == OWN or name not in self.outer):
+            return compile_formula(
+                parse(outline.recipe.definitions[name]), partial(self._resolve, "define", OWN)
+            )
+        if author != OWN:
+            return self.columns.get(name) or self.outer.get(name)
+        extra = next((extra for extra in outline.recipe.extras if extra.name == name), None)
+        return (
+            self.columns.get(name) if extra is None else Term(Symbol(COLUMN + name), self.unit_of(extra.unit))
+        )
+
+    def _sees(self, role: str, name: str) -> bool:
+        """An entry under `given` sees only those above it, so that `t_atm: t_atm` means the outer one."""
+        given = list(self.outline.spec.given)
+        own = role.removeprefix("given ")
+        return name in (given[: given.index(own)] if role.startswith("given ") and own in given else given)
+
+    def _infer_units(self) -> None:
+        outline = self.outline
+        own = [name for name in outline.parameters if name not in outline.arguments]
+        for name in own:
+            with self.problems.at(*outline.key, "parameters", name):
+                if (unit := written_unit(outline.spec.parameters[name])) is not None:
+                    self._units[name] = units.to_working(unit)[0]
+        roles = ["formula"] if outline.model is None else [f"given {name}" for name in outline.spec.given]
+        for role in roles:
+            written = outline.formulas[role]
+            syntax = self._inlined(role, written)
+            if unknown := [name for name in own if name not in self._units and name in set(names_in(syntax))]:
+                target = self._response_unit() if role == "formula" else self._argument_unit(role)
+                with self.at(role):
+                    self._units |= infer_units(
+                        syntax, partial(self._resolve, role, written.author), unknown, target
+                    )
+        self._units |= {name: ONE for name in own if name not in self._units}
+
+    def _inlined(self, role: str, written: Written) -> Syntax:
+        """A formula with each given name that hides a parameter replaced by that name's own formula."""
+
+        def replace(node: Syntax) -> Syntax | None:
+            if not (isinstance(node, Name) and self._sees(role, node.name) and node.name not in self.columns):
+                return None
+            inner = self._inlined(f"given {node.name}", self.outline.formulas[f"given {node.name}"])
+            return inner if set(names_in(inner)) & set(self.outline.parameters) else None
+
+        return rewrite(written.syntax, replace)
+
+    def _response_unit(self) -> Unit | None:
+        """None for a response of bare columns, which takes its unit from the noise or else the model."""
+        if not self.is_bare("response"):
+            return self.term("response").unit
+        noise = self.term("sigma").unit if "sigma" in self else ONE
+        return None if noise.is_equivalent(ONE) else noise

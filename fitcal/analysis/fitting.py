@@ -1,0 +1,242 @@
+"""Running one fit: the optimum and its budget, the draws, and what should be said about them."""
+
+import hashlib
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fitcal import units
+from fitcal.analysis import diagnostics, views
+from fitcal.analysis.fit_binding import BoundFit
+from fitcal.analysis.fit_problem import Posed, find_starts, pose
+from fitcal.analysis.quantity import Estimate, Notice, Remarks, failed, newly_lost, non_finite, unphysical
+from fitcal.arrays import Array
+from fitcal.config.schema import Settings
+from fitcal.inference import modes
+from fitcal.inference.draws import generator, stratified
+from fitcal.inference.end_cuts import EndCut, cut_ends
+from fitcal.inference.likelihood import criteria
+from fitcal.inference.linear import Linear, Source, combine
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.sampler import Samples, sample
+from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
+
+Progress = Callable[[str], None]
+
+
+@dataclass
+class FitOutcome:
+    """`estimates` and `sources` (the draws of the fit's own errors) go by their full names."""
+
+    estimates: dict[str, Estimate]
+    record: dict[str, Any]
+    remarks: Remarks
+    sources: dict[str, Array] = field(default_factory=dict)
+    view: dict[str, Array] = field(default_factory=dict)
+
+
+def draw_count(settings: Settings) -> int | None:
+    return settings.draws if settings.method == "mcmc" else None
+
+
+def run_fit(
+    fit: BoundFit, known: Mapping[str, Estimate], settings: Settings, progress: Progress
+) -> FitOutcome:
+    rows, draws = fit.rows, draw_count(settings)
+    record: dict[str, Any] = {
+        "model": fit.outline.spec.model,
+        "formula": fit.outline.recipe.formula,
+        "parameters": [p.name for p in fit.parameters],
+        "rows_used": len(rows.lines),
+        "rows_dropped": len(rows.dropped),
+        "rows_excluded": rows.excluded,
+        "dropped_lines": [line for line, _ in rows.dropped],
+        "converged": False,
+        "cause": None,
+    }
+    outcome = FitOutcome({}, record, Remarks(list(fit.remarks.warnings), list(fit.remarks.notes)))
+    try:
+        if lost := sorted(name for name in fit.outline.outer if name in known and known[name].failed):
+            raise ArithmeticError(f"{lost[0]}, which it uses, has no value")
+        progress(f"{fit.name}: fitting {len(rows.lines):,} rows")
+        _Fitting(pose(fit, known, draws), known, settings, outcome).run(progress)
+    except (ArithmeticError, np.linalg.LinAlgError) as cause:
+        record |= {"converged": False, "cause": "failed"}
+        message = (
+            f"The fit failed: {cause}. Check the starting values and bounds under parameters:, and the data."
+        )
+        outcome.remarks.warnings.append(Notice("fit-failed", message, fit.name))
+        outcome.estimates = {
+            f"{fit.name}.{n}": failed(units.unit_name(t.unit), draws) for n, t in fit.results.items()
+        }
+    return outcome
+
+
+class _Fitting:
+    def __init__(
+        self, posed: Posed, known: Mapping[str, Estimate], settings: Settings, outcome: FitOutcome
+    ) -> None:
+        self.posed, self.fit, self.problem, self.name = posed, posed.fit, posed.problem, posed.fit.name
+        self.known, self.settings, self.outcome, self.draws = known, settings, outcome, draw_count(settings)
+
+    def warn(self, code: str, message: str) -> None:
+        self.outcome.remarks.warnings.append(Notice(code, message, self.name))
+
+    def run(self, progress: Progress) -> None:
+        posed, record = self.posed, self.outcome.record
+        low, high = np.array([p.physical for p in self.fit.parameters]).T
+        rng = None if self.fit.outline.model else generator(0, "starts")
+        optimum, rivals = modes.search(
+            self.problem,
+            find_starts(posed),
+            lambda theta: bool(((low <= theta) & (theta <= high)).all()),
+            rng,
+        )
+        u = np.array([part.linear.u for part in posed.upstream])
+        sensitivity = find_sensitivity(
+            self.problem, optimum, np.where(np.isnan(u), np.abs(self.problem.nominal), u)
+        )
+        abscissa = (
+            None
+            if self.fit.abscissa is None
+            else posed.like_residuals(self.fit.rows.values[self.fit.abscissa])
+        )
+        cuts = [] if abscissa is None else cut_ends(self.problem, optimum, abscissa)
+        unbounded = optimum.spread.undetermined & ~np.isfinite(self.problem.high - self.problem.low)
+        samples = None
+        if self.draws is not None and not unbounded.any():
+            samples = self.sample(optimum, sensitivity, progress)
+        cause, advice = diagnostics.verdict(posed, optimum, rivals, samples, self.settings.max_steps)
+        record |= {"converged": cause is None, "cause": cause} | self.statistics(optimum, samples)
+        if cause is not None:
+            self.warn("not-converged", advice)
+        self.estimate(optimum, sensitivity, samples, cuts)
+        findings, facts = diagnostics.examine(posed, optimum, rivals, cuts)
+        record |= facts
+        for code, message in findings:
+            self.warn(code, message)
+        known = ChainMap(self.outcome.estimates, dict(self.known))
+        self.outputs(known)
+        record["plot"], self.outcome.view = views.view_of(
+            posed, optimum, known, self.settings.coverage, facts["outliers"]
+        )
+
+    def sample(self, optimum: Optimum, sensitivity: Sensitivity, progress: Progress) -> Samples:
+        assert self.draws is not None
+        upstream = np.array([part.draws for part in self.posed.upstream]).reshape(-1, self.draws).T
+        samples = sample(
+            self.problem,
+            optimum,
+            sensitivity,
+            upstream,
+            generator(self.settings.seed, "fit", self.name),
+            self.settings.max_steps,
+            lambda steps: progress(f"{self.name}: sampling, step {steps}"),
+        )
+        self.outcome.sources[f"{self.name}.noise"] = samples.own
+        if lost := newly_lost(samples.theta[:, 0], (self.known[name] for name in self.posed.outer)):
+            self.outcome.remarks.warnings.append(non_finite("The model", lost, self.draws, fit=self.name))
+        return samples
+
+    def statistics(self, optimum: Optimum, samples: Samples | None) -> dict[str, Any]:
+        posed, problem = self.posed, self.problem
+        misfit = posed.response - posed.at(self.fit.model, optimum.theta)
+        sigma = posed.like_residuals(posed.at(self.fit.noise.sigma, optimum.theta))
+        identity = hashlib.sha256(
+            posed.like_residuals(posed.response).astype(np.float32).tobytes()
+        ).hexdigest()
+        found: dict[str, Any] = {
+            "residual_rms": float(np.sqrt(np.mean(misfit**2))),
+            "dof": problem.rows - optimum.spread.fitted,
+            "likelihood": {"data": identity[:16], **criteria(problem, optimum, float(np.log(sigma).sum()))},
+        }
+        if samples is not None:
+            checks = samples.checks
+            found["sampler"] = {
+                "steps": samples.steps,
+                "acceptance": samples.acceptance,
+                "drift": checks.drift,
+                "memory": checks.memory,
+                "unmoved": checks.unmoved,
+            }
+        return found
+
+    def estimate(
+        self, optimum: Optimum, sensitivity: Sensitivity, samples: Samples | None, cuts: list[EndCut]
+    ) -> None:
+        name, spread, parameters = self.name, optimum.spread, self.fit.parameters
+        own = {Source(f"{name}.noise", f"{name}.noise", optimum.noise.dof): spread.noise}
+        for (j, _), column in zip(self.problem.pulled, spread.priors.T, strict=True):
+            label = f"{name}.{parameters[j].name}.prior"
+            own[Source(label, label)] = column[:, None]
+        if spread.free.size:
+            own[Source(f"{name}.undetermined", f"{name}.undetermined", unbounded=True)] = spread.free
+        theta = hyper = None
+        if self.draws is not None:
+            theta = np.full((self.draws, len(parameters)), np.nan) if samples is None else samples.theta
+            hyper = (
+                np.full((self.draws, self.problem.noise.size), np.nan) if samples is None else samples.hyper
+            )
+        if self.fit.outline.spec.model_error and cuts:
+            label, shift = f"{name}.model_error", max(cuts, key=lambda cut: cut.size).shift
+            own[Source(label, label)] = shift[:, None]
+            if theta is not None:
+                normal = special.ndtri(stratified(generator(self.settings.seed, label), len(theta)))[:, None]
+                theta, self.outcome.sources[label] = theta + normal * shift, normal
+        elif self.fit.outline.spec.model_error:
+            self.warn(
+                "model-error-unknown",
+                "There are too few rows to leave out an end, so model_error adds nothing.",
+            )
+        for j, parameter in enumerate(parameters):
+            mine = Linear(0.0, {source: terms[j] for source, terms in own.items()})
+            self.add(
+                parameter.name,
+                optimum.theta[j],
+                mine,
+                sensitivity.theta[j],
+                None if theta is None else theta[:, j],
+            )
+            estimate = self.outcome.estimates[f"{name}.{parameter.name}"]
+            self.outcome.remarks.warnings += unphysical(
+                f"{name}.{parameter.name}", estimate, parameter.physical
+            )
+        self.estimate_noise(optimum, sensitivity, hyper)
+
+    def estimate_noise(self, optimum: Optimum, sensitivity: Sensitivity, hyper: Array | None) -> None:
+        source = Source(f"{self.name}.noise estimate", f"{self.name}.noise")
+        factor = np.linalg.cholesky(optimum.noise.covariance)
+        for result in self.fit.outline.noise_results:
+            index = {"drift_length": 0, "white_share": 1, "sigma": -1}[result]
+            function: Callable[[Any], Any] = special.expit if result == "white_share" else np.exp
+            value = float(function(optimum.hyper[index]))
+            slope = value * (1 - value) if result == "white_share" else value
+            through = slope * sensitivity.log_scale * (result == "sigma")
+            drawn = None if hyper is None else function(hyper[:, index])
+            self.add(result, value, Linear(0.0, {source: slope * factor[index]}), through, drawn)
+
+    def add(self, result: str, value: float, own: Linear, slopes: Array, draws: Array | None) -> None:
+        upstream = self.posed.upstream
+        linear = combine(
+            float(value),
+            [(1.0, own), *((float(s), part.linear) for s, part in zip(slopes, upstream, strict=True))],
+        )
+        converged = self.outcome.record["converged"] and all(part.converged for part in upstream)
+        unit = units.unit_name(self.fit.results[result].unit)
+        drawn = None if draws is None else np.ascontiguousarray(draws)
+        self.outcome.estimates[f"{self.name}.{result}"] = Estimate(unit, linear, drawn, converged)
+
+    def outputs(self, known: Mapping[str, Estimate]) -> None:
+        for result, formula in self.fit.outputs.items():
+            name = f"{self.name}.{result}"
+            estimate, notices = formula.outcome(name, known, self.draws, after_fit=True)
+            self.outcome.estimates[name] = estimate
+            self.outcome.remarks.warnings += notices
+        for result in self.fit.outline.noise_results:  # they come last in every listing
+            self.outcome.estimates[f"{self.name}.{result}"] = self.outcome.estimates.pop(
+                f"{self.name}.{result}"
+            )

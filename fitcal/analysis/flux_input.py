@@ -1,0 +1,85 @@
+"""An input that is a calibrator's flux density on a published scale."""
+
+import re
+from collections.abc import Mapping
+
+from fitcal import dates, units
+from fitcal.analysis.inputs import Input
+from fitcal.analysis.quantity import Notice, Remarks
+from fitcal.config.schema import FluxSpec
+from fitcal.config.stated import Stated
+from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal.inference.distributions import Distribution
+from fitcal.physics import flux
+
+_JANSKY, _GHZ = units.parse_unit("Jy"), units.parse_unit("GHz")
+
+
+def flux_input(name: str, spec: FluxSpec, others: Mapping[str, Input]) -> Input:
+    source, key = flux.find_source(spec.source), flux.find_scale(spec.scale)
+    if source is None:
+        raise error(
+            f"unknown calibrator {quoted(spec.source)}",
+            did_you_mean(spec.source, flux.SOURCES, "calibrators"),
+        )
+    if key is None:
+        raise error(
+            f"unknown flux scale {quoted(spec.scale)}", did_you_mean(spec.scale, flux.SCALES, "scales")
+        )
+    scale, frequency = flux.SCALES[key], _frequency(spec.frequency, others)
+    spectrum = scale.spectrum(source, frequency)
+    if spectrum is None:
+        having = [k for k, other in flux.SCALES.items() if other.spectrum(source, frequency)]
+        raise error(f"{scale.title} has no {source}", f"Use scale: {' or '.join(having)}.")
+    value, fading = float(scale.flux(spectrum, frequency)), scale.fading.get(source)
+    year = None if spec.date is None else _year(spec.date)
+    remarks = Remarks()
+    if fading is not None and year is not None:
+        value *= float(fading.factor(frequency, year))
+    elif fading is not None:
+        message = f"{source} fades, and {name} is its flux in {fading.epoch:.0f}. Add date: with the day of observation."
+        remarks.warnings.append(Notice("flux-undated", message, quantity=name))
+    if not 0 < value < 1e12:
+        raise error(
+            f"{frequency:g} GHz is far outside the range of {scale.title}", "Check the frequency's unit."
+        )
+    if not spectrum.low <= frequency <= spectrum.high:
+        covering = [
+            k
+            for k, other in flux.SCALES.items()
+            if (s := other.spectrum(source, frequency)) and s.low <= frequency <= s.high
+        ]
+        message = (
+            f"{scale.title} gives {source} from {spectrum.low:g} to {spectrum.high:g} GHz, so {name} at {frequency:g} GHz "
+            "is extrapolated. "
+            + (f"Use scale: {listing(covering)}, or widen u:." if covering else "Widen u:.")
+        )
+        remarks.warnings.append(Notice("flux-out-of-range", message, quantity=name))
+    scale_error = flux.SCALE_ERROR if spec.u is None else Stated(value, None, _JANSKY).width(spec.u) / value
+    relative = flux.relative_error(fading, year, scale_error)
+    caveat = f"; {spectrum.caveat}" if spectrum.caveat else ""
+    remarks.notes.append(
+        f"{name} is {source} on the scale of {scale.title}, with an error of {100 * relative:.2g} %{caveat}."
+    )
+    return Input(Distribution("normal", value, value * relative), _JANSKY, remarks=remarks, shared_error=key)
+
+
+def _frequency(text: str, others: Mapping[str, Input]) -> float:
+    if text in others:
+        number, unit = others[text].distribution.moments[0], others[text].unit
+    elif text[:1].isalpha():
+        raise error(f"the frequency {quoted(text)} is not an input", did_you_mean(text, others, "inputs"))
+    else:
+        number, unit = units.parse_measure(text)
+    if unit is None or unit == units.ONE or number <= 0:
+        raise error("the frequency needs a positive value and a unit", "Write it as 4.8 GHz.")
+    return units.convert(number, unit, _GHZ)
+
+
+def _year(text: str) -> float:
+    if re.fullmatch(r"(19|2\d)\d\d(\.\d*)?", text):
+        return float(text)
+    mjd = dates.parse_date(text)
+    if mjd is None:
+        raise error(f"{quoted(text)} is not a date", "Write it as 2024-03-01, or as a year such as 2024.2.")
+    return dates.to_year(mjd)

@@ -1,0 +1,106 @@
+"""The files of a results folder that hold numbers: writing them, and reading them back."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fitcal.analysis.files import path_of, rewrite_paths
+from fitcal.analysis.folder import RESULT, readable
+from fitcal.analysis.record import FORMAT, Record
+from fitcal.arrays import Array
+from fitcal.config.document import parse_stored, to_yaml
+from fitcal.errors import error
+
+DRAWS, VIEWS, SENSITIVITIES, CONFIG = "draws.npz", "fits.npz", "sensitivities.json", "config.resolved.yaml"
+_SMALL_BYTES = 50_000_000
+
+
+def write_record(record: Record, stage: Path, final: Path) -> None:
+    """Write into `stage` what will be moved to `final`."""
+    indent = 1 if len(record.summary["quantities"]) < 1000 else None
+    text = json.dumps(record.summary, indent=indent, allow_nan=False, ensure_ascii=True)
+    (stage / RESULT).write_text(text + "\n", encoding="utf-8")
+    (stage / SENSITIVITIES).write_text(
+        json.dumps(record.sensitivities, allow_nan=False) + "\n", encoding="utf-8"
+    )
+    write_arrays(stage / DRAWS, record.draws)
+    write_arrays(stage / VIEWS, record.views)
+
+    def from_final(file: str) -> str:
+        path = path_of(file, record.folder)
+        try:
+            return Path(os.path.relpath(path, final.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return path.as_posix()
+
+    (stage / CONFIG).write_text(to_yaml(rewrite_paths(record.config, from_final)), encoding="utf-8")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+    """As `numpy.savez`, but one array at a time, for any names, and with no timestamps."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
+
+
+class ArrayFile(Mapping[str, Array]):
+    """The arrays of an .npz file, read when they are asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self._archive = zipfile.ZipFile(path)
+        self._names = dict.fromkeys(name.removesuffix(".npy") for name in self._archive.namelist())
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._names:
+            raise KeyError(name)
+        with self._archive.open(f"{name}.npy") as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def read_record(path: Path) -> Record:
+    """`path` is a results folder, or the result.json in one."""
+    folder = path.parent if path.name == RESULT else path
+    with readable(folder) as source:
+        file = source / RESULT
+        try:
+            summary = json.loads(file.read_text(encoding="utf-8"))
+            _check_format(summary, file)
+            sensitivities = json.loads((file := source / SENSITIVITIES).read_text(encoding="utf-8"))
+            draws = _read_arrays(file := source / DRAWS)
+            views = _read_arrays(file := source / VIEWS)
+            config = parse_stored((file := source / CONFIG).read_text(encoding="utf-8"))
+        except (OSError, ValueError, zipfile.BadZipFile, EOFError) as cause:
+            reason = "it is missing" if isinstance(cause, FileNotFoundError) else "it is damaged"
+            mend = "Copy the whole results folder again, or rerun the config."
+            raise error(f"cannot read this result: {reason}", mend, file=str(file)) from None
+    return Record(summary, draws, views, sensitivities, config, folder.resolve())
+
+
+def _read_arrays(path: Path) -> Mapping[str, Array]:
+    arrays = ArrayFile(path)
+    return dict(arrays) if path.stat().st_size < _SMALL_BYTES else arrays
+
+
+def _check_format(summary: Any, file: Path) -> None:
+    version = summary.get("format") if isinstance(summary, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise error(
+            f"this result has format {version}, newer than {FORMAT}", "Upgrade fitcal.", file=str(file)
+        )
+    if version != FORMAT or not {"quantities", "fits", "warnings", "provenance"} <= summary.keys():
+        raise error("this is not a fitcal result", "Give the folder that 'fitcal run' wrote.", file=str(file))

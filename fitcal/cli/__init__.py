@@ -1,0 +1,54 @@
+"""The `fitcal` command. Each subcommand imports what it needs when it runs, so that --help is quick."""
+
+import io
+import sys
+
+import typer
+
+from fitcal.cli import analyse, browse
+from fitcal.errors import FitcalError
+from fitcal.version import __version__
+
+_MOST_PROBLEMS = 30
+
+app = typer.Typer(
+    help="Calibrate radio telescopes with uncertainties that can be trusted.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (analyse.run, browse.example, browse.models, analyse.compare):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fitcal {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="fitcal")
+    except FitcalError as failure:
+        for problem in failure.problems[:_MOST_PROBLEMS]:
+            print(
+                "error: " + "".join(c for c in str(problem) if c.isprintable() or c == "\n"), file=sys.stderr
+            )
+        if len(failure.problems) > _MOST_PROBLEMS:
+            print(f"and {len(failure.problems) - _MOST_PROBLEMS} more errors", file=sys.stderr)
+        sys.exit(2)

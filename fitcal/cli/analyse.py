@@ -1,0 +1,116 @@
+"""The subcommands that evaluate configs."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fitcal.cli import console
+from fitcal.cli.console import Method, Overrides
+
+
+class Criterion(StrEnum):
+    aicc = "aicc"
+    bic = "bic"
+
+
+def default_folder(config: Path) -> Path:
+    return config.parent / ("results" if config.stem == "analysis" else f"results-{config.stem}")
+
+
+def run(
+    config: Annotated[Path, typer.Argument(help="The YAML file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results folder. [default: beside the config]")
+    ] = None,
+    method: Annotated[Method | None, typer.Option(help="linear skips the draws. [default: mcmc]")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of draws. [default: 4000]")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed. [default: 1]")] = None,
+    coverage: Annotated[
+        float | None, typer.Option(metavar="P", help="Of the intervals. [default: 0.95]")
+    ] = None,
+    settings: Overrides = None,
+    no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no plots.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with status 1 if there is a warning.")
+    ] = False,
+) -> None:
+    """Fit, propagate the errors, and write a report."""
+    with console.progress() as progress:
+        from fitcal import api
+        from fitcal.report import terminal
+
+        folder = out or default_folder(config)
+        result = api.run(
+            config,
+            method=method and method.value,
+            draws=draws,
+            seed=seed,
+            coverage=coverage,
+            overrides=console.parse_overrides(settings),
+            out=folder,
+            plots=not no_plots,
+            progress=progress,
+        )
+    console.show(
+        terminal.summary(result._record, console.width()).append(f"\nReport: {folder / 'report.html'}\n")
+    )
+    raise typer.Exit(int(not result.ok or (strict and bool(result.warnings))))
+
+
+def compare(
+    sources: Annotated[
+        list[Path], typer.Argument(help="Configs or results folders that hold the alternative fits.")
+    ],
+    criterion: Annotated[Criterion, typer.Option(help="bic punishes parameters harder.")] = Criterion.aicc,
+) -> None:
+    """Rank alternative models of the same data."""
+    fits: dict[str, dict[str, Any]] = {}
+    correlated = set()
+    with console.progress() as progress:
+        from fitcal import api
+        from fitcal.analysis.compare import rank
+        from fitcal.report import rounding, terminal
+
+        for source in sources:
+            stored = source.is_dir() or source.suffix == ".json"
+            about = (
+                api.load(source) if stored else api.run(source, method="linear", progress=progress)
+            ).to_dict()
+            prefix = f"{source}: " * (len(sources) > 1)
+            fits |= {prefix + name: fit for name, fit in about["fits"].items()}
+            correlated |= {
+                prefix + w["fit"] for w in about["warnings"] if w["code"] == "correlated-residuals"
+            }
+    rankings, left_out = rank(fits, criterion.value)
+    for ranking in rankings:
+        rows = [
+            [
+                "fit",
+                "parameters",
+                "log likelihood",
+                f"Δ{'AICc' if criterion == 'aicc' else 'BIC'}",
+                "weight",
+                "",
+            ]
+        ]
+        for entry in ranking:
+            numbers = [
+                str(entry.parameters),
+                f"{entry.log_likelihood:.2f}",
+                f"{entry.excess:.2f}",
+                rounding.percent(entry.weight),
+            ]
+            rows.append([entry.name, *numbers, "" if entry.converged else "not converged"])
+        best, second = ranking[:2]
+        verdict = f"The data cannot choose between {best.name} and {second.name}."
+        if second.excess >= 2:
+            verdict = f"The data {'strongly ' * (second.excess >= 10)}prefer {best.name}."
+        if best.name in correlated:
+            verdict += " Its residuals are correlated, which inflates every difference: add noise: {correlated: true}."
+        console.show(terminal.columns(rows, ("cyan",)).append(f"{verdict}\n\n"))
+    if left_out:
+        console.show(f"Not ranked, for want of another sound fit to the same data: {', '.join(left_out)}.\n")

@@ -1,0 +1,76 @@
+"""What the subcommands share: printing, progress, and the flags that change a config."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from fitcal.errors import error, quoted
+
+_QUIET_SECONDS = 5.0
+
+
+class Method(StrEnum):
+    mcmc = "mcmc"
+    linear = "linear"
+
+
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one key, as in 'inputs.t_cold=11 +/- 1 K'. May be repeated.",
+    ),
+]
+
+
+def parse_overrides(settings: list[str] | None) -> dict[str, Any]:
+    from fitcal.config.document import parse_value
+
+    overrides = {}
+    for setting in settings or []:
+        key, equals, value = setting.partition("=")
+        if not (equals and key.strip()):
+            raise error(
+                f"{quoted(setting)} is not KEY=VALUE", "Write --set 'inputs.t_cold=11 K'.", file="--set"
+            )
+        overrides[key] = parse_value(value)
+    return overrides
+
+
+def show(text: Any) -> None:
+    from rich.console import Console
+
+    Console(highlight=False, markup=False, emoji=False).print(text, end="", soft_wrap=True)
+
+
+def width() -> int:
+    import shutil
+
+    return min(shutil.get_terminal_size((100, 24)).columns, 110)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal. In a log, a line every few seconds, so that short runs leave none."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("starting") as status:
+            yield lambda message: status.update(Text(message))
+        return
+    last = time.monotonic()
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _QUIET_SECONDS:
+            print(message, file=sys.stderr, flush=True)
+            last = time.monotonic()
+
+    yield log

@@ -1,0 +1,270 @@
+"""The keys of a config. Each description is also a line of the reference and of the JSON Schema."""
+
+import math
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from fitcal import limits
+
+
+def _scalar(value: Any) -> float | str:
+    if isinstance(value, bool) or not isinstance(value, int | float | str) or value != value:
+        raise ValueError("needs a number or text")
+    return value if isinstance(value, str) else float(value)
+
+
+def _finite(value: Any) -> float | str:
+    value = _scalar(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("needs a finite number")
+    return value
+
+
+def _text(value: Any) -> str:
+    _finite(value)
+    return str(value)
+
+
+def _name_or_position(value: Any) -> str | int:
+    return value if type(value) is int else _text(value)
+
+
+def _header(value: Any) -> int | bool:
+    if not isinstance(value, int) or value < 0:
+        raise ValueError("needs a line number, or false")
+    return value or False
+
+
+def _fraction(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return float(value.strip()[:-1]) / 100
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def shorthand(key: str) -> Any:
+    """Lets a bare value stand for a mapping with that value under `key`."""
+    return BeforeValidator(
+        lambda value: value if isinstance(value, dict) else {} if value is None else {key: value}
+    )
+
+
+Measure: TypeAlias = Annotated[float | str, PlainValidator(_finite, json_schema_input_type=float | str)]
+Bound: TypeAlias = Annotated[float | str, PlainValidator(_scalar, json_schema_input_type=float | str)]
+Text: TypeAlias = Annotated[str, PlainValidator(_text, json_schema_input_type=float | str)]
+Position: TypeAlias = Annotated[
+    str | int, PlainValidator(_name_or_position, json_schema_input_type=int | str)
+]
+Header: TypeAlias = Annotated[int | bool, PlainValidator(_header, json_schema_input_type=int | bool)]
+DistributionName: TypeAlias = Literal[
+    "normal", "uniform", "triangular", "arcsine", "curvilinear_trapezoid", "t", "lognormal", "cauchy", "flat"
+]
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class ColumnSpec(Spec):
+    """One column. A bare name or position stands for `from`."""
+
+    source: Position | None = Field(None, alias="from")
+    """Its name in the file, or its position from 1."""
+    table: Position | None = None
+    """The FITS HDU, sheet or log table that holds it."""
+    unit: Text | None = None
+    """Its unit, where the file has none. `year.day` reads 2016.060 as a date."""
+    override_unit: bool = False
+    """Believe `unit` although the file states another."""
+    element: int | None = None
+    """One element of a vector column, from 1."""
+    channels: tuple[int, int] | None = None
+    """The first and last element of a vector column to average, from 1."""
+
+
+class DataSpec(Spec):
+    """A table. A bare path stands for `file`."""
+
+    file: Any = None
+    """The path, relative to the config."""
+    values: Any = None
+    """In place of a file: a mapping of column names to lists or, from Python, a Table or DataFrame."""
+    table: Position | None = None
+    """The FITS HDU, sheet or log table for columns that name none."""
+    columns: dict[str, Annotated[ColumnSpec, shorthand("from")]] = {}
+    """Columns whose names or units need saying."""
+    where: Text | None = None
+    """A condition on the columns; rows that fail it are left out."""
+    missing: Annotated[list[Measure], BeforeValidator(_listed)] = []
+    """Codes that mark a missing value, such as 999."""
+    delimiter: Literal[",", ";", "|", "tab", "blanks"] | None = None
+    """The separator of a text file, if it is not found correctly."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where 1,234 could be read either way."""
+    header: Header | None = None
+    """The number of the line that has the names, or false if there is none."""
+    encoding: Text | None = None
+    """The encoding of a text file that is neither Unicode nor Western, such as cp1251."""
+    dates: Literal["day-first", "month-first"] | None = None
+    """The order of a date such as 01/02/2024."""
+    year: int | None = Field(None, ge=1900, le=2999)
+    """The year of an ANTAB file's first row, which the format lacks."""
+
+
+class DistributionSpec(Spec):
+    """An input or a prior. Text such as `25 +/- 1 deg_C` stands for `value`."""
+
+    value: Measure | None = None
+    """The estimate. It may carry a unit and an uncertainty."""
+    u: Measure | None = None
+    """The standard uncertainty. A percentage is relative to the value."""
+    unit: Text | None = None
+    """The unit of every bare number here."""
+    dist: DistributionName = "normal"
+    """The distribution. `cauchy` and `flat` are for priors only."""
+    half_width: Measure | None = None
+    """For `uniform`, `triangular`, `arcsine` and `curvilinear_trapezoid`."""
+    d: Measure | None = None
+    """For `curvilinear_trapezoid`: how far the half width itself may be off."""
+    scale: Measure | None = None
+    """For `t` and `cauchy`."""
+    dof: float | None = Field(None, gt=0)
+    """Degrees of freedom. They shape `t`; on other distributions they serve the linear method only."""
+    min: Bound | None = None
+    """Truncates the distribution from below."""
+    max: Bound | None = None
+    """Truncates the distribution from above."""
+
+
+class ReadingsSpec(Spec):
+    """An input that is the mean of repeated readings, with n - 1 degrees of freedom."""
+
+    readings: list[Measure] = Field(min_length=2)
+    """Two or more values."""
+    unit: Text | None = None
+    """The unit of bare readings."""
+
+
+class FluxSpec(Spec):
+    """An input that is a calibrator's flux density on a published scale."""
+
+    source: Text
+    """The calibrator, in any spelling: Virgo A, virgoa, M87, 3C 274."""
+    scale: Text
+    """`baars1977`, `ott1994` or `perleybutler2017`."""
+    frequency: Text
+    """A frequency with its unit, or the name of an input that is one."""
+    date: Text | None = None
+    """The date or decimal year of the observation, for Cas A and Tau A, which fade."""
+    u: Measure | None = None
+    """Replaces the scale's overall error of 5 %."""
+
+
+Prior: TypeAlias = Annotated[DistributionSpec, shorthand("value")]
+
+
+class ParameterSpec(Spec):
+    """A fitted parameter. A bare value stands for `value`."""
+
+    value: Measure | None = None
+    """The starting value. Built-in models find their own."""
+    unit: Text | None = None
+    """Its unit. Without one, the unit follows from the formula."""
+    min: Bound | None = None
+    """A lower bound."""
+    max: Bound | None = None
+    """An upper bound."""
+    prior: Prior | None = None
+    """What is known of it beforehand. Unlike an input, it is updated by the data."""
+
+
+class RadiometerSpec(Spec):
+    """Noise from the radiometer equation: the response over sqrt(bandwidth x time)."""
+
+    bandwidth: Text
+    """A quantity, column or formula."""
+    time: Text
+    """The integration time of one row: a quantity, column or formula."""
+
+
+class NoiseSpec(Spec):
+    """The noise on the response. With neither `sigma` nor `radiometer` it is estimated, as `FIT.sigma`."""
+
+    sigma: Text | None = None
+    """The standard deviation of one row, taken as absolute: a quantity, column or formula."""
+    radiometer: RadiometerSpec | None = None
+    """In place of `sigma`: the bandwidth and the integration time."""
+    prior: Prior | None = None
+    """The prior of an estimated `FIT.sigma`, in place of 1/sigma."""
+    correlated: bool = False
+    """Fit a drift as well as white noise. A stated `sigma` is then the least that the two add up to."""
+    along: Text | None = None
+    """The column, usually time, along which the noise is correlated. The default is the order of rows."""
+    robust: bool = False
+    """Use Student's t with 4 degrees of freedom, so that outliers lose their pull."""
+    abscissa: dict[str, Text] = {}
+    """Standard deviations of other columns, such as `{elevation: 0.1 deg}`. Needs a stated noise."""
+    bin: int = Field(1, ge=1)
+    """Average the residuals of this many consecutive rows."""
+
+
+class DerivedSpec(Spec):
+    """A formula of other quantities. A bare formula stands for `formula`."""
+
+    formula: Text
+    """The formula."""
+    unit: Text | None = None
+    """The unit to give the result in."""
+
+
+Derived: TypeAlias = Annotated[DerivedSpec, shorthand("formula")]
+
+
+class FitSpec(Spec):
+    """Parameters estimated from a table."""
+
+    model: Text | None = None
+    """A built-in model; `fitcal models` lists them."""
+    options: dict[str, Any] = {}
+    """The model's options."""
+    formula: Text | None = None
+    """In place of a model: any formula of columns, parameters, inputs and earlier results."""
+    data: Annotated[DataSpec, shorthand("file")]
+    """The table."""
+    response: Text | None = None
+    """What the model is compared with: a formula of columns, inputs and earlier results."""
+    given: dict[str, Text] = {}
+    """Arguments of the model, each a quantity or a formula. They are propagated, never refitted."""
+    parameters: dict[str, Annotated[ParameterSpec, shorthand("value")]] = {}
+    """The parameters of a formula; for a model, starts, bounds, priors, or further arguments to fit."""
+    noise: Annotated[NoiseSpec, shorthand("sigma")] = NoiseSpec()
+    """The noise on the response."""
+    model_error: bool = False
+    """Add to the budget how far the result moves when either end of the range is left out."""
+    derived: dict[str, Derived] = {}
+    """Further results `FIT.NAME`, as formulas of this fit's results and arguments and of outer quantities."""
+
+
+class Settings(Spec):
+    """The keys of a config that are not sections. Flags and Python arguments override them."""
+
+    title: Text = ""
+    """Heads the report."""
+    simulated: bool = False
+    """Labels every page and plot as made from simulated data."""
+    corner: list[str] = Field([], max_length=12)
+    """The quantities of the main corner plot, in place of the automatic choice."""
+    method: Literal["mcmc", "linear"] = "mcmc"
+    """`mcmc` evaluates every quantity both ways; `linear` skips the draws."""
+    draws: int = Field(4000, ge=limits.FEWEST_DRAWS, le=limits.MOST_DRAWS)
+    """The number of draws."""
+    seed: int = Field(1, ge=0, lt=2**63)
+    """The seed of all random numbers."""
+    coverage: Annotated[float, BeforeValidator(_fraction), Field(ge=0.5, lt=1)] = 0.95
+    """The coverage probability of every interval."""
+    max_steps: int = Field(1000, ge=1)
+    """The most steps that the sampler takes for one fit before it reports that it has not converged."""

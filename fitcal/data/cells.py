@@ -1,0 +1,219 @@
+"""Cells of text to numbers: decimal commas, codes for missing values, dates and attached units."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitcal import dates, units
+from fitcal.arrays import Array, blocks
+from fitcal.data.table import Column, DataFile, Table
+from fitcal.errors import FitcalError, error, quoted
+from fitcal.units import Unit
+
+MISSING = frozenset(
+    "|nan|-nan|+nan|na|n/a|n.a.|#n/a|#na|<na>|nat|null|none|-|--|---|—|?|.|inf|-inf|+inf|indef|#div/0!|#value!|#num!|#nv".split(
+        "|"
+    )
+)
+
+_EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
+_POINT = re.compile(
+    rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[,' ’][0-9]{{3}})+)(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"
+)
+_COMMA = re.compile(
+    rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[.' ’][0-9]{{3}})+)(?:,[0-9]*)?|,[0-9]+){_EXPONENT}"
+)
+_WITH_UNIT = re.compile(r"([-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?) ?([^\d\s.,:+-][^\s]*)")
+_SEXAGESIMAL = re.compile(r"([-+]?)(\d+):(\d\d)(?::(\d\d(?:\.\d*)?))?")
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """Values, NaN where missing, and the unit that the cells themselves imply."""
+
+    values: Array
+    unit: Unit | None = None
+    is_date: bool = False
+
+
+def clean(cell: str) -> str:
+    """A cell without padding, typographic signs or the apostrophe that spreadsheets put before text."""
+    cell = cell if cell.isascii() else units.plain_signs(cell).replace("\u200b", "")
+    return cell.strip().strip("'")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING or not cell.strip("*$")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cleaned cell holds a number, a number with a unit, or a date."""
+    return is_number(cell) or dates.looks_like_date(cell) or _split_unit(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that cells show beyond doubt: 1,5 does and 1,500 does not."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        number = (_split_unit(cell) or (cell,))[0]
+        point, comma = bool(_POINT.fullmatch(number)), bool(_COMMA.fullmatch(number))
+        if point != comma:
+            votes["." if point else ","] += 1
+    return None if votes["."] == votes[","] == 0 else max(votes, key=votes.__getitem__)
+
+
+def holds_values(column: Column) -> bool:
+    """Whether a column is one of numbers or dates, and not one of labels."""
+    if not column.is_text:
+        return True
+    present = [cell for cell in _sample(column.cells) if not is_missing(cell)]
+    # Labels such as 1u and 3C look like numbers with a unit, but a column of values keeps to one unit.
+    suffixes = {split[1] for cell in present if not is_number(cell) and (split := _split_unit(cell))}
+    return len(suffixes) < 2 and 2 * sum(map(is_value, present)) >= len(present)
+
+
+def to_numbers(file: DataFile, table: Table, column: Column, *, angle: bool = False) -> Numbers:
+    """The numbers of a column. With `angle`, 12:30:00 is sexagesimal degrees and not a time of day."""
+    numbers = _Reader(file, table, column, angle).read() if column.is_text else Numbers(column.cells)
+    values = np.array(numbers.values, dtype=float)
+    values[~np.isfinite(values)] = np.nan
+    for code in file.options.missing:
+        if not isinstance(code, str):
+            # Single-precision files hold 999.9 only approximately.
+            values[np.abs(values - code) <= 1e-7 * abs(code)] = np.nan
+    return Numbers(values, numbers.unit, numbers.is_date)
+
+
+def _sample(cells: NDArray[Any]) -> list[str]:
+    return [clean(cell) for cell in cells[:: max(1, len(cells) // 300)].tolist()]
+
+
+def _split_unit(cell: str) -> tuple[str, Unit] | None:
+    match = _WITH_UNIT.fullmatch(cell)
+    if match is None or not is_number(match[1]) or is_number(cell):
+        return None
+    unit = units.find_unit(match[2])
+    # A lone letter stuck to a number is more often a label or a slip than a unit.
+    if unit is None or (len(match[2]) == 1 and " " not in cell and match[2] not in "K%°º"):
+        return None
+    return match[1], unit
+
+
+class _Reader:
+    def __init__(self, file: DataFile, table: Table, column: Column, angle: bool) -> None:
+        self.file, self.table, self.column, self.angle = file, table, column, angle
+        self.codes = {code.lower() for code in file.options.missing if isinstance(code, str)}
+        self.sample = [cell for cell in _sample(column.cells) if not self.absent(cell)]
+        self.unit: Unit | None = None
+
+    def absent(self, cell: str) -> bool:
+        return is_missing(cell) or cell.lower() in self.codes
+
+    def read(self) -> Numbers:
+        if 2 * sum(map(dates.looks_like_date, self.sample)) > len(self.sample) and not self.angle:
+            return self.read_dates()
+        cells = self.column.cells
+        mark = self.file.options.decimal or decimal_mark(self.sample) or self.table.decimal
+        values = np.empty(len(cells))
+        for part in blocks(len(cells), 32):
+            quick = _quickly(cells[part], mark)
+            if quick is None:
+                quick = [
+                    self.number(clean(c), mark, row) for row, c in enumerate(cells[part].tolist(), part.start)
+                ]
+            values[part] = quick
+        return Numbers(values, self.unit)
+
+    def number(self, cell: str, mark: str | None, row: int) -> float:
+        if self.absent(cell):
+            return np.nan
+        if self.angle and (parts := _SEXAGESIMAL.fullmatch(cell)):
+            self.unit = units.DEGREE
+            size = int(parts[2]) + int(parts[3]) / 60 + float(parts[4] or 0) / 3600
+            return -size if parts[1] == "-" else size
+        if split := _split_unit(cell):
+            if self.unit not in (None, split[1]):
+                raise self.bad(row, "is not in the unit of the rows above", "Use one unit for the column.")
+            cell, self.unit = split
+        point, comma = _POINT.fullmatch(cell), _COMMA.fullmatch(cell)
+        if not (point or comma):
+            mend = (
+                f"Correct it or, if it marks a missing value, add missing: [{quoted(cell, 20)}] under data."
+            )
+            raise self.bad(row, "is not a number", mend)
+        if point and comma and mark is None and "," in cell:
+            mend = 'Add decimal: "," under data if the comma is the decimal mark, or decimal: "." if not.'
+            raise self.bad(row, "could have a decimal comma or a thousands comma", mend)
+        if point and comma and mark == "," and "." in cell and not self.file.options.decimal:
+            if decimal_mark(self.sample) is None:
+                mend = 'Add decimal: "," under data if the point separates thousands, or decimal: "." if not.'
+                raise self.bad(row, "has a point, but other columns have decimal commas", mend)
+        if comma and (mark == "," or not point):
+            cell = cell.replace(".", "").replace(",", ".")
+        return float(re.sub("[,' ’]", "", cell).lower().replace("d", "e"))
+
+    def read_dates(self) -> Numbers:
+        if (iso := _iso_dates(self.column.cells)) is not None:
+            return Numbers(iso, units.DAY, is_date=True)
+        cells = [clean(cell) for cell in self.column.cells.tolist()]
+        clock = all(dates.time_of_day(cell) is not None for cell in self.sample[:3])
+        day_first = None if clock else self.day_first(cells)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if not self.absent(cell):
+                value = dates.time_of_day(cell) if clock else dates.parse_date(cell, day_first=day_first)
+                if value is None:
+                    raise self.bad(row, "is not a date or time", "Write it as 2024-03-01 12:30:00, in UTC.")
+                values[row] = value
+        if not clock:
+            return Numbers(values, units.DAY, is_date=True)
+        known = np.isfinite(values)
+        values[known] += np.cumsum(np.diff(values[known], prepend=values[known][:1]) < -0.5)  # midnights
+        return Numbers(values * 86400, units.parse_unit("s"))
+
+    def day_first(self, cells: list[str]) -> bool | None:
+        if self.file.options.dates:
+            return self.file.options.dates == "day-first"
+        shown = next((order for order in map(dates.day_comes_first, cells) if order is not None), None)
+        if shown is None:
+            for row, cell in enumerate(cells):
+                if dates.needs_order(cell):
+                    mend = "Add dates: day-first or dates: month-first under data."
+                    raise self.bad(row, "could have the day or the month first", mend)
+        return shown
+
+    def bad(self, row: int, what: str, mend: str) -> FitcalError:
+        cell, name = quoted(self.column.cells[row].strip()), quoted(self.column.name)
+        line = int(self.table.lines[row])
+        return error(f"{cell} in column {name} {what}", mend, file=self.file.label, line=line)
+
+
+def _quickly(cells: NDArray[Any], mark: str | None) -> Array | list[float] | None:
+    """A block of ordinary numbers at C speed, or None if any cell needs a closer look."""
+    if (np.strings.find(cells, "." if mark == "," else "_") >= 0).any():
+        return None
+    try:
+        cells = np.strings.replace(cells, ",", ".") if mark == "," else cells
+        with np.errstate(all="ignore"):
+            return np.where(cells == "", "nan", cells).astype(float)
+    except ValueError:
+        return None
+
+
+def _iso_dates(cells: NDArray[Any]) -> Array | None:
+    text = [cell.strip().removesuffix("Z") for cell in cells.tolist()]
+    plain = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
+    if not all(map(plain.fullmatch, text)):
+        return None
+    try:
+        return (np.array(text, "datetime64[us]") - np.datetime64(dates.MJD_ZERO)) / np.timedelta64(1, "D")
+    except ValueError:
+        return None

@@ -1,0 +1,192 @@
+"""Finding the column that a config asks for, and reading it in a definite unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitcal import dates, units
+from fitcal.arrays import Array
+from fitcal.data import cells
+from fitcal.data.table import TEXT, Column, DataFile, Table, match_key
+from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
+from fitcal.units import Unit, describe
+
+YEAR_DAY = "year.day"
+
+
+@dataclass(frozen=True)
+class Request:
+    """A column as a config describes it. `name` is what formulas call it; positions count from 1."""
+
+    name: str
+    source: str | int | None = None
+    table: str | int | None = None
+    unit: str | None = None
+    override_unit: bool = False
+    element: int | None = None
+    channels: tuple[int, int] | None = None
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A column ready for formulas. `unit` is a working unit, or None where nobody has stated one."""
+
+    title: str
+    values: NDArray[Any]
+    unit: Unit | None
+    table: Table
+    unknown_unit: str | None = None  # what the file has where a unit should be
+    offset: float = 0.0  # added to make kelvins
+
+    @property
+    def is_text(self) -> bool:
+        return self.values.dtype.kind == "T"
+
+
+def tables_of(file: DataFile, wanted: str | int | None) -> list[Table]:
+    """The table that `wanted` names or numbers, or all of them."""
+    if wanted is None:
+        return file.tables
+    found = [table for table in file.tables if match_key(table.name) == match_key(str(wanted))]
+    if not found and isinstance(wanted, int) and 1 <= wanted <= len(file.tables):
+        found = [file.tables[wanted - 1]]
+    if not found:
+        names = [table.name for table in file.tables if table.name]
+        mend = did_you_mean(str(wanted), names, "tables") or "It has a single table: remove table:."
+        raise error(f"{file.label} has no table {quoted(wanted)}", mend)
+    return found
+
+
+def column_names(file: DataFile, table: str | int | None) -> list[str]:
+    return list(dict.fromkeys(c.name for t in tables_of(file, table) for c in t.columns if c.name))
+
+
+def find(file: DataFile, request: Request, *, exact: bool = False) -> list[tuple[Table, Column]]:
+    """The columns that answer to a request best: by exact name, by loose name, or by an alias."""
+    tables = tables_of(file, request.table)
+    if isinstance(request.source, int):
+        return [(t, t.columns[request.source - 1]) for t in tables if 1 <= request.source <= len(t.columns)]
+    wanted = request.source or request.name
+    pairs = [(table, column) for table in tables for column in table.columns if column.title]
+    found = [pair for pair in pairs if pair[1].title == wanted]
+    found = found or [pair for pair in pairs if pair[1].name == wanted]
+    if found or exact:
+        return found
+    for name in (wanted, *(request.aliases if request.source is None else ())):
+        key = match_key(name)
+        found = [pair for pair in pairs if key and key in (match_key(pair[1].title), match_key(pair[1].name))]
+        if not found and request.aliases:
+            found = [
+                pair for pair in pairs if (split := suffix_unit(pair[1].name)) and match_key(split[0]) == key
+            ]
+        if found:
+            return found
+    return []
+
+
+def suffix_unit(name: str) -> tuple[str, Unit] | None:
+    """The parts of a name such as `el_deg`. Only a model that expects such a unit may believe it."""
+    match = re.fullmatch(r"(.+)[_ ]([^_ \d]+)", name)
+    unit = units.find_unit(match[2]) if match and match[2] not in ("R", "L", "l", "H") else None
+    return (match[1], unit) if match and unit is not None else None
+
+
+def read(file: DataFile, request: Request, *, angle: bool = False) -> Series:
+    """The one column that answers to a request."""
+    table, column = _only(file, request, find(file, request))
+    title = column.name or f"column {table.columns.index(column) + 1}"
+    if not cells.holds_values(column) and request.unit is None and not angle:
+        labels = [cells.clean(cell) for cell in column.cells.tolist()]
+        return Series(title, np.array(labels, TEXT), None, table)
+    if request.unit == YEAR_DAY:
+        return Series(title, _year_days(file, table, column), units.DAY, table)
+    declared = None if request.unit is None else units.parse_unit(request.unit)
+    angle = angle or any(unit is not None and units.is_angle(unit) for unit in (declared, column.unit))
+    numbers = cells.to_numbers(file, table, column, angle=angle)
+    own = column.unit if numbers.unit is None else numbers.unit
+    if own is not None and declared not in (None, own) and not request.override_unit:
+        raise error(
+            f"column {quoted(title)} is in {describe(own)} in {file.label}, but the config says {request.unit}",
+            "Remove unit: (fitcal converts by itself), or add override_unit: true if the file is wrong.",
+        )
+    series = Series(title, _reduce(numbers.values, request, title), None, table)
+    unit = own if declared is None else declared
+    return replace(series, unknown_unit=column.unit_text) if unit is None else with_unit(series, unit)
+
+
+def with_unit(series: Series, unit: Unit) -> Series:
+    """A series of bare numbers, taken to be in `unit`."""
+    working, scale, offset = units.to_working(unit)
+    return replace(
+        series, values=series.values * scale + offset, unit=working, unknown_unit=None, offset=offset
+    )
+
+
+def not_found(file: DataFile, request: Request) -> FitcalError:
+    tables = tables_of(file, request.table)
+    wanted = request.source or request.name
+    if isinstance(wanted, int):
+        count = max(len(table.columns) for table in tables)
+        return error(f"{file.label} has no column {wanted}", f"It has {count}, counted from 1.")
+    names = column_names(file, request.table)
+    if problems := [table.header_problem for table in tables if table.header_problem and not names]:
+        return FitcalError(problems)
+    if not names:
+        mend = f"Pick the column by its position: columns: {{{request.name}: {{from: 1}}}}."
+        return error(f"{file.label} has no line of names, so column {quoted(wanted)} is not found", mend)
+    hint = did_you_mean(wanted, names, "columns")
+    how = "" if request.source else f" Name it under data with columns: {{{request.name}: NAME}}."
+    return error(f"{file.label} has no column {quoted(wanted)}", hint + how)
+
+
+def _only(file: DataFile, request: Request, found: Sequence[tuple[Table, Column]]) -> tuple[Table, Column]:
+    if not found:
+        raise not_found(file, request)
+    if len(found) == 1:
+        return found[0]
+    wanted = request.source or request.name
+    if len({table for table, _ in found}) > 1:
+        places = listing([quoted(t.name) + (f" in {c.unit_text}" if c.unit_text else "") for t, c in found])
+        mend = f"Choose one: columns: {{{request.name}: {{from: {wanted}, table: NAME}}}}."
+        raise error(f"column {quoted(wanted)} is in several tables of {file.label}: {places}", mend)
+    table = found[0][0]
+    places = listing([f"{quoted(c.title)} at {table.columns.index(c) + 1}" for _, c in found])
+    mend = f"Choose one by its position: columns: {{{request.name}: {{from: N}}}}."
+    raise error(f"several columns of {file.label} answer to {quoted(wanted)}: {places}", mend)
+
+
+def _reduce(values: Array, request: Request, title: str) -> Array:
+    span = request.channels or (None if request.element is None else (request.element, request.element))
+    if values.ndim == 1 and span in (None, (1, 1)):
+        return values
+    size = 1 if values.ndim == 1 else values.shape[1]
+    if span is None or not 1 <= span[0] <= span[1] <= size:
+        raise error(
+            f"column {quoted(title)} has {size} value{'s' * (size != 1)} in each row",
+            f"Pick one with element: N, or average some with channels: [FIRST, LAST], from 1 to {size}.",
+        )
+    chosen = values[:, span[0] - 1 : span[1]]
+    # A channel that is flagged throughout is left out. One flagged now and then drops those rows,
+    # because a mean over changing channels would jump with the bandpass.
+    alive = np.isfinite(chosen).any(axis=0)
+    return (chosen[:, alive] if alive.any() else chosen).mean(axis=1)
+
+
+def _year_days(file: DataFile, table: Table, column: Column) -> Array:
+    numbers = cells.to_numbers(file, table, column)
+    if numbers.is_date:
+        return numbers.values
+    days = np.full(len(numbers.values), np.nan)
+    for row in np.flatnonzero(np.isfinite(numbers.values)):
+        year, day = divmod(round(numbers.values[row] * 1000), 1000)
+        start = dates.year_day(year, day)
+        if start is None:
+            message = f"{numbers.values[row]} is not a year and a day of the year"
+            raise error(message, "Write it as 2016.060.", file=file.label, line=int(table.lines[row]))
+        days[row] = start
+    return days

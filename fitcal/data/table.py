@@ -1,0 +1,100 @@
+"""What every reader returns: tables of named columns, with the line that each row came from."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitcal.arrays import Indices
+from fitcal.errors import Problem
+from fitcal.units import Unit, find_unit
+
+TEXT = np.dtypes.StringDType()
+
+_BRACKETED = re.compile(r"(.*?\S)[\s,_]*(?:\[([^\[\]]*)\]|\(([^()]*)\))", re.DOTALL)
+_SEPARATED = re.compile(r"(.+?)(?: */ *|, +| in | +(?=[°%]))(.+)", re.DOTALL)
+# In a column's name these are polarisations, not rayleighs and litres.
+_NOT_UNITS = frozenset({"R", "L", "r", "l", "H", "1"})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a user may have to say about a file that does not settle it by itself."""
+
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header: int | bool | None = None
+    encoding: str | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    missing: tuple[float | str, ...] = ()
+    year: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`cells` holds numbers, (rows,) or (rows, elements), or text that `cells.py` has yet to interpret."""
+
+    title: str
+    cells: NDArray[Any]
+    stated_unit: str | None = None
+
+    @cached_property
+    def _parts(self) -> tuple[str, str | None]:
+        if match := _BRACKETED.fullmatch(self.title):
+            inside = match[2] if match[2] is not None else match[3]
+            if inside not in _NOT_UNITS:
+                return match[1], inside
+        match = _SEPARATED.fullmatch(self.title)
+        if match and match[2] not in _NOT_UNITS and find_unit(match[2]) is not None:
+            return match[1], match[2]
+        return self.title, None
+
+    @property
+    def name(self) -> str:
+        """The title without its unit."""
+        return self._parts[0]
+
+    @property
+    def unit_text(self) -> str | None:
+        """The unit as the file spells it. It may be no unit that fitcal knows."""
+        return self.stated_unit or self._parts[1] or None
+
+    @property
+    def unit(self) -> Unit | None:
+        return None if self.unit_text is None else find_unit(self.unit_text)
+
+    @property
+    def is_text(self) -> bool:
+        return self.cells.dtype.kind == "T"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`lines` numbers the rows as the user's editor does; `skipped` lists rows that could not be split."""
+
+    name: str
+    columns: list[Column]
+    lines: Indices
+    skipped: list[tuple[int, str]] = field(default_factory=list)
+    decimal: str | None = None  # the decimal mark that the table as a whole shows
+    header_problem: Problem | None = None  # why the columns have no names, if they seem meant to
+
+
+@dataclass(frozen=True, eq=False)
+class DataFile:
+    """`label` is how messages name the file. `row_word` is "line" for text and "row" otherwise."""
+
+    label: str
+    format: str
+    tables: list[Table]
+    sha256: str = ""
+    row_word: str = "line"
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+
+def match_key(name: str) -> str:
+    """A name without case and punctuation, so that `T_sys`, `Tsys` and `t sys` are one."""
+    return re.sub(r"[\W_]", "", name.casefold())

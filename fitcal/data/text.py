@@ -1,0 +1,174 @@
+"""Delimited text: finding the separator, and splitting lines into cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fitcal import dates, limits
+from fitcal.data.cells import clean, is_number, is_value
+from fitcal.data.grid import build_table
+from fitcal.data.layout import Layout, Row, find_layout
+from fitcal.data.table import Column, ReadOptions, Table
+from fitcal.errors import error
+
+BLANKS = " "
+DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", BLANKS: "blanks"}
+
+# A spreadsheet's #N/A or #VALUE! in the first column does not start a comment.
+_COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+!)|%+|!+|//)")
+_TRAILING_COMMENT = re.compile(r"\s+[#!] .*|\s+#[A-Za-z][a-z].*")
+_BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
+_SAMPLE_LINES = 400
+_CHUNK_CHARACTERS = 400_000
+
+
+def read_text(text: str, options: ReadOptions, file: str) -> tuple[str, Table]:
+    """The name of the separator, and the table."""
+    head = _head(text, file)
+    delimiter = options.delimiter
+    if head and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', head[0][1])):
+        delimiter, head = delimiter or declared[1], head[1:]
+    delimiter = delimiter or _find_delimiter([line for _, line in head if not _COMMENT.match(line)])
+    rows = []
+    for number, line in head:
+        comment = _COMMENT.match(line)
+        rows.append(Row(number, _split(line[comment.end() :] if comment else line, delimiter), bool(comment)))
+    join_times = False
+    if delimiter == BLANKS:
+        rows, join_times = _mend_blank_split(rows, dict(head))
+    layout = find_layout(rows, options.header, file)
+    table = build_table("", layout, _chunks(text, layout, delimiter, join_times))
+    if not text.endswith("\n"):
+        table = _without_cut_row(table, text.count("\n") + 1)
+    return DELIMITER_NAMES.get(delimiter, repr(delimiter)), table
+
+
+def _head(text: str, file: str) -> list[tuple[int, str]]:
+    """The first lines that are not blank, up to a fair number that are not comments."""
+    head, plain = [], 0
+    for number, match in enumerate(re.finditer(r"[^\n]*\n?", text), 1):
+        line = match[0].rstrip("\n")
+        if len(line) > limits.LINE_CHARACTERS:
+            message = f"this line is longer than the limit of {limits.LINE_CHARACTERS:,} characters"
+            raise error(message, "Check that the file is a table.", file=file, line=number)
+        if line.strip():
+            head.append((number, line))
+            plain += not _COMMENT.match(line)
+            if plain == _SAMPLE_LINES:
+                break
+    return head
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if "#" in line or "!" in line:
+        line = line if '"' in line else _TRAILING_COMMENT.sub("", line)
+    if delimiter == BLANKS:
+        return [a or b for a, b in _BLANK_SEPARATED.findall(line)] if '"' in line else line.split()
+    if '"' not in line:
+        return line.split(delimiter)
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    lines = [line for line in lines if re.search(r"\d", line)]
+    lines = lines[len(lines) // 2 :][-60:]
+
+    def share_of_values(delimiter: str) -> float:
+        cells = [clean(cell) for line in lines for cell in _split(line, delimiter) if cell.strip()]
+        return sum(map(is_value, cells)) / max(len(cells), 1)
+
+    def usual(delimiter: str) -> bool:
+        split = [[cell for cell in _split(line, delimiter) if cell.strip()] for line in lines]
+        return 2 * sum(len(cells) > 1 for cells in split) >= len(lines) and share_of_values(delimiter) > 0
+
+    for delimiter in ";|":
+        if usual(delimiter):
+            return delimiter
+    if usual("\t"):
+        # Tabs that only align columns come in runs of varying length, or mixed with blanks.
+        ragged = (
+            len({line.count("\t") for line in lines}) > 1 and len({len(line.split()) for line in lines}) == 1
+        )
+        packed = any(
+            len(cell.split()) > 1 and all(map(is_number, cell.split())) for cell in lines[-1].split("\t")
+        )
+        if ragged or packed:
+            return BLANKS
+        if not usual(",") or share_of_values(",") <= share_of_values("\t"):
+            return "\t"
+    return "," if usual(",") and share_of_values(",") >= share_of_values(BLANKS) else BLANKS
+
+
+def _join_times(cells: list[str]) -> list[str]:
+    joined: list[str] = []
+    for cell in cells:
+        if joined and ":" in cell and ":" not in joined[-1] and dates.looks_like_date(joined[-1]):
+            joined[-1] += " " + cell
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _mend_blank_split(rows: list[Row], lines: dict[int, str]) -> tuple[list[Row], bool]:
+    """Rejoin what blanks tore apart: a name and its unit, a name of two words, a date and its time."""
+    data = [row for row in rows if not row.is_comment and any(map(is_value, row.cells))]
+    if not data:
+        return rows, False
+    middle = data[len(data) // 2].cells
+    apart, together = len(middle), len(_join_times(middle))
+    mended, widths = [], set()
+    for row in rows:
+        if not any(map(is_value, row.cells)):
+            line = _COMMENT.sub("", lines[row.line], count=1) if row.is_comment else lines[row.line]
+            with_units = re.findall(r"[^\s\[(]\S*(?:\s+(?:\[[^\]]*\]|\([^)]*\)))?", line)
+            wide = re.split(r"\s{2,}|\t", line.strip())
+            as_split = '"' in line or line.lstrip().startswith(("[", "("))
+            ways = (row.cells if as_split else with_units, wide)
+            row = row._replace(cells=next((way for way in ways if len(way) in (apart, together)), ways[0]))
+            widths.add(len(row.cells))
+        mended.append(row)
+    join = together < apart and together in widths and apart not in widths
+    return [row._replace(cells=_join_times(row.cells)) for row in mended] if join else mended, join
+
+
+def _chunks(
+    text: str, layout: Layout, delimiter: str, join_times: bool
+) -> Iterator[tuple[list[int], list[list[str]]]]:
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK_CHARACTERS)
+        end = len(text) if end < 0 else end
+        chunk = text[start:end]
+        lines = chunk.split("\n")
+        numbers = list(range(number, number + len(lines)))
+        number, start = number + len(lines), end + 1
+        if numbers[0] >= layout.first_line and not any(mark in chunk for mark in ("#", "!", "%", "//", '"')):
+            separator = None if delimiter == BLANKS else delimiter
+            rows = [line.split(separator) for line in lines]
+        else:
+            kept = [(n, s) for n, s in zip(numbers, lines, strict=True) if n >= layout.first_line]
+            kept = [(n, s) for n, s in kept if not _COMMENT.match(s)]
+            numbers, rows = [n for n, _ in kept], [_split(s, delimiter) for _, s in kept]
+        yield numbers, [_join_times(row) for row in rows] if join_times else rows
+
+
+def _without_cut_row(table: Table, last_line: int) -> Table:
+    """Set aside a last row that stops inside a number, as the fixed decimals above it show."""
+    if len(table.lines) < 5 or table.lines[-1] != last_line:
+        return table
+    *others, last = (_decimals(cell) for cell in table.columns[-1].cells[-50:].tolist())
+    if len(set(others)) > 1 or last >= others[0]:
+        return table
+    columns = [Column(c.title, c.cells[:-1], c.stated_unit) for c in table.columns]
+    skipped = [*table.skipped, (last_line, "the file ends inside this row")]
+    return replace(table, columns=columns, lines=table.lines[:-1], skipped=skipped)
+
+
+def _decimals(cell: str) -> int:
+    """How many characters follow the decimal mark, an exponent's among them."""
+    match = re.search(r"[.,]\d*(?:[eEdD][-+]?\d*)?$", cell)
+    return len(match[0]) if match else 0

@@ -1,0 +1,130 @@
+"""Expressions: unit-free trees of array operations, and the ways to rewrite them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fitcal.arrays import Real
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """An array function with its partial derivatives.
+
+    `partial(index, arguments, value)` is the derivative by one argument. `check(*arguments)` raises if
+    the nominal arguments are outside the function's domain.
+    """
+
+    name: str
+    function: Callable[..., Any]
+    partial: Callable[[int, list[Any], Any], Real]
+    check: Callable[..., None] | None = None
+    exact: bool = True  # false where the derivatives are finite differences
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    value: Any
+    symbols: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Symbol:
+    name: str
+
+    @property
+    def symbols(self) -> frozenset[str]:
+        return frozenset([self.name])
+
+
+@dataclass(frozen=True, eq=False)
+class Apply:
+    operation: Operation
+    arguments: tuple["Expression", ...]
+    symbols: frozenset[str]
+
+
+Expression: TypeAlias = Constant | Symbol | Apply
+
+
+def apply(operation: Operation, *arguments: Expression) -> Expression:
+    """The operation on its arguments, worked out at once if they are all constant."""
+    values = [a.value for a in arguments if isinstance(a, Constant)]
+    if len(values) < len(arguments):
+        if operation.name in ("+", "*"):
+            for one, other in (arguments, arguments[::-1]):
+                if _equals(one, 0.0 if operation.name == "+" else 1.0):
+                    return other
+        if operation.name in ("-", "/") and _equals(arguments[1], 0.0 if operation.name == "-" else 1.0):
+            return arguments[0]
+        return Apply(operation, arguments, frozenset().union(*(a.symbols for a in arguments)))
+    with np.errstate(all="ignore"):
+        if operation.check is not None:
+            operation.check(*values)
+        return Constant(operation.function(*values))
+
+
+def number(value: float) -> Constant:
+    """A constant that divides by zero as arrays do."""
+    return Constant(np.float64(value))
+
+
+def substitute(tree: Expression, replacements: Mapping[str, Expression]) -> Expression:
+    """`tree` with symbols replaced, and whatever becomes constant worked out."""
+
+    def replace(node: Expression) -> Expression | None:
+        if node.symbols.isdisjoint(replacements):
+            return node
+        return replacements[node.name] if isinstance(node, Symbol) else None
+
+    return _rewrite(tree, replace, {})
+
+
+def evaluate(tree: Expression, values: Mapping[str, Any]) -> Any:
+    """The value of `tree`, with every function's domain checked. For repeated use there is `Program`."""
+    result = substitute(tree, {name: Constant(np.asarray(values[name])[()]) for name in tree.symbols})
+    assert isinstance(result, Constant)
+    return result.value
+
+
+def hoist(tree: Expression, fixed: frozenset[str], found: dict[str, Expression]) -> Expression:
+    """`tree` with each largest part that has only `fixed` symbols replaced by a symbol, put in `found`.
+
+    A fit evaluates those parts once for each draw, and not at every step for every row.
+    """
+
+    def replace(node: Expression) -> Expression | None:
+        if not node.symbols:
+            return node
+        if node.symbols <= fixed and not has_rows(node):
+            name = node.name if isinstance(node, Symbol) else f"#{len(found)}"
+            found[name] = node
+            return Symbol(name)
+        return node if isinstance(node, Symbol) else None
+
+    return _rewrite(tree, replace, {})
+
+
+def has_rows(node: Expression) -> bool:
+    """Whether a column's values stand in the expression."""
+    if isinstance(node, Apply):
+        return any(map(has_rows, node.arguments))
+    return isinstance(node, Constant) and np.ndim(node.value) > 0
+
+
+def _rewrite(
+    node: Expression, replace: Callable[[Expression], Expression | None], done: dict[Expression, Expression]
+) -> Expression:
+    if node not in done:
+        new = replace(node)
+        if new is None:
+            assert isinstance(node, Apply)
+            new = apply(node.operation, *[_rewrite(child, replace, done) for child in node.arguments])
+        done[node] = new
+    return done[node]
+
+
+def _equals(node: Expression, value: float) -> bool:
+    return isinstance(node, Constant) and isinstance(node.value, float) and node.value == value

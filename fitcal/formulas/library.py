@@ -1,0 +1,115 @@
+"""The physics and the constants that formulas may use, with the units they are called in."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fitcal.arrays import Real
+from fitcal.errors import error
+from fitcal.formulas.maths import MATHS
+from fitcal.formulas.signature import Function, wrap
+from fitcal.physics import atmosphere, constants, efficiency, focus, linearity, loads, radiation, sky
+
+CONSTANTS = {
+    "pi": (math.pi, ""),
+    "k_B": (constants.BOLTZMANN, "J/K"),
+    "h_planck": (constants.PLANCK, "J s"),
+    "c_light": (constants.LIGHT_SPEED, "m/s"),
+}
+
+# Inputs that a function brings with it, unless the config has an input of the same name.
+MODEL_ERRORS = {
+    "atmosphere_model": ("1 +/- 10 %", "the error of the ITU-R P.676 absorption"),
+    "atmosphere_profile": ("0 +/- 3 K", "the error of the assumed temperature profile"),
+}
+
+
+def _require(name: str, value: Real, low: float, high: float, unit: str, mend: str) -> None:
+    outside = np.extract((value < low) | (value > high), value)
+    if outside.size:
+        raise error(f"{name} is {outside[0]:g}{unit}, outside {low:g} to {high:g}{unit}", mend)
+
+
+def _check_weather(
+    frequency: Real, t_air: Real, humidity: Real, pressure: Real, altitude: Real, *_: Real
+) -> None:
+    _require("the frequency", frequency, 1, 1000, " GHz", "ITU-R P.676 holds only in that range.")
+    _require("the air temperature", t_air, 180, 335, " K", "Check its unit: deg_C or K.")
+    _require("the humidity", humidity, 0, 1.05, "", "Write a fraction, or a percentage as (60 +/- 5) %.")
+    _require("the altitude", altitude, -0.5, 15, " km", "Check its unit.")
+    _require(
+        "the pressure over the standard one at this altitude",
+        pressure / atmosphere.standard_pressure(altitude),
+        0.85,
+        1.12,
+        "",
+        "Give the pressure at the site, not reduced to sea level.",
+    )
+
+
+def _check_series(values: Real, time: Real, lag: Real) -> None:
+    if np.ndim(values) != 1 or np.ndim(time) != 1 or np.size(time) < 2:
+        raise error("delayed() needs two columns", "Write delayed(COLUMN, TIME_COLUMN, lag) inside a fit.")
+
+
+def _weather(function: Callable[..., Real], result: str, *, profile: bool = False) -> Function:
+    inputs = {"model_error": "atmosphere_model"} | (
+        {"profile_error": "atmosphere_profile"} if profile else {}
+    )
+    units = "GHz, K, , hPa, km, km, " + (", K" if profile else "")
+    return wrap(function, units, result, inputs=inputs, check=_check_weather)
+
+
+_TABLE = (
+    wrap(radiation.from_db, "dB", ""),
+    wrap(radiation.to_db, "", "dB"),
+    wrap(radiation.wavelength, "GHz", "m"),
+    wrap(radiation.planck, "K, GHz", "K"),
+    wrap(radiation.physical_temperature, "K, GHz", "K"),
+    wrap(loads.baseline_flux, ", K, K, Jy/K", "Jy"),
+    wrap(loads.diode_t_sys, "K, ", "K"),
+    wrap(loads.diode_t_cal, "K, ", "K"),
+    wrap(loads.receiver_temperature, ", K, K", "K"),
+    wrap(loads.y_factor, "*, *, *", ""),
+    wrap(loads.system_temperature, ", K, K", "K"),
+    wrap(loads.hot_load, "K, K, ", "K"),
+    wrap(loads.cold_load, "K, K, K, K", "K"),
+    wrap(linearity.linearise, "*, 1/*", "*"),
+    wrap(linearity.minical_correct, "*, *, *, *, *, *", "*"),
+    wrap(linearity.minical_t_sys, "*, *, *, *, K, *", "K"),
+    wrap(linearity.minical_t_diode, "*, *, *, *, K, *", "K"),
+    wrap(linearity.minical_nonlinearity, "*, *, *, *, *", ""),
+    wrap(sky.fold_elevation, "deg", "deg"),
+    wrap(sky.plane_airmass, "deg", ""),
+    wrap(sky.curved_airmass, "deg, km", ""),
+    wrap(sky.atmosphere_temperature, ", K, K", "K"),
+    wrap(sky.thin_atmosphere, "K, deg", "K"),
+    wrap(sky.spillover_remainder, "K, K, K, K, K", "K"),
+    wrap(sky.spillover_rise, "deg, K, deg", "K"),
+    _weather(atmosphere.zenith_opacity, ""),
+    _weather(atmosphere.zenith_brightness, "K"),
+    _weather(atmosphere.mean_radiating_temperature, "K", profile=True),
+    wrap(focus.gaussian, "", ""),
+    wrap(focus.parabola, "", ""),
+    wrap(focus.defocus, ", dB", ""),
+    wrap(focus.cassegrain_defocus, "m, GHz, , , dB", ""),
+    wrap(focus.focus_loss, "*, *, *", ""),
+    wrap(focus.focus_compromise, "*, *, *, *", "*"),
+    wrap(focus.delayed, "*, s, s", "*", check=_check_series),
+    wrap(efficiency.ideal_gain, "m", "K/Jy"),
+    wrap(efficiency.aperture_efficiency, "K, Jy, m", ""),
+    wrap(efficiency.sefd, "K, K/Jy", "Jy"),
+    wrap(efficiency.ruze, "m, GHz", ""),
+    wrap(efficiency.size_gaussian, "deg, deg, deg", ""),
+    wrap(efficiency.size_disk, "deg, deg", ""),
+    wrap(efficiency.size_double, "deg, deg", ""),
+    wrap(efficiency.size_core_halo, ", , ", ""),
+)
+PHYSICS = {function.operation.name: function for function in _TABLE}
+PHYSICS["from_dbm"] = replace(
+    PHYSICS["from_db"], units={"level": "dBm"}, result="mW", summary="The power of a level in dBm."
+)
+
+FUNCTIONS = MATHS | PHYSICS

@@ -1,0 +1,95 @@
+"""An expression flattened into a list of array operations, for values and for derivatives."""
+
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fitcal.arrays import Real
+from fitcal.formulas.expression import Apply, Constant, Expression, Operation, Symbol
+
+
+class Program:
+    """Evaluates one expression many times. Repeated parts are computed once; bad values become NaN."""
+
+    def __init__(self, tree: Expression) -> None:
+        self._slots: list[Any] = []
+        self._symbols: dict[str, int] = {}
+        self._steps: list[tuple[Operation, tuple[int, ...], int]] = []
+        self._result = self._place(tree, {})
+        last_use = {slot: step for step, (_, inputs, _) in enumerate(self._steps) for slot in inputs}
+        self._spent: list[list[int]] = [[] for _ in self._steps]
+        for slot, step in last_use.items():
+            self._spent[step].append(slot)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the derivatives are exact to rounding."""
+        return all(operation.exact for operation, _, _ in self._steps)
+
+    def _place(self, node: Expression, known: dict[Hashable, int]) -> int:
+        if node in known:
+            return known[node]
+        key: Hashable = node
+        if isinstance(node, Apply):
+            inputs = tuple(self._place(child, known) for child in node.arguments)
+            key = (node.operation, inputs)
+        elif isinstance(node, Symbol):
+            key = node.name
+        elif isinstance(node.value, float):
+            key = node.value
+        if key not in known:
+            known[key] = slot = len(self._slots)
+            self._slots.append(node.value if isinstance(node, Constant) else None)
+            if isinstance(node, Symbol):
+                self._symbols[node.name] = slot
+            elif isinstance(node, Apply):
+                self._steps.append((node.operation, inputs, slot))
+        known[node] = known[key]
+        return known[key]
+
+    def _load(self, values: Mapping[str, Any]) -> list[Any]:
+        slots = self._slots.copy()
+        for name, slot in self._symbols.items():
+            slots[slot] = values[name]
+        return slots
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        slots = self._load(values)
+        with np.errstate(all="ignore"):
+            for (operation, inputs, output), spent in zip(self._steps, self._spent, strict=True):
+                slots[output] = operation.function(*[slots[i] for i in inputs])
+                for slot in spent:
+                    slots[slot] = None
+        return slots[self._result]
+
+    def derivatives(self, values: Mapping[str, Any], by: Collection[str]) -> tuple[Any, dict[str, Real]]:
+        """The value, and its derivative by each symbol of `by` that it depends on (by the chain rule)."""
+        slots = self._load(values)
+        varying = {slot for name, slot in self._symbols.items() if name in by}
+        with np.errstate(all="ignore"):
+            for operation, inputs, output in self._steps:
+                slots[output] = operation.function(*[slots[i] for i in inputs])
+                if not varying.isdisjoint(inputs):
+                    varying.add(output)
+            adjoints: dict[int, Real] = {self._result: 1.0}
+            for operation, inputs, output in reversed(self._steps):
+                if output not in varying:
+                    continue
+                above, arguments = adjoints.pop(output), [slots[i] for i in inputs]
+                for index, slot in enumerate(inputs):
+                    if slot in varying:
+                        term = _product(above, operation.partial(index, arguments, slots[output]))
+                        adjoints[slot] = adjoints[slot] + term if slot in adjoints else term
+        found = {name: adjoints[slot] for name, slot in self._symbols.items() if slot in varying}
+        return slots[self._result], found
+
+
+def _product(above: Real, partial: Real) -> Real:
+    """The chain rule's product, in which zero wins: a branch that `where` does not take has no slope."""
+    if type(partial) is float:
+        return above if partial == 1.0 else above * partial
+    product = above * partial
+    if np.isnan(product).any():
+        return np.where((above == 0) | (partial == 0), 0.0, product)
+    return product

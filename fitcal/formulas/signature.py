@@ -1,0 +1,94 @@
+"""How a function is described to the compiler: its arguments' names, units and defaults."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fitcal.arrays import Real
+from fitcal.errors import did_you_mean, error
+from fitcal.formulas.expression import Operation
+from fitcal.formulas.parser import Call, Name, Number, Syntax
+from fitcal.units import find_unit
+
+# In place of a unit: any unit, the same for every argument so marked; and its reciprocal.
+ANY = "*"
+PER_ANY = "1/*"
+
+
+@dataclass(frozen=True)
+class Function:
+    """`units` maps each argument, in order, to the unit it is passed in. `result` is the unit returned."""
+
+    operation: Operation
+    units: Mapping[str, str]
+    result: str
+    defaults: Mapping[str, Syntax] = field(default_factory=dict)
+    summary: str = ""
+
+    def bind(self, call: Call) -> dict[str, Syntax]:
+        """The syntax of every argument, in order, with defaults filled in."""
+        usage = f"Write {call.function}({', '.join(self.units)})."
+        if len(call.arguments) > len(self.units):
+            raise error(f"{call.function}() is given too many arguments", usage)
+        bound = dict(zip(self.units, call.arguments, strict=False))
+        for keyword, value in call.keywords.items():
+            if keyword not in self.units:
+                raise error(
+                    f"{call.function}() has no argument '{keyword}'", did_you_mean(keyword, self.units)
+                )
+            if keyword in bound:
+                raise error(f"{call.function}() is given '{keyword}' twice", usage)
+            bound[keyword] = value
+        bound = {**self.defaults, **bound}
+        if missing := [name for name in self.units if name not in bound]:
+            raise error(f"{call.function}() lacks {', '.join(missing)}", usage)
+        return {name: bound[name] for name in self.units}
+
+
+def wrap(
+    function: Callable[..., Any],
+    units: str,
+    result: str,
+    *,
+    inputs: Mapping[str, str] | None = None,
+    check: Callable[..., None] | None = None,
+) -> Function:
+    """Describe a plain array function. `units` lists one unit for each argument, separated by commas.
+
+    `inputs` names the input that an argument defaults to, in place of its Python default.
+    """
+    parameters = inspect.signature(function).parameters
+    spelled = dict(zip(parameters, (unit.strip() for unit in units.split(",")), strict=True))
+    defaults: dict[str, Syntax] = {
+        name: Number(p.default, None if spelled[name] in (ANY, PER_ANY) else find_unit(spelled[name]))
+        for name, p in parameters.items()
+        if p.default is not p.empty
+    }
+    defaults |= {argument: Name(name) for argument, name in (inputs or {}).items()}
+    partial = _differences(function, list(spelled.values()))
+    operation = Operation(function.__name__, function, partial, check, exact=False)
+    return Function(operation, spelled, result, defaults, (inspect.getdoc(function) or "").split("\n")[0])
+
+
+def _differences(function: Callable[..., Any], units: list[str]) -> Callable[[int, list[Any], Any], Real]:
+    """Central differences, good to about ten digits, and one-sided at the edge of the domain."""
+
+    def partial(index: int, arguments: list[Any], value: Any) -> Real:
+        x = arguments[index]
+        if units[index] in (ANY, PER_ANY):
+            # The unit may be watts or counts, so the other arguments in it must say what is small.
+            peers = [np.abs(a).max() for a, unit in zip(arguments, units, strict=True) if unit == ANY]
+            typical = min((p for p in peers if p > 0), default=1.0) ** (1 if units[index] == ANY else -1)
+        else:
+            typical = 1.0
+        step = 4e-6 * np.maximum(np.abs(x), 0.01 * typical)
+        up, down = (function(*arguments[:index], x + s, *arguments[index + 1 :]) for s in (step, -step))
+        slope = (up - down) / (2 * step)
+        if np.isfinite(slope).all():
+            return slope
+        return np.where(np.isfinite(slope), slope, np.where(np.isfinite(up), up - value, value - down) / step)
+
+    return partial

@@ -1,0 +1,84 @@
+"""Levenberg-Marquardt for many walkers at once, each with its own start and upstream values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal.arrays import Array, Mask, blocks
+from fitcal.inference.problem import Problem, width_of
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """`triangle` is R of the QR factors of [Jacobian, residuals] at `theta`; `cost` is the sum of squares."""
+
+    theta: Array
+    cost: Array
+    triangle: Array
+    settled: Mask
+
+
+def triangles(problem: Problem, theta: Array, upstream: Array, hyper: Array) -> Array:
+    """(walkers, p + 1, p + 1), holding all that least squares needs. NaN where the model is not finite."""
+    size = problem.size + 1
+    found = np.zeros((len(theta), size, size))
+    for part in blocks(len(theta), width_of(problem.residuals)):
+        system = problem.system(theta[part], upstream[part], hyper[part])
+        broken = ~(np.abs(system).max(axis=(1, 2)) < 1e150)
+        system[broken] = 0.0
+        found[part, : system.shape[2]] = np.linalg.qr(system.transpose(0, 2, 1), mode="r")
+        found[part][broken] = np.nan
+    return found
+
+
+def descend(
+    problem: Problem, start: Array, upstream: Array, hyper: Array, *, tolerance: float, iterations: int
+) -> Descent:
+    """Go downhill until the next step would be under `tolerance` standard deviations."""
+    theta = np.clip(start, problem.low, problem.high)
+    triangle = triangles(problem, theta, upstream, hyper)
+    cost = _cost(triangle)
+    damping = np.zeros(len(theta))
+    settled = np.zeros(len(theta), bool)
+    active = np.flatnonzero(np.isfinite(cost))
+    # Below this the cost is rounding error, and comparing two values of it means nothing.
+    blur = problem.noise.floor * 1e-2 * np.exp(-problem.noise.log_scale(hyper))
+    for remaining in range(iterations, -1, -1):
+        if not active.size:
+            break
+        step, gain = _step(problem, theta[active], triangle[active], damping[active])
+        misfit = np.maximum(cost[active] / problem.rows, 0 if problem.noise.scaled else 1)
+        done = gain <= tolerance**2 * misfit + problem.size * blur[active] ** 2
+        settled[active[done]] = True
+        active, step = active[~done], step[~done]
+        if not (remaining and active.size):
+            break
+        trial = np.clip(theta[active] + step, problem.low, problem.high)
+        tried = triangles(problem, trial, upstream[active], hyper[active])
+        new_cost = _cost(tried)
+        better = new_cost <= cost[active] * (1 + 1e-14) + 2 * blur[active] * np.sqrt(cost[active])
+        moved = active[better]
+        theta[moved], triangle[moved], cost[moved] = trial[better], tried[better], new_cost[better]
+        damping[active] = np.where(better, damping[active] / 5, np.maximum(damping[active] * 10, 1e-6))
+        active = active[damping[active] < 1e8]
+    return Descent(theta, cost, triangle, settled)
+
+
+def _cost(triangle: Array) -> Array:
+    cost = np.einsum("ij,ij->i", triangle[:, :, -1], triangle[:, :, -1])
+    return np.where(np.isfinite(cost), cost, np.inf)
+
+
+def _step(problem: Problem, theta: Array, triangle: Array, damping: Array) -> tuple[Array, Array]:
+    """The damped step, and the fall in cost that an undamped one promises. Bounds that push back hold."""
+    size = problem.size
+    jacobian, residual = triangle[:, :size, :size], triangle[:, :size, size]
+    gradient = np.einsum("wij,wi->wj", jacobian, residual)
+    held = ((theta <= problem.low) & (gradient > 0)) | ((theta >= problem.high) & (gradient < 0))
+    norms = np.linalg.norm(jacobian, axis=1)
+    scale = np.where(held | (norms < 1e-150), 0.0, 1 / np.maximum(norms, 1e-150))
+    left, singular, right = np.linalg.svd(jacobian * scale[:, None, :])
+    usable = singular > problem.residuals.precision * singular[:, :1]
+    along = np.einsum("wij,wi->wj", left, residual) * usable
+    shrunk = along * singular / np.where(usable, singular**2 + damping[:, None], 1.0)
+    return -np.einsum("wij,wi->wj", right, shrunk) * scale, np.einsum("wi,wi->w", along, along)

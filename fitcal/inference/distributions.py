@@ -1,0 +1,175 @@
+"""The distributions of inputs and priors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fitcal.arrays import Array, Real
+
+
+class _Shape(NamedTuple):
+    """A distribution about zero with unit width. Each function takes x or p, and the shape parameter."""
+
+    log_density: Callable[[Array, float], Array]  # up to a constant, and zero at the mode where there is one
+    cdf: Callable[[Real, float], Real]
+    quantile: Callable[[Array, float], Array]
+    reach: Callable[[float], float]
+    u: float  # the standard uncertainty that the linear method uses
+
+
+def _trapezoid_density(x: Real, d: float) -> Real:
+    return np.log((1 + d) / np.clip(np.abs(x), 1 - d + 1e-300, 1 + d)) / (4 * d)
+
+
+def _trapezoid_cdf(x: Real, d: float) -> Real:
+    size = np.minimum(np.abs(x), 1 + d)
+    return 0.5 + np.sign(x) * (size * _trapezoid_density(size, d) + np.maximum(size - 1 + d, 0) / (4 * d))
+
+
+def _trapezoid_quantile(p: Array, d: float) -> Array:
+    grid = np.linspace(-1 - d, 1 + d, 20_001)
+    return np.interp(p, _trapezoid_cdf(grid, d), grid)
+
+
+def _triangle_cdf(x: Real, _: float) -> Real:
+    return 0.5 + np.sign(x) * (1 - (1 - np.minimum(np.abs(x), 1)) ** 2) / 2
+
+
+_SHAPES = {
+    "normal": _Shape(
+        lambda x, _: -0.5 * x * x,
+        lambda x, _: special.ndtr(x),
+        lambda p, _: special.ndtri(p),
+        lambda _: math.inf,
+        1,
+    ),
+    "t": _Shape(
+        lambda x, dof: -0.5 * (dof + 1) * np.log1p(x * x / dof),
+        lambda x, dof: special.stdtr(dof, x),
+        lambda p, dof: special.stdtrit(dof, p),
+        lambda _: math.inf,
+        1,
+    ),
+    "uniform": _Shape(
+        lambda x, _: 0 * x,
+        lambda x, _: np.clip((x + 1) / 2, 0, 1),
+        lambda p, _: 2 * p - 1,
+        lambda _: 1,
+        3**-0.5,
+    ),
+    "triangular": _Shape(
+        lambda x, _: np.log(np.maximum(1 - np.abs(x), 1e-300)),
+        _triangle_cdf,
+        lambda p, _: np.sign(p - 0.5) * (1 - np.sqrt(2 * np.minimum(p, 1 - p))),
+        lambda _: 1,
+        6**-0.5,
+    ),
+    "arcsine": _Shape(
+        lambda x, _: -0.5 * np.log(np.maximum(1 - x * x, 1e-16)),
+        lambda x, _: 0.5 + np.arcsin(np.clip(x, -1, 1)) / np.pi,
+        lambda p, _: np.sin(np.pi * (p - 0.5)),
+        lambda _: 1,
+        2**-0.5,
+    ),
+    # JCGM 101 9.5 gives the linear method the plain rectangle's u; the doubt on the width enters as dof.
+    "curvilinear_trapezoid": _Shape(
+        lambda x, d: np.log(np.maximum(_trapezoid_density(x, d) / _trapezoid_density(0.0, d), 1e-300)),
+        _trapezoid_cdf,
+        _trapezoid_quantile,
+        lambda d: 1 + d,
+        3**-0.5,
+    ),
+    # The width is the median, and the shape parameter the standard deviation of the logarithm.
+    "lognormal": _Shape(
+        lambda x, s: -0.5 * ((np.log(np.maximum(x, 1e-300)) + s * s) / s) ** 2,
+        lambda x, s: special.ndtr(np.log(np.maximum(x, 1e-300)) / s),
+        lambda p, s: np.exp(s * special.ndtri(p)),
+        lambda _: math.inf,
+        math.nan,
+    ),
+    "flat": _Shape(
+        lambda x, _: 0 * x, lambda x, _: math.nan, lambda p, _: p * math.nan, lambda _: math.inf, math.inf
+    ),
+}
+
+
+def width_per_u(kind: str) -> float:
+    return 1 / _SHAPES[kind].u
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """`centre + width * x` for x of the named shape, cut to `low` and `high`. A zero width is exact."""
+
+    kind: str
+    centre: float
+    width: float
+    shape: float = math.nan
+    low: float = -math.inf
+    high: float = math.inf
+
+    @classmethod
+    def lognormal(cls, mean: float, sd: float, low: float, high: float) -> "Distribution":
+        variance = math.log1p((sd / mean) ** 2)
+        return cls("lognormal", 0.0, mean * math.exp(-variance / 2), math.sqrt(variance), max(low, 0.0), high)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        reach = self.width * _SHAPES[self.kind].reach(self.shape) if self.width else 0.0
+        return max(self.low, self.centre - reach), min(self.high, self.centre + reach)
+
+    @property
+    def mode(self) -> float:
+        return self.width * math.exp(-(self.shape**2)) if self.kind == "lognormal" else self.centre
+
+    @property
+    def pulls(self) -> bool:
+        """Whether, as a prior, it draws the optimum toward its mode and does more than bound it."""
+        return self.kind not in ("flat", "uniform", "arcsine")
+
+    def log_density(self, x: Array) -> Array:
+        """Up to a constant, and valid within the support."""
+        return _SHAPES[self.kind].log_density((x - self.centre) / self.width, self.shape)
+
+    def pull(self, x: Array) -> Array:
+        """The residual whose square is twice the fall of the log density from the mode."""
+        return np.sign(x - self.mode) * np.sqrt(np.maximum(-2 * self.log_density(x), 0))
+
+    @cached_property
+    def _kept(self) -> tuple[float, float, bool]:
+        """The probabilities at the two cuts; mirrored, if that keeps them away from one."""
+        ends = [(end - self.centre) / self.width for end in (self.low, self.high)]
+        mirrored = ends[0] > 0 and self.kind != "lognormal"
+        ends = [-ends[1], -ends[0]] if mirrored else ends
+        low, high = (float(_SHAPES[self.kind].cdf(end, self.shape)) for end in ends)
+        return low, high, mirrored
+
+    @property
+    def kept_probability(self) -> float:
+        return self._kept[1] - self._kept[0] if self.width else float(self.low <= self.centre <= self.high)
+
+    def quantile(self, p: Array) -> Array:
+        if not self.width:
+            return np.full(np.shape(p), self.centre)
+        low, high, mirrored = self._kept
+        x = _SHAPES[self.kind].quantile(low + (high - low) * (1 - p if mirrored else p), self.shape)
+        return np.clip(self.centre + self.width * (-x if mirrored else x), self.low, self.high)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The estimate and standard uncertainty for the linear method. A cut changes both."""
+        heavy = self.kind == "t" and not math.isfinite(self.high - self.low)
+        if self.width and self.kept_probability < 1 - 1e-9 and not (heavy and self.shape <= 2):
+            normal = np.linspace(-7, 7, 1401)
+            weights, values = np.exp(-0.5 * normal**2), self.quantile(special.ndtr(normal))
+            mean = float(np.average(values, weights=weights))
+            return mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))
+        if self.kind == "lognormal":
+            mean = self.width * math.exp(self.shape**2 / 2)
+            return mean, mean * math.sqrt(math.expm1(self.shape**2))
+        return min(max(self.centre, self.low), self.high), self.width * _SHAPES[self.kind].u

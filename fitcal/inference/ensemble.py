@@ -1,0 +1,103 @@
+"""emcee with one walker for each draw, moving in the coordinates where the posterior looks normal."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import emcee
+import numpy as np
+
+from fitcal.arrays import Array, Indices
+from fitcal.inference.frame import Frame
+from fitcal.inference.problem import Problem
+from fitcal.inference.transport import Transport
+
+# A local step keeps this much of the walker's position (a Crank-Nicolson step); an independent one none.
+_LOCAL_MEMORY = np.array([0.7, 0.9, 0.98, 0.998])
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The walkers' posteriors. `context` is (variables, walkers): their upstream draws, standardised."""
+
+    problem: Problem
+    frame: Frame
+    upstream: Array
+    context: Array
+
+    def take(self, walkers: Indices) -> "Target":
+        return Target(
+            self.problem, self.frame.take(walkers), self.upstream[walkers], self.context[:, walkers]
+        )
+
+    def log_density(self, g: Array, transport: Transport) -> Array:
+        with np.errstate(all="ignore"):
+            z, of_map = transport.forward(g, self.context)
+            theta, hyper, of_frame = self.frame.place(z)
+            total = self.problem.log_posterior(theta, self.upstream, hyper) + of_map + of_frame
+        return np.where(np.isfinite(total), total, -np.inf)
+
+
+class _Sampler(emcee.EnsembleSampler):
+    def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
+        """emcee's own loops over the walkers in Python, which would take longer than the model."""
+        return self.log_prob_fn(coords), None
+
+
+@dataclass(eq=False)
+class Ensemble:
+    """Walkers under one fixed proposal. `retained` is how much of its start each walker still holds."""
+
+    target: Target
+    transport: Transport
+    g: Array
+    rng: np.random.Generator
+    local_share: float
+    log_density: Array = field(init=False)
+    retained: Array = field(init=False)
+    offered: int = 0
+    accepted: int = 0
+
+    def __post_init__(self) -> None:
+        self.log_density = self.target.log_density(self.g, self.transport)
+        self.retained = np.ones(self.g.shape[1])
+        self._memory = np.zeros(self.g.shape[1])
+
+    @property
+    def acceptance(self) -> float:
+        """Of the independent proposals."""
+        return self.accepted / max(self.offered, 1)
+
+    @property
+    def z(self) -> Array:
+        return self.transport.forward(self.g, self.target.context)[0]
+
+    def advance(self, steps: int) -> None:
+        size, walkers = self.g.shape
+        sampler = _Sampler(
+            walkers,
+            size,
+            lambda coords: self.target.log_density(coords.T, self.transport),
+            moves=emcee.moves.MHMove(self._propose),
+            vectorize=True,
+        )
+        # emcee ignores a seed or a generator; it takes only the state of a legacy RandomState.
+        random_state = np.random.RandomState(self.rng.integers(2**32)).get_state()
+        start = emcee.State(self.g.T, log_prob=self.log_density, random_state=random_state)
+        before = self.g[0].copy()
+        with np.errstate(invalid="ignore"):  # minus infinity, twice
+            for state in sampler.sample(start, iterations=steps, store=False, skip_initial_state_check=True):
+                moved, independent = state.coords[:, 0] != before, self._memory == 0
+                before = state.coords[:, 0].copy()
+                self.retained *= np.where(moved, self._memory, 1.0)
+                self.offered += int(independent.sum())
+                self.accepted += int((moved & independent).sum())
+        self.g, self.log_density = np.ascontiguousarray(state.coords.T), state.log_prob
+
+    def _propose(self, coords: Array, _: Any) -> tuple[Array, Array]:
+        old = coords.T
+        choice = self.rng.random(old.shape[1]) * (len(_LOCAL_MEMORY) / self.local_share)
+        self._memory = np.append(_LOCAL_MEMORY, 0.0).take(
+            np.minimum(choice, len(_LOCAL_MEMORY)).astype(np.intp)
+        )
+        new = self._memory * old + np.sqrt(1 - self._memory**2) * self.rng.standard_normal(old.shape)
+        return new.T, 0.5 * (np.einsum("ij,ij->j", new, new) - np.einsum("ij,ij->j", old, old))

@@ -1,0 +1,29 @@
+"""The maximum of the normalised likelihood, and the criteria that rank models by it."""
+
+import math
+
+from fitcal.inference.noise_estimate import estimate_noise
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.problem import Problem
+
+
+def criteria(problem: Problem, optimum: Optimum, log_sigmas: float) -> dict[str, float]:
+    """`log_sigmas` is the sum of the logarithms of what the residuals were divided by.
+
+    Every constant is kept, so that stated, estimated, correlated and robust noise can be compared.
+    """
+    stacked = problem.residuals.stacked(optimum.theta[None], problem.nominal[None])[0]
+    hyper = estimate_noise(problem.noise, stacked, 0.0, optimum.hyper).hyper
+    best = float(problem.noise.log_likelihood(stacked[-1:], hyper[None])[0]) - log_sigmas
+    count, rows = problem.size + problem.noise.size, problem.rows
+    # Hurvich and Tsai's correction for few rows comes from estimating the variance.
+    spare = rows - count - 1
+    correction = (
+        0.0 if not problem.noise.scaled else 2 * count * (count + 1) / spare if spare > 0 else math.nan
+    )
+    return {
+        "log_likelihood": best,
+        "parameters": count,
+        "aicc": 2 * count - 2 * best + correction,
+        "bic": count * math.log(rows) - 2 * best,
+    }

@@ -1,0 +1,153 @@
+"""The law of propagation of uncertainty (JCGM 100): sensitivities, budgets and degrees of freedom."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from fitcal.arrays import Array
+
+CORRELATIONS = "correlations"
+
+
+@dataclass(frozen=True)
+class Source:
+    """One origin of error: an input, or a fit's noise with one independent component for each parameter.
+
+    Sources are the same if their `key` is. Those with the same `label` share a row of the budget. An
+    `unbounded` source is a direction that the data leave free: whatever depends on it has no uncertainty.
+    """
+
+    key: str
+    label: str = field(compare=False)
+    dof: float = field(default=math.inf, compare=False)
+    u: float | None = field(default=None, compare=False)
+    correlations: Mapping[str, float] = field(default_factory=dict, compare=False)
+    group: str = field(default="", compare=False)
+    unbounded: bool = field(default=False, compare=False)
+
+
+@dataclass(frozen=True)
+class BudgetRow:
+    label: str
+    variance: float
+    sensitivity: float | None = None
+    source_u: float | None = None
+    dof: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A value, and its change for one standard deviation of each component of each source."""
+
+    value: float
+    terms: Mapping[Source, Array] = field(default_factory=dict)
+
+    @cached_property
+    def _variances(self) -> dict[Source, float]:
+        with np.errstate(all="ignore"):
+            return {source: float(term @ term) for source, term in self.terms.items()}
+
+    @cached_property
+    def _covariances(self) -> dict[str, float]:
+        """What the correlations add to the variance, for each correlated group."""
+        correlated = {
+            source.key: float(term[0]) for source, term in self.terms.items() if source.correlations
+        }
+        found: dict[str, float] = {}
+        for source in self.terms:
+            for other, r in source.correlations.items():
+                if other in correlated:
+                    found[source.group] = (
+                        found.get(source.group, 0.0) + r * correlated[source.key] * correlated[other]
+                    )
+        return found
+
+    @cached_property
+    def u(self) -> float:
+        """The combined standard uncertainty; NaN if the data do not determine the value."""
+        if any(source.unbounded and variance != 0 for source, variance in self._variances.items()):
+            return math.nan
+        variance = sum(self._variances.values()) + sum(self._covariances.values())
+        return (
+            math.sqrt(max(variance, 0.0))
+            if math.isfinite(variance) and math.isfinite(self.value)
+            else math.nan
+        )
+
+    @cached_property
+    def dof(self) -> float:
+        """Welch-Satterthwaite, which holds for independent terms: a correlated group counts as one."""
+        if not self.u > 0:
+            return math.inf
+        groups: dict[str, list[float]] = {}
+        for source, variance in self._variances.items():
+            totals = groups.setdefault(source.group or source.key, [0.0, 0.0])
+            totals[0] += variance
+            totals[1] += variance / source.dof
+        reciprocal = sum(
+            ((own + self._covariances.get(name, 0.0)) / self.u**2) ** 2 * weighted / own
+            for name, (own, weighted) in groups.items()
+            if own > 0
+        )
+        return 1 / reciprocal if reciprocal > 1e-12 else math.inf
+
+    def scaled(self, factors: Mapping[str, float]) -> "Linear":
+        """The same quantity if the sources of some budget rows were larger or smaller."""
+        return Linear(self.value, {s: term * factors.get(s.label, 1.0) for s, term in self.terms.items()})
+
+    def budget(self) -> list[BudgetRow]:
+        """The variance by label, largest first, and then what correlations add or take away."""
+        by_label: dict[str, list[Source]] = {}
+        for source in self.terms:
+            if not source.unbounded:
+                by_label.setdefault(source.label, []).append(source)
+        rows = []
+        for label, sources in by_label.items():
+            first, variance = sources[0], sum(self._variances[source] for source in sources)
+            if len(sources) > 1:
+                rows.append(
+                    BudgetRow(label, variance, dof=Linear(0.0, {s: self.terms[s] for s in sources}).dof)
+                )
+            else:
+                sensitivity = float(self.terms[first][0]) / first.u if first.u else None
+                rows.append(BudgetRow(label, variance, sensitivity, first.u, first.dof))
+        rows.sort(key=lambda row: -row.variance)
+        return (
+            [*rows, BudgetRow(CORRELATIONS, sum(self._covariances.values()))] if self._covariances else rows
+        )
+
+
+def combine(value: float, parts: Iterable[tuple[float, Linear]]) -> Linear:
+    """The quantity `value` that changes by `slope` for a unit change of each part."""
+    terms: dict[Source, Array] = {}
+    sizes: dict[Source, Array] = {}
+    with np.errstate(all="ignore"):
+        for slope, part in parts:
+            for source, term in part.terms.items():
+                change = np.where(term == 0, 0.0, slope * term)
+                terms[source] = terms[source] + change if source in terms else change
+                if source.unbounded:
+                    sizes[source] = sizes.get(source, 0.0) + np.abs(change)
+    # A sum such as a + b can be determined though a and b are not.
+    for source, size in sizes.items():
+        terms[source] = np.where(np.abs(terms[source]) < 1e-6 * size, 0.0, terms[source])
+    return Linear(value, terms)
+
+
+def correlation(a: Linear, b: Linear) -> float:
+    if not (a.u > 0 and b.u > 0):
+        return math.nan
+    both = combine(0.0, [(1 / a.u, a), (1 / b.u, b)])
+    return min(max(both.u**2 / 2 - 1, -1.0), 1.0)
+
+
+def coverage_factor(dof: float, coverage: float) -> float:
+    """Student's t for the degrees of freedom rounded down, as JCGM 100 G.4.1 allows and H.1 does."""
+    tail = (1 + coverage) / 2
+    if dof > 1e7:
+        return float(special.ndtri(tail))
+    return float(special.stdtrit(math.floor(dof + 1e-9) if dof >= 1 else dof, tail))

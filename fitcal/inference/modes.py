@@ -1,0 +1,110 @@
+"""The search for other minima, which neither an optimiser nor a sampler started at one would see."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal.arrays import Array
+from fitcal.inference.descent import descend
+from fitcal.inference.optimum import Optimum, find_optimum, first_hyper
+from fitcal.inference.problem import Problem, width_of
+
+_SEPARATE = 4.0  # standard deviations between two minima that are not one
+_WORTH_MENTION = 25.0  # in -2 log likelihood
+_CLEARLY_BETTER = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """Another minimum. `weight` is its probability over the chosen one's, by Laplace's approximation."""
+
+    theta: Array
+    excess: float  # in -2 log likelihood
+    misfit: float  # its rms residual over the chosen one's
+    weight: float
+    root: Array  # takes an offset from `theta` to standard deviations
+    physical: bool
+    mirror: bool  # it predicts the very same data, as a width of the other sign does
+
+
+def search(
+    problem: Problem, starts: Array, is_physical: Callable[[Array], bool], rng: np.random.Generator | None
+) -> tuple[Optimum, list[Mode]]:
+    """The best minimum and its rivals. With `rng`, more starts are scattered about the first minimum found.
+
+    A minimum that is not physical is chosen only if no physical one comes near it.
+    """
+    if len(starts) > 1:
+        hyper = np.tile(first_hyper(problem, starts[0]), (len(starts), 1))
+        upstream = np.tile(problem.nominal, (len(starts), 1))
+        found = descend(problem, starts, upstream, hyper, tolerance=1e-3, iterations=60)
+        starts = found.theta[np.argsort(found.cost, kind="stable")]
+    optimum = find_optimum(problem, starts[0])
+    if rng is not None:
+        starts = np.vstack([starts, _scatter(problem, starts[0], optimum.theta, rng)])
+    if len(starts) == 1:
+        return optimum, []
+    rivals = _rivals(problem, optimum, starts, is_physical)
+    handicap = 0.0 if is_physical(optimum.theta) else _WORTH_MENTION
+    margin = 0.0 if rng is None else _CLEARLY_BETTER
+    scores = [mode.excess + (0.0 if mode.physical else _WORTH_MENTION) + margin for mode in rivals]
+    if scores and min(scores) < handicap:
+        others = np.array([optimum.theta, *(mode.theta for mode in rivals)])
+        optimum = find_optimum(problem, rivals[int(np.argmin(scores))].theta)
+        rivals = _rivals(problem, optimum, others, is_physical)
+    return optimum, [mode for mode in rivals if mode.excess < _WORTH_MENTION and mode.weight > 0]
+
+
+def _scatter(problem: Problem, start: Array, best: Array, rng: np.random.Generator) -> Array:
+    count = int(np.clip(2e6 / (width_of(problem.residuals) * problem.size), 2, 28))
+    shape = (count, problem.size)
+    base = np.where(rng.random((count, 1)) < 0.3, start, best)
+    changed = base * np.exp(rng.normal(0, 0.9, shape)) * rng.choice([1, 1, 1, -1], shape)
+    boxed = np.isfinite(problem.high - problem.low)
+    changed[:, boxed] = rng.uniform(problem.low[boxed], problem.high[boxed], (count, boxed.sum()))
+    flipped = (best * (1 - 2 * np.eye(problem.size)))[:count]
+    return np.vstack([flipped, -best, np.where(rng.random(shape) < 0.5 + 0.5 / problem.size, changed, base)])
+
+
+def _rivals(
+    problem: Problem, optimum: Optimum, starts: Array, is_physical: Callable[[Array], bool]
+) -> list[Mode]:
+    hyper, upstream = np.tile(optimum.hyper, (len(starts), 1)), np.tile(problem.nominal, (len(starts), 1))
+    found = descend(problem, starts, upstream, hyper, tolerance=1e-2, iterations=30)
+    jacobian, size = optimum.system[:-1], problem.size
+    own_volume = (
+        np.linalg.slogdet(np.linalg.qr(jacobian.T, mode="r")[:size])[1] if problem.rows >= size else 0.0
+    )
+    rounding = (
+        problem.rows * (problem.noise.floor * math.exp(-problem.noise.log_scale(hyper)[0])) ** 2 + 1e-300
+    )
+    rivals: list[Mode] = []
+    for index in np.argsort(found.cost, kind="stable"):
+        theta, cost = found.theta[index], float(found.cost[index])
+        ratio = (cost + rounding) / (optimum.cost + rounding)
+        excess = max(problem.rows - size, 1) * math.log(ratio)
+        if not problem.noise.scaled:
+            excess = min(excess, cost - optimum.cost, key=abs)
+        if not excess < 4 * _WORTH_MENTION:
+            break
+        root = found.triangle[index, :size, :size] / (math.sqrt(ratio) if problem.noise.scaled else 1.0)
+        distances = [
+            np.linalg.norm((theta - optimum.theta) @ jacobian),
+            *(np.linalg.norm(m.root @ (theta - m.theta)) for m in rivals),
+        ]
+        sound = found.settled[index] and _has_full_rank(root) and not optimum.spread.free.size
+        if excess > -_CLEARLY_BETTER and not (sound and min(distances) > _SEPARATE):
+            continue
+        volume = np.linalg.slogdet(found.triangle[index, :size, :size])[1]
+        weight = math.exp(min(-excess / 2 + own_volume - volume, 50.0)) if sound else 0.0
+        residuals = problem.system(theta[None], upstream[:1], hyper[:1], derivatives=False)[0, 0]
+        mirror = np.linalg.norm((residuals - optimum.system[-1])[: problem.rows]) < 0.1 + math.sqrt(rounding)
+        rivals.append(Mode(theta, excess, math.sqrt(ratio), weight, root, is_physical(theta), bool(mirror)))
+    return rivals
+
+
+def _has_full_rank(root: Array) -> bool:
+    norms = np.linalg.norm(root, axis=0)
+    return bool(norms.min() > 1e-150 and np.linalg.svd(root / norms, compute_uv=False)[-1] > 1e-7)

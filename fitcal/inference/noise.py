@@ -1,0 +1,134 @@
+"""The likelihood of residuals: white or correlated, Gaussian or heavy-tailed, of known or unknown size.
+
+Residuals arrive divided by any stated sigma. Their covariance is s^2 (f I + (1 - f) K), where
+K[i, j] = exp(-|t_i - t_j| / length) is a drift and f the white share of the variance. The free ones of
+(log length, logit f, log s) are the hyperparameters, in that order, as arrays of shape (walkers, size).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from fitcal.arrays import Array
+from fitcal.inference.distributions import Distribution
+
+ROBUST_DOF = 4.0
+_T_CONSTANT = (
+    math.lgamma((ROBUST_DOF + 1) / 2) - math.lgamma(ROBUST_DOF / 2) - 0.5 * math.log(ROBUST_DOF * math.pi)
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """`times` orders the rows of correlated noise. `floor` is the rounding error of one residual."""
+
+    stated: bool = False
+    prior: Distribution | None = None
+    times: Array | None = None
+    robust: bool = False
+    floor: float = 0.0
+
+    @property
+    def correlated(self) -> bool:
+        return self.times is not None
+
+    @property
+    def scaled(self) -> bool:
+        """Whether s is free. With a drift it is, but a stated sigma keeps it from falling below one."""
+        return self.correlated or not self.stated
+
+    @property
+    def size(self) -> int:
+        return 2 * self.correlated + self.scaled
+
+    @cached_property
+    def _steps(self) -> Array:
+        assert self.times is not None
+        return np.diff(self.times, prepend=-np.inf)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        pairs = []
+        if self.times is not None:
+            steps = self._steps[1:]
+            # A drift slower than the scan cannot be told from the model's own offset and slope.
+            pairs += [(math.log(np.median(steps[steps > 0]) / 3), math.log(steps.sum())), (-25.0, 25.0)]
+        if self.scaled:
+            low, high = (
+                (1.0, math.inf) if self.stated else self.prior.support if self.prior else (0.0, math.inf)
+            )
+            pairs.append((math.log(low) if low > 0 else -math.inf, math.log(high)))
+        return np.array([low for low, _ in pairs]), np.array([high for _, high in pairs])
+
+    def log_scale(self, hyper: Array) -> Array:
+        return hyper[:, -1] if self.scaled else np.zeros(len(hyper))
+
+    def decorrelate(self, x: Array, hyper: Array) -> tuple[Array, Array]:
+        """Innovations of `x`, (walkers, series, rows), for s = 1, and half the log determinant.
+
+        The differences x[i] - phi x[i-1] have a tridiagonal covariance, so the cost is linear in the rows.
+        """
+        if self.times is None:
+            return x, np.zeros(len(x))
+        from scipy.linalg import lapack
+
+        walkers, series, rows = x.shape
+        phi = np.exp(self._steps * -np.exp(-hyper[:, :1]))
+        white = special.expit(hyper[:, 1:2])
+        diagonal = 1 + (2 * white - 1) * phi * phi
+        broken = ~(np.abs(x).max(axis=2) < 1e150)
+        if broken.any():
+            x = np.where(broken[:, :, None], 0.0, x)
+        differences = x.transpose(1, 0, 2).copy()
+        differences[:, :, 1:] -= phi[:, 1:] * differences[:, :, :-1]
+        # phi is zero at each walker's first row, so all walkers can be factorised as one matrix.
+        variance, below, _ = lapack.dpttrf(diagonal.ravel(), (-white * phi).ravel()[1:], 1, 1)
+        band = np.ones((2, walkers * rows), order="F")
+        band[1, :-1] = below
+        solved, _ = lapack.dtbtrs(band, differences.reshape(series, -1).T, uplo="L", diag="U", overwrite_b=1)
+        innovations = (solved.T / np.sqrt(variance)).reshape(series, walkers, rows).transpose(1, 0, 2)
+        innovations[broken] = np.nan
+        return innovations, 0.5 * np.log(variance).reshape(walkers, rows).sum(axis=1)
+
+    def whiten(self, x: Array, hyper: Array) -> Array:
+        """`x`, (walkers, series, rows), as independent values of unit variance."""
+        return self.decorrelate(x, hyper)[0] * np.exp(-self.log_scale(hyper))[:, None, None]
+
+    def log_density(self, innovations: Array, log_scale: Array) -> Array:
+        """The normalised log density of independent values, (walkers, rows), of one scale per walker."""
+        rows, precision = innovations.shape[1], np.exp(-2 * log_scale)
+        rounding = rows * self.floor**2
+        if self.robust:
+            tails = np.log1p(innovations * innovations * (precision / ROBUST_DOF)[:, None]).sum(axis=1)
+            return rows * (_T_CONSTANT - log_scale) - 0.5 * ((ROBUST_DOF + 1) * tails + rounding * precision)
+        squares = np.einsum("ij,ij->i", innovations, innovations) + rounding
+        return -rows * (0.5 * math.log(2 * math.pi) + log_scale) - 0.5 * squares * precision
+
+    def log_likelihood(self, residuals: Array, hyper: Array) -> Array:
+        innovations, half_log_det = self.decorrelate(residuals[:, None], hyper)
+        return self.log_density(innovations[:, 0], self.log_scale(hyper)) - half_log_det
+
+    def log_prior(self, hyper: Array) -> Array:
+        """Uniform in log length, in f and, unless there is a prior on s, in log s."""
+        total = np.zeros(len(hyper))
+        if self.correlated:
+            total += special.log_expit(hyper[:, 1]) + special.log_expit(-hyper[:, 1])
+        if self.prior is not None:
+            total += self.prior.log_density(np.exp(hyper[:, -1])) + hyper[:, -1]
+        return total
+
+
+def deviance(whitened: Array) -> tuple[Array, Array]:
+    """Residuals whose squares add up to Student's -2 log likelihood, and their slopes."""
+    square = whitened * whitened
+    ratio = np.sqrt((ROBUST_DOF + 1) * np.log1p((square + 1e-30) / ROBUST_DOF) / (square + 1e-30))
+    return whitened * ratio, (ROBUST_DOF + 1) / ((ROBUST_DOF + square) * ratio)
+
+
+def deviance_information() -> float:
+    """Fisher's information in a Student residual, over the mean squared slope of its deviance."""
+    typical = special.stdtrit(ROBUST_DOF, (np.arange(200) + 0.5) / 200)
+    return (ROBUST_DOF + 1) / (ROBUST_DOF + 3) / float(np.mean(deviance(typical)[1] ** 2))

@@ -1,0 +1,139 @@
+"""A fit as the optimiser and the sampler see it: residuals, bounds, priors and noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from fitcal.arrays import Array, Indices, blocks
+from fitcal.inference.distributions import Distribution
+from fitcal.inference.noise import Noise, deviance
+
+
+class Residuals(Protocol):
+    """Response less model, over any stated sigma, for many walkers at once.
+
+    `theta` is (walkers, parameters) and `upstream` is (walkers, quantities that the fit is given).
+    """
+
+    @property
+    def rows(self) -> int: ...
+
+    @property
+    def precision(self) -> float:
+        """The relative error of the derivatives, with a margin."""
+
+    def values(self, theta: Array, upstream: Array) -> Array:
+        """(walkers, rows)"""
+
+    def stacked(self, theta: Array, upstream: Array) -> Array:
+        """(walkers, parameters + 1, rows): the derivative by each parameter, and then the residuals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Some rows of other residuals, in a given order. Rows between `starts` are averaged to unit variance."""
+
+    inner: Residuals
+    picked: Indices
+    starts: Indices | None = None
+
+    @property
+    def rows(self) -> int:
+        return len(self.picked if self.starts is None else self.starts)
+
+    @property
+    def precision(self) -> float:
+        return self.inner.precision
+
+    def select(self, x: Array) -> Array:
+        x = x[..., self.picked]
+        if self.starts is None:
+            return x
+        return np.add.reduceat(x, self.starts, axis=-1) / np.sqrt(
+            np.diff(self.starts, append=len(self.picked))
+        )
+
+    def values(self, theta: Array, upstream: Array) -> Array:
+        return self.select(self.inner.values(theta, upstream))
+
+    def stacked(self, theta: Array, upstream: Array) -> Array:
+        return self.select(self.inner.stacked(theta, upstream))
+
+
+def width_of(residuals: Residuals) -> int:
+    """How many rows one evaluation computes, which a selection does not lessen."""
+    return width_of(residuals.inner) if isinstance(residuals, Selection) else residuals.rows
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    residuals: Residuals
+    low: Array
+    high: Array
+    priors: Sequence[Distribution | None]
+    noise: Noise
+    nominal: Array  # the upstream quantities' values
+
+    @property
+    def size(self) -> int:
+        return len(self.low)
+
+    @property
+    def rows(self) -> int:
+        return self.residuals.rows
+
+    @property
+    def pulled(self) -> list[tuple[int, Distribution]]:
+        """The parameters whose priors add a residual each, after those of the data."""
+        return [(j, prior) for j, prior in enumerate(self.priors) if prior is not None and prior.pulls]
+
+    def without(self, kept: Indices) -> "Problem":
+        """The same problem on fewer rows."""
+        times = None if self.noise.times is None else self.noise.times[kept]
+        return replace(
+            self, residuals=Selection(self.residuals, kept), noise=replace(self.noise, times=times)
+        )
+
+    def system(self, theta: Array, upstream: Array, hyper: Array, *, derivatives: bool = True) -> Array:
+        """The least-squares form of the posterior at fixed noise, laid out as `Residuals.stacked`."""
+        with np.errstate(all="ignore"):
+            if derivatives:
+                system = self.noise.whiten(self.residuals.stacked(theta, upstream), hyper)
+            else:
+                system = self.noise.whiten(self.residuals.values(theta, upstream)[:, None], hyper)
+            if self.noise.robust:
+                system[:, -1], slopes = deviance(system[:, -1])
+                system[:, :-1] *= slopes[:, None]
+            pulled = self.pulled
+            if not pulled:
+                return system
+            extra = np.zeros((*system.shape[:2], len(pulled)))
+            for row, (j, prior) in enumerate(pulled):
+                extra[:, -1, row] = prior.pull(theta[:, j])
+                if derivatives:
+                    step = 1e-4 * prior.moments[1]
+                    extra[:, j, row] = (prior.pull(theta[:, j] + step) - prior.pull(theta[:, j] - step)) / (
+                        2 * step
+                    )
+            return np.concatenate([system, extra], axis=2)
+
+    def log_posterior(self, theta: Array, upstream: Array, hyper: Array) -> Array:
+        """Up to a constant for each walker; minus infinity outside the bounds or where it is not finite."""
+        inside = np.ones(len(theta), bool)
+        for x, (low, high) in ((theta, (self.low, self.high)), (hyper, self.noise.bounds)):
+            for j in np.flatnonzero(np.isfinite(low) | np.isfinite(high)):
+                inside &= (x[:, j] >= low[j]) & (x[:, j] <= high[j])
+        if self.noise.correlated:
+            hyper = np.clip(np.nan_to_num(hyper), *self.noise.bounds)
+        with np.errstate(all="ignore"):
+            total = self.noise.log_prior(hyper)
+            for j, prior in enumerate(self.priors):
+                if prior is not None:
+                    total += prior.log_density(theta[:, j])
+            for part in blocks(len(theta), width_of(self.residuals)):
+                total[part] += self.noise.log_likelihood(
+                    self.residuals.values(theta[part], upstream[part]), hyper[part]
+                )
+        return np.where(inside & np.isfinite(total), total, -np.inf)

@@ -1,0 +1,70 @@
+"""Tests on a series of residuals. Each raises a false alarm about once in a thousand clean series."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from fitcal.arrays import Array, Indices
+
+FALSE_ALARM = 1e-3
+
+
+def robust_sd(x: Array) -> float:
+    return 1.4826 * float(np.median(np.abs(x - np.median(x))))
+
+
+def understatement(residuals: Array) -> tuple[float, float]:
+    """The factor by which correlation makes white-noise errors too small, and the lag-1 autocorrelation.
+
+    The factor is 1 unless the correlation is significant. Neighbours show a fast drift; the means of long
+    stretches show a slow one, however much white noise lies on it.
+    """
+    count, centred = len(residuals), residuals - residuals.mean()
+    total = float(centred @ centred)
+    if count < 10 or not total > 0:
+        return 1.0, 0.0
+    lag_one = float(centred[1:] @ centred[:-1]) / total
+    factor = 1.0
+    if lag_one + 1 / count > -special.ndtri(FALSE_ALARM) * (count - 2) / (count * math.sqrt(count - 1)):
+        factor = math.sqrt(min((1 + lag_one) / (1 - lag_one), count))
+    if count >= 40:
+        stretches = 10 if count < 400 else 16
+        starts = np.arange(stretches) * count // stretches
+        between = float((np.add.reduceat(centred, starts) ** 2 / np.diff(starts, append=count)).sum())
+        ratio = (between / (stretches - 1)) / max((total - between) / (count - stretches), 1e-300)
+        if special.fdtrc(stretches - 1, count - stretches, ratio) < FALSE_ALARM:
+            factor = max(factor, math.sqrt(between / (stretches - 1) / (total / count)))
+    return factor, lag_one
+
+
+def outliers(residuals: Array, free: float, least_sd: float) -> Indices:
+    """Residuals too far out for the scatter of the rest. `free` is the degrees of freedom."""
+    if free < 4:
+        return np.empty(0, np.intp)
+    offsets = np.abs(residuals - np.median(residuals))
+    core = offsets <= 4 * max(robust_sd(residuals), least_sd)
+    dof = free - (~core).sum()
+    if dof < 3:
+        return np.empty(0, np.intp)
+    sd = max(math.sqrt(float(offsets[core] @ offsets[core]) / dof), least_sd)
+    return np.flatnonzero(offsets > -special.stdtrit(dof, FALSE_ALARM / (2 * len(residuals))) * sd)
+
+
+def level_jump(residuals: Array) -> tuple[int, float] | None:
+    """The first row after the largest abrupt and lasting step, and its size; None if there is none."""
+    count = len(residuals)
+    window = int(np.clip(count // 10, 3, 12))
+    if count < 20:
+        return None
+    medians = np.median(sliding_window_view(residuals, window), axis=1)
+    steps, differences = medians[window:] - medians[:-window], np.diff(residuals)
+    expected = max(robust_sd(steps), 1.25 * robust_sd(differences) / math.sqrt(window))
+    steps = steps - np.median(steps)
+    place = int(np.abs(steps).argmax())
+    size = float(steps[place])
+    near = differences[place : place + 2 * window - 1] * np.sign(size)
+    if abs(size) < max(6.5 * expected, 0.8 * robust_sd(residuals)) or near.max() < 0.3 * abs(size):
+        return None
+    return place + 1 + int(near.argmax()), size

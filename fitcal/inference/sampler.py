@@ -1,0 +1,184 @@
+"""Draws of a fit's parameters, each conditional on one draw of what the fit is given.
+
+A small pilot ensemble learns the proposal. Then every walker steps under that fixed proposal until the
+checks pass; if they do not, the proposal is learned again and all steps so far count as warm-up.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal.arrays import Array
+from fitcal.inference import convergence
+from fitcal.inference.convergence import Checks
+from fitcal.inference.ensemble import Ensemble, Target
+from fitcal.inference.frame import build_frame
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.problem import Problem, width_of
+from fitcal.inference.sensitivity import Sensitivity
+from fitcal.inference.transport import Transport, learn
+
+FEWEST_WALKERS = 1000
+_MOST_CONTEXTS = 4
+_MOST_TO_LEARN_FROM = 8000
+_RUNAWAY = 1e4  # times the width that the curvature at the optimum gives
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Arrays are (draws, ...), NaN for a draw whose model is not finite.
+
+    `own` is each draw's offset from its own centre: the part of it that is due to the noise.
+    """
+
+    theta: Array
+    hyper: Array
+    own: Array
+    steps: int
+    acceptance: float
+    checks: Checks
+    runaway: list[int]  # the parameters along which the walkers spread without end
+
+    @property
+    def converged(self) -> bool:
+        return self.checks.passed and not self.runaway
+
+
+def sample(
+    problem: Problem,
+    optimum: Optimum,
+    sensitivity: Sensitivity,
+    upstream: Array,
+    rng: np.random.Generator,
+    max_steps: int,
+    progress: Callable[[int], None],
+) -> Samples:
+    """`upstream` is (draws, quantities). `progress` hears the number of steps taken."""
+    count = len(upstream)
+    usable = np.flatnonzero(np.isfinite(upstream).all(axis=1))
+    if len(usable) < 20:
+        raise ArithmeticError("hardly any draw of what it is given is finite")
+    # Few walkers can neither learn a proposal nor show convergence, so draws are repeated to make more.
+    walkers = np.resize(usable, max(len(usable), FEWEST_WALKERS))
+    given = upstream[walkers]
+    frame = build_frame(problem, optimum, sensitivity, given)
+    target = Target(problem, frame, given, _context(given, optimum, sensitivity))
+    sound = np.flatnonzero(np.isfinite(frame.centre).all(axis=0))
+    if len(sound) < 100:
+        raise ArithmeticError("the model is not finite for most draws of what it is given")
+    run = _Run(target.take(sound), rng, max_steps, progress)
+    ensemble, checks = run.finish(run.warm_up())
+    z = ensemble.z
+    with np.errstate(all="ignore"):
+        theta, hyper, _ = ensemble.target.frame.place(z)
+    kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
+    found = np.full((count, 2 * len(z)), np.nan)
+    found[walkers[sound[kept]]] = np.hstack([theta, hyper, z.T])[kept]
+    runaway = [] if checks.passed else run.runaway(z, _RUNAWAY / 100)
+    theta, hyper, own = np.split(found, [problem.size, len(z)], axis=1)
+    return Samples(theta, hyper, own, run.steps, ensemble.acceptance, checks, runaway)
+
+
+def _context(upstream: Array, optimum: Optimum, sensitivity: Sensitivity) -> Array:
+    """The upstream draws that move the optimum most, which the posterior's shape may depend on too."""
+    spread = upstream.std(axis=0)
+    sd = np.maximum(np.linalg.norm(optimum.spread.factor, axis=1), 1e-150)
+    with np.errstate(all="ignore"):
+        influence = np.nan_to_num(np.abs(sensitivity.theta * spread / sd[:, None]).max(axis=0))
+    chosen = [i for i in np.argsort(-influence, kind="stable") if spread[i] > 0][:_MOST_CONTEXTS]
+    return np.ascontiguousarray(((upstream - upstream.mean(axis=0))[:, chosen] / spread[chosen]).T)
+
+
+class _Run:
+    def __init__(
+        self, target: Target, rng: np.random.Generator, max_steps: int, progress: Callable[[int], None]
+    ) -> None:
+        self.target, self.rng, self.max_steps, self.progress = target, rng, max_steps, progress
+        self.size, count = target.frame.centre.shape
+        self.walkers = np.arange(count)
+        self.steps = 0
+
+    def advance(self, ensemble: Ensemble, steps: int) -> None:
+        for _ in range(0, steps, 4):
+            chunk = min(4, steps, self.max_steps - self.steps)
+            if chunk > 0:
+                ensemble.advance(chunk)
+            self.steps, steps = self.steps + chunk, steps - chunk
+            self.progress(self.steps)
+
+    def start(self, target: Target, transport: Transport, g: Array, acceptance: float) -> Ensemble:
+        """An ensemble at `g`. Walkers that have no finite posterior there are tried nearer their centres."""
+        ensemble = Ensemble(target, transport, g, self.rng, _local_share(acceptance))
+        for shrink in (1.0, 1.0, 1.0, 0.5, 0.5, 0.1, 0.01, 0.0):
+            lost = np.flatnonzero(~np.isfinite(ensemble.log_density))
+            if not lost.size:
+                break
+            few = target.take(lost)
+            z = transport.forward(self.rng.standard_normal((self.size, len(lost))), few.context)[0]
+            ensemble.g[:, lost] = transport.inverse(shrink * z, few.context)
+            ensemble.log_density[lost] = few.log_density(ensemble.g[:, lost], transport)
+        ensemble.retained[~np.isfinite(ensemble.log_density)] = 0.0
+        return ensemble
+
+    def relearn(self, ensemble: Ensemble) -> Ensemble:
+        z, context = ensemble.z, ensemble.target.context
+        sound = np.flatnonzero(np.isfinite(ensemble.log_density))[:_MOST_TO_LEARN_FROM]
+        if len(sound) < 50:
+            raise ArithmeticError("the posterior is not finite around the optimum")
+        transport = learn(z[:, sound], context[:, sound])
+        return self.start(ensemble.target, transport, transport.inverse(z, context), ensemble.acceptance)
+
+    def runaway(self, z: Array, limit: float) -> list[int]:
+        order = self.target.frame.order
+        widths = np.quantile(np.abs(z[self.size - len(order) :]), 0.98, axis=1)
+        return sorted(int(j) for j in order[widths > limit])
+
+    def warm_up(self) -> Ensemble:
+        """The pilot, once it has stopped drifting and its proposal has stopped improving."""
+        count = min(
+            len(self.walkers), 2000 if width_of(self.target.problem.residuals) < 1000 else FEWEST_WALKERS
+        )
+        pilot = self.target.take(self.walkers[:count])
+        transport = Transport.plain(self.size, len(pilot.context))
+        ensemble = self.start(pilot, transport, self.rng.standard_normal((self.size, count)), 0.5)
+        best = previous = 0.0
+        while True:
+            before = ensemble.g.copy()
+            self.advance(ensemble, int(np.clip(3 / (previous or 0.7), 4, 24)))
+            improving = ensemble.acceptance > best + 0.03
+            steady = convergence.is_steady(before, ensemble.g)
+            if steady and (ensemble.acceptance > 0.8 or not improving):
+                return ensemble
+            if 2 * self.steps >= self.max_steps or self.runaway(ensemble.z, _RUNAWAY):
+                return ensemble
+            best, previous = max(best, ensemble.acceptance), max(ensemble.acceptance, 0.01)
+            ensemble = self.relearn(ensemble)
+
+    def finish(self, pilot: Ensemble) -> tuple[Ensemble, Checks]:
+        """Every walker, started where a pilot walker stands, and stepped until the checks pass."""
+        g = pilot.g[:, self.walkers % pilot.g.shape[1]]
+        ensemble = self.start(self.target, pilot.transport, g, pilot.acceptance)
+        patience = max(24, int(8 / max(pilot.acceptance, 0.08)))
+        while True:
+            history = {0: ensemble.g.copy()}
+            while (taken := max(history)) < patience:
+                stride = max(2, math.ceil(taken / 6))
+                self.advance(ensemble, stride)
+                history[taken + stride] = ensemble.g.copy()
+                middle = max(step for step in history if 2 * step <= taken + stride)
+                history = {step: g for step, g in history.items() if step == 0 or step >= middle}
+                spent = self.steps >= self.max_steps
+                if spent or (middle and convergence.has_moved(ensemble.retained)):
+                    checks = convergence.check(history[0], history[middle], ensemble.g, ensemble.retained)
+                    if spent or checks.passed:
+                        return ensemble, checks
+            if self.runaway(ensemble.z, _RUNAWAY):
+                return ensemble, convergence.check(history[0], history[middle], ensemble.g, ensemble.retained)
+            ensemble, patience = self.relearn(ensemble), int(1.5 * patience)
+
+
+def _local_share(acceptance: float) -> float:
+    """Local steps matter only where the proposal fits badly."""
+    return float(np.clip(0.7 - acceptance, 0.05, 0.6))

@@ -1,0 +1,76 @@
+"""How the optimum moves with what the fit is given, and how far the model is from linear."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal.arrays import Array, blocks
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.problem import Problem, width_of
+
+_STEP = 1e-3  # in standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    theta: Array  # (parameters, upstream)
+    log_scale: Array  # (upstream,), of an estimated noise
+    bending: Array  # (parameters,): how much a parameter's own derivative changes over its uncertainty
+
+
+def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivity:
+    """By the implicit function theorem on the gradient, with the full Hessian.
+
+    The part of the Hessian that Gauss-Newton drops matters when the model misses the data, as real ones do.
+    `u` holds the upstream uncertainties, which set the size of the steps.
+    """
+    size, given = problem.size, len(problem.nominal)
+    left, singular, _ = np.linalg.svd(_normalised(optimum.spread.factor), full_matrices=False)
+    rank = size - optimum.spread.free.shape[1]
+    sd = np.linalg.norm(optimum.spread.factor, axis=1)
+    basis = sd[:, None] * left[:, :rank] * singular[:rank]
+    steps = np.where(u > 0, np.maximum(_STEP * u, 1e-9 * np.abs(problem.nominal)), 0.0)
+    moves = np.zeros((rank + size + given, size + given))
+    moves[:rank, :size] = _STEP * basis.T
+    moves[rank:] = np.diag(np.concatenate([_STEP * sd, steps]))
+    jacobian, residual = optimum.system[:-1], optimum.system[-1]
+    curvature, slope, turn = (
+        np.empty((len(moves), size)),
+        np.empty((len(moves), size + 1)),
+        np.empty(len(moves)),
+    )
+    centre = np.concatenate([optimum.theta, problem.nominal])
+    for part in blocks(len(moves), size * width_of(problem.residuals)):
+        hyper = np.tile(optimum.hyper, (len(moves[part]), 1))
+        up, down = (
+            problem.system(x[:, :size], x[:, size:], hyper)
+            for x in (centre + moves[part], centre - moves[part])
+        )
+        with np.errstate(all="ignore"):
+            change = (up - down) / 2
+            change = np.where(
+                np.isfinite(change),
+                change,
+                np.where(np.isfinite(up), up - optimum.system, optimum.system - down),
+            )
+            curvature[part], slope[part] = change[:, :-1] @ residual, change[:, -1] @ optimum.system.T
+            own = np.clip(np.arange(len(moves))[part] - rank, 0, size - 1)
+            turn[part] = np.linalg.norm(change[np.arange(len(own)), own], axis=1)
+    whitened = basis.T @ jacobian
+    hessian = whitened @ whitened.T
+    push = slope[rank + size :, :size]
+    full = hessian + (curvature[:rank] @ basis + basis.T @ curvature[:rank].T) / (2 * _STEP)
+    interior = ((optimum.theta > problem.low) & (optimum.theta < problem.high)).all()
+    if interior and np.isfinite(full).all() and np.linalg.eigvalsh(full).min(initial=1) > 0.02:
+        hessian, push = full, push + curvature[rank + size :]
+    per_unit = np.divide(1, steps, out=np.zeros(given), where=steps > 0)
+    theta = -basis @ np.linalg.solve(hessian, basis.T @ push.T) * per_unit
+    log_scale = slope[rank + size :, size] * per_unit / max(optimum.cost, 1.0)
+    bending = np.nan_to_num(
+        turn[rank : rank + size] / (_STEP * np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300))
+    )
+    return Sensitivity(theta, log_scale, bending)
+
+
+def _normalised(factor: Array) -> Array:
+    return factor / np.maximum(np.linalg.norm(factor, axis=1, keepdims=True), 1e-300)

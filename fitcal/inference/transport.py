@@ -1,0 +1,184 @@
+"""A triangular map from a standard normal to the posterior, learned from the ensemble.
+
+Coordinate j is mean + scale * shape(g_j). The mean and the log scale are sparse polynomials in the earlier
+coordinates and the walker's upstream draws, which follows curved ridges and funnels. The shape is piecewise
+linear through the quantiles of what remains, which follows skew; its tails are widened on purpose, because
+an independence sampler is safe only where the proposal reaches further than the target.
+"""
+
+import itertools
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import special
+
+from fitcal.arrays import Array
+
+_KNOTS = np.arange(-4.5, 4.6, 0.5)
+_LEARNED = np.abs(_KNOTS) <= 2.5
+_TAIL_GROWTH = np.array([1.7, 2.8, 5.0, 12.0])
+_WORTH_A_TERM = 12.0  # the fall in chi-square that a term must bring
+_PAIRED = 9  # how many variables may stand in a product with another
+
+Monomial: TypeAlias = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Polynomial:
+    constant: float = 0.0
+    terms: tuple[tuple[Monomial, float], ...] = ()
+
+    def __call__(self, plain: Array, tamed: Array) -> Array | float:
+        total: Array | float = self.constant
+        for monomial, coefficient in self.terms:
+            total = total + coefficient * _feature(monomial, plain, tamed)
+        return total
+
+
+def _feature(monomial: Monomial, plain: Array, tamed: Array) -> Array:
+    """Linear terms run on for ever. Higher ones stop a little beyond the ensemble, or they would explode."""
+    product = plain[monomial[0]] if len(monomial) == 1 else tamed[monomial[0]]
+    for index in monomial[1:]:
+        product = product * tamed[index]
+    return product
+
+
+@dataclass(frozen=True, eq=False)
+class _Coordinate:
+    mean: _Polynomial
+    log_scale: _Polynomial
+    scale_range: tuple[float, float]
+    shape: Array  # its values at the knots
+
+    def locate(self, plain: Array, tamed: Array) -> tuple[Array | float, Array | float]:
+        return self.mean(plain, tamed), np.clip(self.log_scale(plain, tamed), *self.scale_range)
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """Arrays are (coordinates, walkers). The variables are the context's rows and then the coordinates."""
+
+    coordinates: tuple[_Coordinate, ...]
+    offset: Array
+    unit: Array
+    reach: Array  # (variables, 2)
+
+    @classmethod
+    def plain(cls, size: int, contexts: int) -> "Transport":
+        """A standard normal with widened tails."""
+        coordinate = _Coordinate(
+            _Polynomial(), _Polynomial(), (0.0, 0.0), _with_tails(_KNOTS[_LEARNED], 0.0, 0.0)
+        )
+        count = size + contexts
+        return cls((coordinate,) * size, np.zeros(count), np.ones(count), np.zeros((count, 2)))
+
+    def _variables(self, values: Array, rows: slice) -> tuple[Array, Array]:
+        plain = (values - self.offset[rows, None]) / self.unit[rows, None]
+        return plain, np.clip(plain, self.reach[rows, :1], self.reach[rows, 1:])
+
+    def forward(self, g: Array, context: Array) -> tuple[Array, Array]:
+        """The coordinates, and the log Jacobian."""
+        first = len(context)
+        plain, tamed = np.empty((2, first + len(g), g.shape[1]))
+        plain[:first], tamed[:first] = self._variables(context, slice(first))
+        z, log_jacobian = np.empty_like(g), np.zeros(g.shape[1])
+        segments = np.clip((g - _KNOTS[0]) * 2, 0, len(_KNOTS) - 2).astype(np.intp)
+        for j, coordinate in enumerate(self.coordinates):
+            slopes = 2 * np.diff(coordinate.shape)
+            intercepts = coordinate.shape[:-1] - slopes * _KNOTS[:-1]
+            mean, log_scale = coordinate.locate(plain, tamed)
+            z[j] = mean + np.exp(log_scale) * (intercepts.take(segments[j]) + slopes.take(segments[j]) * g[j])
+            log_jacobian += np.log(slopes).take(segments[j]) + log_scale
+            row = slice(first + j, first + j + 1)
+            plain[row], tamed[row] = self._variables(z[j : j + 1], row)
+        return z, log_jacobian
+
+    def inverse(self, z: Array, context: Array) -> Array:
+        plain, tamed = self._variables(np.vstack([context, z]), slice(None))
+        g = np.empty_like(z)
+        for j, coordinate in enumerate(self.coordinates):
+            mean, log_scale = coordinate.locate(plain, tamed)
+            standard, shape = (z[j] - mean) * np.exp(-log_scale), coordinate.shape
+            segment = np.clip(np.searchsorted(shape, standard) - 1, 0, len(shape) - 2)
+            g[j] = _KNOTS[segment] + 0.5 * (standard - shape[segment]) / np.diff(shape)[segment]
+        return g
+
+
+def learn(z: Array, context: Array) -> Transport:
+    """The map that makes the ensemble `z` look like a standard normal."""
+    values = np.vstack([context, z])
+    low, left, offset, right, high = np.quantile(values, [0, 0.16, 0.5, 0.84, 1], axis=1)
+    unit = np.maximum((right - left) / 2, 1e-12 * (high - low) + 1e-300)
+    reach = 1.3 * (np.column_stack([low, high]) - offset[:, None]) / unit[:, None]
+    plain = (values - offset[:, None]) / unit[:, None]
+    first = len(context)
+    coordinates = []
+    for j in range(len(z)):
+        variables = [*range(first, first + j), *range(first)]
+        monomials = _monomials(variables, variables[: min(j, 3)])
+        features = np.array([_feature(m, plain, plain) for m in monomials]).reshape(
+            len(monomials), z.shape[1]
+        )
+        coordinates.append(_learn_coordinate(z[j], unit[first + j], monomials, features))
+    return Transport(tuple(coordinates), offset, unit, reach)
+
+
+def _monomials(variables: list[int], leading: list[int]) -> list[Monomial]:
+    found: list[Monomial] = [(v,) * n for v in variables for n in (1, 2, 3)]
+    found += itertools.combinations(variables[:_PAIRED], 2)
+    found += [(v,) * n for v in leading[:2] for n in (4, 5)]
+    found += [(a,) * n + (b,) for a in leading for b in variables[:6] for n in (2, 3) if a != b]
+    return found
+
+
+def _learn_coordinate(z: Array, spread: float, monomials: list[Monomial], features: Array) -> _Coordinate:
+    residual, scale = z - np.median(z), np.full(len(z), spread)
+    gentle = [i for i, monomial in enumerate(monomials) if len(monomial) <= 3]
+    for _ in range(4):
+        weights = 1 / np.maximum(scale, np.abs(residual) / 3)
+        mean, fitted = _regress(z, weights, monomials, features)
+        residual = z - fitted
+        typical = np.median(np.abs(residual) / scale) + 1e-12
+        size = np.log(np.abs(residual) + 0.3 * typical * scale)
+        log_scale, fitted = _regress(size, np.ones(len(z)), [monomials[i] for i in gentle], features[gentle])
+        before, scale = scale, np.exp(fitted)
+        if np.std(np.log(scale / before)) < 0.15 and typical > 0.45:
+            break
+    standard = residual / scale
+    inner = np.quantile(standard, special.ndtr(_KNOTS[_LEARNED]))
+    shape = _with_tails(inner, standard.min(), standard.max())
+    return _Coordinate(mean, log_scale, (float(fitted.min()) - 0.3, float(fitted.max()) + 1.0), shape)
+
+
+def _with_tails(inner: Array, least: float, most: float) -> Array:
+    steps = np.maximum(np.diff(inner), 1e-3 * (inner[7] - inner[3]) + 1e-12)
+    inner = inner[0] + np.concatenate([[0], np.cumsum(steps)])
+    # The outermost steps rest on few walkers, so each tail takes the larger of two estimates.
+    below = max(steps[0], steps[:3].mean(), (inner[0] - least) / _TAIL_GROWTH[:2].sum())
+    above = max(steps[-1], steps[-3:].mean(), (most - inner[-1]) / _TAIL_GROWTH[:2].sum())
+    growth = np.cumsum(_TAIL_GROWTH)
+    return np.concatenate([inner[0] - below * growth[::-1], inner, inner[-1] + above * growth])
+
+
+def _regress(
+    y: Array, weights: Array, monomials: list[Monomial], features: Array
+) -> tuple[_Polynomial, Array]:
+    """Weighted least squares that adds the most useful term for as long as one is worth having."""
+    columns = np.vstack([np.ones(len(y)), features, y]) * weights
+    norms = np.maximum(np.linalg.norm(columns, axis=1), 1e-300)
+    columns /= norms[:, None]
+    gram = columns @ columns.T
+    left, chosen, pick = gram.copy(), [], 0
+    while True:
+        chosen.append(pick)
+        left -= np.outer(left[pick], left[pick] / left[pick, pick])
+        own = np.diag(left)[:-1]
+        gain = np.where(own > 1e-9, left[-1, :-1] ** 2 / np.maximum(own, 1e-9), 0.0)
+        pick = int(gain.argmax())
+        if len(chosen) > 30 or not gain[pick] * len(y) > _WORTH_A_TERM * max(left[-1, -1], 1e-13):
+            break
+    solved = np.linalg.solve(gram[np.ix_(chosen, chosen)], gram[chosen, -1]) * norms[-1] / norms[chosen]
+    picked = np.array(chosen[1:], np.intp) - 1
+    terms = tuple((monomials[i], float(c)) for i, c in zip(picked, solved[1:], strict=True))
+    return _Polynomial(float(solved[0]), terms), solved[0] + solved[1:] @ features[picked]

@@ -1,0 +1,180 @@
+"""What a model is made of.
+
+A unit here is either spelled out ("K"), or borrowed after an equals sign from a formula of the columns and
+the response ("= response / position"), so that a focus scan works in mm or m and in any gain scale.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fitcal.arrays import Array, Real
+from fitcal.errors import did_you_mean, error, quoted
+
+# The model's columns and, under "response", the response.
+Data: TypeAlias = Mapping[str, Array]
+
+ANYTHING = (-math.inf, math.inf)
+POSITIVE = (0.0, math.inf)
+FRACTION = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`unit` is what values are converted to; with None they keep the file's unit.
+
+    `assume` allows a column without a unit to be taken as in `unit`. A `power` in dB or dBm is made linear.
+    `states` lists the words for 0 and the words for 1.
+    """
+
+    name: str
+    meaning: str
+    unit: str | None = None
+    aliases: tuple[str, ...] = ()
+    valid: tuple[float, float] = ANYTHING
+    assume: bool = True
+    power: bool = False
+    states: tuple[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Argument:
+    """Fitted unless it is given or has a default. One that is `only_given` can never be fitted."""
+
+    name: str
+    meaning: str
+    unit: str = ""
+    default: str | None = None
+    only_given: bool = False
+    bounds: tuple[float, float] = ANYTHING
+    physical: tuple[float, float] = ANYTHING
+
+
+@dataclass(frozen=True)
+class Option:
+    """The first choice is the default. `read` accepts a value that is none of the choices."""
+
+    name: str
+    meaning: str
+    choices: tuple[str | int, ...]
+    read: Callable[[Any], Any] | None = None
+
+    def parse(self, value: Any) -> Any:
+        value = "none" if value is None or value is False else value
+        if value in self.choices:
+            return self.choices[self.choices.index(value)]
+        if self.read is not None and isinstance(value, list | dict):
+            return self.read(value)
+        hint = did_you_mean(str(value), map(str, self.choices), "choices")
+        raise error(f"{quoted(value)} is not one of the choices", hint)
+
+
+@dataclass(frozen=True)
+class Output:
+    """A result that is a formula of the arguments. It is left out unless all that it names is there."""
+
+    name: str
+    meaning: str
+    formula: str
+    unit: str | None = None
+    physical: tuple[float, float] = ANYTHING
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A column, or a single number, that the model computes from the others."""
+
+    name: str
+    unit: str
+    compute: Callable[[Data], Real]
+    needs: tuple[str, ...] = ()  # columns that the formula does not name itself
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a model's own checks see: the fitted values, and their covariance from the noise alone."""
+
+    data: Data
+    values: Mapping[str, float]
+    covariance: Array
+
+    def u(self, name: str, holding: Iterable[str] = ()) -> float:
+        """The uncertainty of a parameter, or what it would be if those in `holding` were known."""
+        names = list(self.values)
+        rows = [names.index(n) for n in (name, *holding) if n in names]
+        block = self.covariance[np.ix_(rows, rows)]
+        sd = np.sqrt(np.diag(block))
+        if not (np.isfinite(block).all() and sd.all()):
+            return math.inf
+        r = block / np.outer(sd, sd)
+        return float(sd[0] * math.sqrt(max(1 - r[0, 1:] @ np.linalg.pinv(r[1:, 1:]) @ r[1:, 0], 0)))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A model with its options settled. All text is in the formula language.
+
+    `definitions` name parts of the formula, in order. `starts` gives starting values: an array holds
+    values to try, a number is a first guess, and a parameter that is left out is solved for from zero.
+    """
+
+    formula: str
+    response: str
+    abscissa: str | None = None
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    extras: Sequence[Extra] = ()
+    outputs: Sequence[Output] = ()
+    starts: Callable[[Data], Mapping[str, Real]] = lambda data: {}
+    checks: Callable[[Findings], Iterable[tuple[str, str]]] = lambda findings: ()
+    noise_shape: str | None = None  # an estimated noise is proportional to this
+    fitted_rows: str | None = None  # a condition on the rows that are fitted
+    remainder: str | None = None  # what response less model is called, if it is a result at every row
+    response_name: str | None = None  # for plots, where the response's formula is too long
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a recipe may depend on: the options, the columns found, and the arguments that the user named."""
+
+    options: Mapping[str, Any]
+    columns: frozenset[str] = frozenset()
+    named: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Model:
+    """`example` is a config to start from."""
+
+    name: str
+    summary: str
+    columns: Sequence[Column]
+    arguments: Sequence[Argument]
+    recipe: Callable[[Setup], Recipe]
+    example: str
+    options: Sequence[Option] = ()
+
+
+def grid(**axes: Array) -> dict[str, Array]:
+    """Every combination of the values to try. Neighbours in the list differ in the last one."""
+    return {
+        name: mesh.ravel()
+        for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)
+    }
+
+
+def no_signal(name: str, offset: float = 0.0) -> Callable[[Findings], Iterable[tuple[str, str]]]:
+    """The check that the parameter which measures the signal stands clear of `offset`."""
+
+    def check(findings: Findings) -> Iterable[tuple[str, str]]:
+        if name in findings.values and not abs(findings.values[name] - offset) > 3 * findings.u(name):
+            message = f"There is no signal: {name} is within three standard deviations of {offset:g}."
+            yield (
+                "dead-channel",
+                f"{message} Check that the channel is live and that columns: names the right one.",
+            )
+
+    return check

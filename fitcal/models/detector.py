@@ -1,0 +1,48 @@
+"""A power detector's curve, from a run with a step attenuator."""
+
+from fitcal.models.base import Argument, Column, Extra, Model, Output, Recipe, Setup, no_signal
+
+
+def _recipe(setup: Setup) -> Recipe:
+    attenuated = "power" not in setup.columns and "attenuation" in setup.columns
+    if attenuated:
+        top = Extra("full_scale", "", lambda data: 10 ** (-data["attenuation"].min() / 10))
+    else:
+        top = Extra("full_scale", "= power", lambda data: data["power"].max())
+    return Recipe(
+        "zero + gain * power + quadratic * power^2",
+        "reading",
+        "attenuation" if attenuated else "power",
+        {"power": "from_db(-attenuation)"} if attenuated else {},
+        [top],
+        [
+            Output("bend", "for linearise(), and the argument of the same name", "quadratic / gain^2"),
+            Output(
+                "nonlinearity", "the error at the highest power", "to_db(1 + quadratic * full_scale / gain)"
+            ),
+        ],
+        checks=no_signal("gain"),
+    )
+
+
+DETECTOR = Model(
+    "detector",
+    "A detector's zero, gain and non-linearity from readings at known powers.",
+    [
+        Column("power", "the power applied", aliases=("p", "input", "p_in"), power=True),
+        Column("attenuation", "in place of power", "dB", ("atten", "att", "attenuator", "db")),
+        Column("reading", "the detector's output", aliases=("output", "voltage", "counts", "v"), power=True),
+    ],
+    [
+        Argument("zero", "the reading with no signal", "= response"),
+        Argument("gain", "the slope at low power", "= response / power"),
+        Argument("quadratic", "the coefficient of the power squared", "= response / power^2"),
+    ],
+    _recipe,
+    """\
+fits:
+  detector:
+    model: detector
+    data: {file: attenuator.csv}
+""",
+)

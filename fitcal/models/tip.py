@@ -1,0 +1,235 @@
+"""System temperature against elevation: eqs 7 to 10."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fitcal import units
+from fitcal.arrays import Array, Real
+from fitcal.errors import error
+from fitcal.models.base import (
+    FRACTION,
+    POSITIVE,
+    Argument,
+    Column,
+    Data,
+    Extra,
+    Findings,
+    Model,
+    Option,
+    Output,
+    Recipe,
+    Setup,
+    grid,
+)
+from fitcal.models.common import ELEVATION, POWER, ZERO
+from fitcal.physics import constants, sky
+
+# The driest sites have 0.0025 at 1.5 GHz, so a live receiver on a real sky shows more than this.
+_LEAST_OPACITY = 0.001
+_LEAST_AIRMASS_RANGE = 0.5
+
+
+def _read_table(value: Any) -> tuple[Array, Array]:
+    pairs = list(value.items()) if isinstance(value, dict) else value
+    mend = "Write it as [[10 deg, 6 K], [20 deg, 2 K], [40 deg, 0 K]]."
+    if len(pairs) < 2 or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
+        raise error("a spillover table needs two or more pairs of elevation and temperature", mend)
+    rows = []
+    for pair in pairs:
+        measures = [units.parse_measure(str(cell)) for cell in pair]
+        wanted = zip(measures, (units.DEGREE, units.KELVIN), strict=True)
+        rows.append(
+            [units.convert(n, to if own is None else own, to, difference=True) for (n, own), to in wanted]
+        )
+    elevations, temperatures = np.array(sorted(rows)).T
+    return elevations, temperatures
+
+
+def _elevation(data: Data) -> Array:
+    if "elevation" in data:
+        return np.asarray(sky.fold_elevation(data["elevation"]))
+    if "zenith_angle" in data:
+        return 90 - np.abs(data["zenith_angle"])
+    return np.degrees(np.arcsin(np.minimum(1 / data["airmass"], 1)))
+
+
+def _geometry(setup: Setup) -> tuple[str, dict[str, str]]:
+    """The column that says where the antenna pointed, and the elevation and airmass that follow from it."""
+    default = "plane" if setup.options["form"] == "thin" else "curved"
+    shape = default if setup.options["airmass"] == "default" else setup.options["airmass"]
+    airmass = "plane_airmass(elevation)" if shape == "plane" else "curved_airmass(elevation, height)"
+    column = next((c for c in ("elevation", "zenith_angle", "airmass") if c in setup.columns), "elevation")
+    return column, {
+        "elevation": {"airmass": airmass},
+        "zenith_angle": {"elevation": "90 deg - zenith_angle", "airmass": airmass},
+        "airmass": {"elevation": "arcsin(min(1 / airmass, 1))"},
+    }[column]
+
+
+def _recipe(setup: Setup) -> Recipe:
+    form, spillover = setup.options["form"], setup.options["spillover"]
+    abscissa, definitions = _geometry(setup)
+    atm, cmb, ground, load = (
+        f"planck({name}, frequency)" if "frequency" in setup.named else name
+        for name in ("t_atm", "t_cmb", "t_ground", "t_load")
+    )
+    zenith = f"atmosphere_temperature(tau, {atm}, {cmb})"
+    along = (
+        f"{zenith} * airmass" if form == "thin" else f"atmosphere_temperature(tau * airmass, {atm}, {cmb})"
+    )
+    coupled = form == "coupling" or "eta" in setup.named
+    total = f"t_rx + t_antenna + {cmb} + {along}"
+    if coupled:
+        total = f"t_rx + t_antenna + (1 - eta) * {ground} + eta * ({cmb} + {along})"
+    extras = []
+    if spillover == "exponential":
+        total += " + spillover_rise(elevation, t_spill, spill_scale)"
+    elif isinstance(spillover, tuple):
+        total += " + spill_factor * spill_table"
+        extras.append(Extra("spill_table", "K", lambda data: np.interp(_elevation(data), *spillover)))
+    formula = total
+    if form == "corrected":
+        formula = f"({total}) * exp(tau * airmass)" + " / eta" * coupled
+    elif form == "load":
+        formula = f"zero + (p_load - zero) * ({total}) / (t_rx + {load})"
+    if spillover == "remainder" and form in ("corrected", "load"):
+        raise error(
+            f"spillover: remainder needs system temperatures, not form: {form}", "Use spillover: exponential."
+        )
+    remainder = spillover == "remainder"
+    return Recipe(
+        formula,
+        "power" if form == "load" else "t_sys",
+        abscissa,
+        definitions,
+        extras,
+        [Output("t_zenith", "the atmosphere's noise at the zenith (eq. 8)", zenith, "K")],
+        lambda data: _starts(data, form, spillover == "exponential"),
+        _checks,
+        fitted_rows="fold_elevation(elevation) >= clear_above" if remainder else None,
+        remainder="spillover" if remainder else None,
+        notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
+    )
+
+
+def _starts(data: Data, form: str, spillover: bool) -> dict[str, Real]:
+    axes = {"spill_scale": np.array([6.0, 12.0, 24.0])} if spillover else {}
+    if form == "load":
+        axes["t_rx"] = np.geomspace(10, 3000, 6)
+    guesses = {
+        "t_atm": 270.0,
+        "t_ground": 285.0,
+        "t_load": 290.0,
+        "eta": 0.95,
+        "spill_factor": 1.0,
+        "height": 5.0,
+    }
+    return {
+        **guesses,
+        "p_load": float(data["response"].max()),
+        **grid(**axes, tau=np.geomspace(0.002, 8, 37)),
+    }
+
+
+def _checks(findings: Findings) -> Iterable[tuple[str, str]]:
+    if "tau" not in findings.values:
+        return
+    airmass = sky.curved_airmass(_elevation(findings.data))
+    tau, u = findings.values["tau"], findings.u("tau")
+    if np.ptp(airmass) < _LEAST_AIRMASS_RANGE:
+        yield (
+            "short-airmass-range",
+            f"The airmass runs only from {np.min(airmass):.2f} to {np.max(airmass):.2f}, so any drift passes for "
+            "opacity. Tip to 30 deg or lower, loosen where:, or give t_rx under given:.",
+        )
+    elif tau + 2 * u < _LEAST_OPACITY or (tau < 3 * u and u < 0.02 and "t_spill" not in findings.values):
+        yield (
+            "dead-channel",
+            f"The response does not rise toward the horizon (tau = {tau:.2g}), as it does on any real sky. "
+            "Check that the channel is live and that columns: names the right one.",
+        )
+    spill = [name for name in ("t_spill", "spill_scale", "spill_factor") if name in findings.values]
+    if spill and not (u < 0.1 * abs(tau) or u < 3 * findings.u("tau", spill)):
+        yield (
+            "spillover-degenerate",
+            "The data cannot tell spillover from opacity: both rise toward the horizon. Under given:, "
+            "take tau from the weather with zenith_opacity(), or state spill_scale.",
+        )
+
+
+TIP = Model(
+    "tip",
+    "Opacity and receiver temperature from system temperature against elevation.",
+    [
+        ELEVATION,
+        Column(
+            "zenith_angle",
+            "in place of elevation",
+            "deg",
+            ("za", "zd", "zenith", "zenith distance"),
+            (-90, 90),
+        ),
+        Column("airmass", "in place of elevation", "", ("am", "secz"), (0.99, 40)),
+        Column(
+            "t_sys",
+            "system temperature, or sky brightness",
+            "K",
+            ("system temperature", "t_sky", "t_ant", "t_b", "brightness", "temperature", "temp"),
+        ),
+        POWER,
+    ],
+    [
+        Argument("t_rx", "receiver temperature", "K", physical=POSITIVE),
+        Argument("tau", "zenith opacity in nepers", physical=POSITIVE),
+        Argument("t_atm", "mean radiating temperature of the atmosphere", "K", physical=(180, 330)),
+        Argument("t_cmb", "cosmic background", "K", f"{constants.T_CMB} K"),
+        Argument(
+            "t_antenna", "ground noise that does not change with elevation", "K", "0", physical=POSITIVE
+        ),
+        Argument("frequency", "asks for Planck's correction", "GHz", only_given=True),
+        Argument("height", "of the uniform shell that gives the curved airmass", "km", f"{sky.SHELL_KM} km"),
+        Argument("eta", "forward efficiency (form: coupling)", physical=FRACTION),
+        Argument("t_ground", "what the rest of the beam sees (form: coupling)", "K", only_given=True),
+        Argument("t_load", "temperature of the load (form: load)", "K", only_given=True),
+        Argument("p_load", "reading on the load (form: load)", "= power", only_given=True),
+        ZERO,
+        Argument("t_spill", "spillover at the horizon (spillover: exponential)", "K", bounds=(0, 300)),
+        Argument("spill_scale", "elevation over which it falls by e", "deg", bounds=(3, 30)),
+        Argument("spill_factor", "multiplies a spillover table", "", "1", physical=POSITIVE),
+        Argument(
+            "clear_above", "no spillover above this (spillover: remainder)", "deg", "40 deg", only_given=True
+        ),
+    ],
+    _recipe,
+    """\
+inputs:
+  t_atm: 270 +/- 10 K
+fits:
+  tip:
+    model: tip
+    data: {file: tip.csv}
+    given: {t_atm: t_atm, t_cmb: 2.7255 K}
+""",
+    [
+        Option(
+            "airmass",
+            "`plane` is 1/sin; the default is `curved`, but `plane` for the thin form",
+            ("default", "curved", "plane"),
+        ),
+        Option(
+            "form",
+            "`thin` is eq. 9; `coupling` has a forward efficiency; `corrected` is for Tsys* already corrected "
+            "for opacity; `load` is for uncalibrated power with a reading on a load",
+            ("slab", "thin", "coupling", "corrected", "load"),
+        ),
+        Option(
+            "spillover",
+            "`exponential` fits a rise; `remainder` fits the high rows and gives eq. 10 at every row; or a table, "
+            "as [[10 deg, 6 K], [40 deg, 0 K]]",
+            ("none", "exponential", "remainder"),
+            _read_table,
+        ),
+    ],
+)

@@ -1,0 +1,1 @@
+"""A stored result shown to people: in the terminal, as plots, as a page and as tables."""

@@ -1,0 +1,48 @@
+"""Error budgets as bars."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from fitcal.analysis.record import Record
+from fitcal.report import reading, rounding, style
+
+_MOST_PANELS = 10
+_MOST_BARS = 6
+
+
+def budget_names(record: Record) -> list[str]:
+    """The results to plot. Those with a single source of error are the first to make room."""
+    entries = reading.headlines(record)
+    ranked = sorted(entries, key=lambda name: -len(reading.budget(entries[name])))[:_MOST_PANELS]
+    mixed = [name for name in ranked if len(reading.budget(entries[name])) > 1]
+    return [name for name in entries if name in (mixed or ranked)]
+
+
+def plot_budgets(record: Record, names: Sequence[str]) -> Figure:
+    across = min(len(names), 2)
+    down = -(-len(names) // across)
+    figure = style.new_figure(1.5 + 4.5 * across, 0.5 + 2.1 * down)
+    panels = figure.subplots(down, across, squeeze=False).ravel()
+    for axes, name in zip(panels, names, strict=False):
+        entry = record.quantities[name]
+        rows = sorted(reading.budget(entry), key=lambda row: -abs(row["share"]))[:_MOST_BARS]
+        sizes = [row["contribution"] for row in rows]
+        colours = [style.ORANGE if row["source"].endswith(".noise") else style.BLUE for row in rows]
+        bars = axes.barh(range(len(rows)), sizes, color=colours, height=0.7)
+        axes.bar_label(bars, [rounding.percent(row["share"]) for row in rows], padding=3, fontsize=9)
+        axes.set_yticks(range(len(rows)), [row["source"][:30] for row in rows])
+        axes.set(xlim=(0, 1.2 * max(sizes)), ylim=(max(len(rows), 3) - 0.4, -0.6))
+        axes.set_xlabel(
+            reading.label("contribution" + ", from the draws" * reading.needs_draws(entry), entry["unit"])
+        )
+        axes.set_title(f"{name} = {reading.value_of(entry)}", loc="left")
+        axes.locator_params(axis="x", nbins=5)
+        axes.spines[["top", "right"]].set_visible(False)
+    for axes in panels[len(names) :]:
+        axes.remove()
+    figure.suptitle(
+        style.heading(record, "error budgets") + "\nEach bar is labelled with its share of the variance.",
+        fontsize=10,
+    )
+    return figure

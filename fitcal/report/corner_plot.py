@@ -1,0 +1,119 @@
+"""Corner plots of results, with the inputs that matter to them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fitcal.analysis.record import Record
+from fitcal.arrays import Array
+from fitcal.report import reading, rounding, style
+
+_MOST_RESULTS = 5
+_MOST_INPUTS = 3
+_MOST_DRAWS = 50_000
+_MATTERS = 0.03  # of a result's variance
+
+
+def varying(record: Record, names: Sequence[str]) -> list[str]:
+    posteriors = {name: record.summary["quantities"][name]["posterior"] for name in names}
+    return [
+        name for name, posterior in posteriors.items() if posterior and posterior["high"] > posterior["low"]
+    ]
+
+
+def with_inputs(record: Record, names: Sequence[str]) -> list[str]:
+    quantities, shares = record.quantities, {}
+    for row in (row for name in names for row in reading.budget(quantities[name])):
+        if row["source"] in quantities and row["source"] not in names:
+            shares[row["source"]] = shares.get(row["source"], 0.0) + row["share"]
+    ranked = sorted(
+        (name for name, share in shares.items() if share > _MATTERS), key=lambda name: -shares[name]
+    )
+    return varying(record, [*ranked[:_MOST_INPUTS], *names])
+
+
+def main_names(record: Record) -> list[str]:
+    """The config's choice, or else the last results that are not near copies of one another."""
+    if record.config.get("corner"):
+        return varying(record, record.config["corner"])
+    candidates = varying(record, list(reading.headlines(record)))
+    if len(candidates) > _MOST_RESULTS:
+        chosen: list[str] = []
+        for name in sorted(reversed(candidates), key=lambda n: len(reading.budget(record.quantities[n])) < 2):
+            drawn = np.nan_to_num(record.draws[name])
+            if len(chosen) < _MOST_RESULTS and all(
+                abs(np.corrcoef(drawn, np.nan_to_num(record.draws[o]))[0, 1]) < 0.99 for o in chosen
+            ):
+                chosen.append(name)
+        candidates = [name for name in candidates if name in chosen]
+    return with_inputs(record, candidates)
+
+
+def fit_names(record: Record, fit: str) -> list[str]:
+    names = varying(record, [f"{fit}.{name}" for name in record.summary["fits"][fit]["parameters"]])[:8]
+    return with_inputs(record, names) if len(names) > 1 else []
+
+
+def plot_corner(record: Record, names: Sequence[str], subject: str) -> Figure:
+    import corner
+
+    samples = np.column_stack([record.draws[name][:_MOST_DRAWS] for name in names])
+    samples = samples[np.isfinite(samples).all(axis=1)]
+    entries = [record.quantities[name] for name in names]
+    shown, labels = zip(
+        *(_tidy(s, n, e["unit"]) for s, n, e in zip(samples.T, names, entries, strict=True)), strict=True
+    )
+    size = max(1.4 + 1.65 * len(names), 5.0)
+    figure = style.new_figure(size, size + 0.4, constrained=False)
+    figure.subplots(len(names), len(names))
+    low, high = np.quantile(shown, [0.005, 0.995], axis=1)
+    corner.corner(
+        np.column_stack(shown),
+        fig=figure,
+        labels=list(labels),
+        range=list(
+            zip(
+                np.maximum(low - (high - low) / 4, np.min(shown, axis=1)),
+                np.minimum(high + (high - low) / 4, np.max(shown, axis=1)),
+                strict=True,
+            )
+        ),
+        bins=28,
+        smooth=0.9,
+        levels=(0.68, 0.95),
+        color=style.BLUE,
+        plot_datapoints=False,
+        plot_density=False,
+        fill_contours=True,
+        max_n_ticks=3,
+        quiet=True,
+    )
+    panels = np.reshape(figure.axes, (len(names), len(names)))
+    for index, entry in enumerate(entries):
+        posterior = entry["posterior"]
+        robust = (posterior["high"] - posterior["low"]) / 2
+        text = rounding.plus_minus(posterior["median"], min(posterior["sd"] or robust, robust), entry["unit"])
+        panels[index, index].set_title(f"{names[index][:28]}\n{text}", fontsize=9, loc="left")
+        panels[-1, index].xaxis.set_label_coords(0.5, -0.42 if len(names) > 2 else -0.27)
+        panels[index, 0].yaxis.set_label_coords(-0.42 if len(names) > 2 else -0.27, 0.5)
+    figure.subplots_adjust(
+        left=1.05 / size, bottom=1.05 / size, right=1 - 0.3 / size, top=1 - 0.95 / (size + 0.4)
+    )
+    caption = f"{style.heading(record, subject)}\nMedian ± standard deviation. Contours hold 68 and 95 % of the draws."
+    figure.suptitle(caption, fontsize=9 if size < 7 else 11, y=1 - 0.08 / size)
+    return figure
+
+
+def _tidy(draws: Array, name: str, unit: str) -> tuple[Array, str]:
+    """Draws shifted and scaled so that tick labels are short, and the label that says how."""
+    low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
+    name = name[:28]
+    if abs(middle) > 2e3 * (high - low):
+        origin = round(middle, -math.ceil(math.log10(high - low)) - 1)
+        draws, name = draws - origin, f"{name} {'−' if origin > 0 else '+'} {abs(origin):.15g}"
+    power = math.floor(math.log10(np.quantile(np.abs(draws), 0.975)))
+    if not -3 < power < 4:
+        draws, unit = draws / 10.0**power, f"1e{power} {unit}".rstrip()
+    return draws, reading.label(name, unit) if len(name + unit) < 19 or not unit else f"{name}\n({unit})"

@@ -1,0 +1,97 @@
+"""Data with the fitted model, its band and the residuals."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fitcal.analysis.record import Record
+from fitcal.report import reading, style
+
+_MOST_POINTS = 20_000
+
+
+def plot_fit(record: Record, fit: str) -> Figure:
+    labels = record.summary["fits"][fit]["plot"]
+    x, y, fitted, sigma, outlier, grid, curve, band = (
+        record.views[f"{fit}/{name}"]
+        for name in ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
+    )
+    figure = style.new_figure(7.5, 5.2)
+    above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
+    few, every = len(x) <= 200, slice(None, None, max(1, len(x) // _MOST_POINTS))
+    for axes, values in ((above, y), (below, y - fitted)):
+        bars = sigma[every] if few and axes is below else None
+        size = 3.5 if few else 1.0
+        axes.errorbar(
+            x[every],
+            values[every],
+            bars,
+            fmt="o",
+            ms=size,
+            lw=0.7,
+            color=style.GREY,
+            label="data",
+            rasterized=not few,
+            zorder=1,
+        )
+        if outlier.any():
+            axes.plot(x[outlier], values[outlier], "x", color=style.VERMILION, ms=8, label="outlier")
+    order = np.argsort(grid, kind="stable")[every if len(grid) == len(x) else slice(None)]
+    named = f"{reading.coverage(record)} band, from the noise"
+    if labels["joined"]:
+        above.plot(grid[order], curve[order], color=style.BLUE, lw=1.4, label="model")
+        for axes, centre in ((above, curve[order]), (below, 0)):
+            axes.fill_between(
+                grid[order],
+                centre - band[order],
+                centre + band[order],
+                color=style.SKY,
+                alpha=0.5,
+                lw=0,
+                label=named,
+            )
+    else:
+        above.errorbar(
+            grid[order],
+            curve[order],
+            band[order],
+            fmt="_",
+            color=style.BLUE,
+            lw=1,
+            label=f"model, with {named}",
+        )
+    below.axhline(0, color=style.BLUE, lw=0.8)
+    above.set_ylabel(reading.label(labels["y"][:40], labels["y_unit"]))
+    below.set(
+        xlabel=reading.label(labels["x"], labels["x_unit"]),
+        ylabel=reading.label("residual", labels["y_unit"]),
+    )
+    above.set_title(style.heading(record, fit))
+    figure.legend(*above.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+def plot_remainder(record: Record, fit: str) -> Figure:
+    labels = record.summary["fits"][fit]["plot"]
+    x, values, band = (record.views[f"{fit}/remainder{part}"] for part in ("_x", "", "_band"))
+    order = np.argsort(x, kind="stable")
+    figure = style.new_figure(7.5, 4)
+    axes = figure.subplots()
+    named = f"{reading.coverage(record)} band, from all errors"
+    axes.fill_between(
+        x[order],
+        (values - band)[order],
+        (values + band)[order],
+        color=style.SKY,
+        alpha=0.5,
+        lw=0,
+        label=named,
+    )
+    axes.plot(x, values, "o", ms=3.5 if len(x) <= 200 else 1, color=style.BLUE, label="response less model")
+    axes.axhline(0, color=style.GREY, lw=0.8)
+    axes.set(
+        xlabel=reading.label(labels["x"], labels["x_unit"]),
+        ylabel=reading.label(labels["remainder"], labels["y_unit"]),
+    )
+    axes.set_title(style.heading(record, fit))
+    axes.legend()
+    return figure

@@ -1,0 +1,62 @@
+"""report.html: one page that needs no other file and no network."""
+
+import base64
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from fitcal.analysis.record import Record
+from fitcal.inference.linear import correlation
+from fitcal.report import reading, rounding
+
+_MOST_CORRELATED = 14
+_MOST_BUDGETS = 60
+
+
+@dataclass(frozen=True)
+class Picture:
+    kind: str
+    caption: str
+    fit: str | None
+    png: bytes
+
+    @property
+    def address(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+@cache
+def _templates() -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fitcal.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"reading": reading, "rounding": rounding}
+    return environment
+
+
+def render_page(record: Record, pictures: Sequence[Picture]) -> str:
+    headlines = dict(list(reading.headlines(record).items())[-_MOST_BUDGETS:])
+    linear = {
+        name: record.linear(name) for name in list(headlines)[-_MOST_CORRELATED:] if headlines[name]["u"]
+    }
+    matrix = {name: [correlation(a, b) for b in linear.values()] for name, a in linear.items()}
+    return str(
+        _templates()
+        .get_template("report.html")
+        .render(
+            record=record,
+            about=record.summary,
+            results=reading.results(record),
+            headlines=headlines,
+            matrix={name: [0.0 if math.isnan(r) else r for r in row] for name, row in matrix.items()},
+            pictures=pictures,
+        )
+    )

@@ -1,0 +1,66 @@
+"""Which plots a result has."""
+
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from fitcal.analysis.record import Record
+from fitcal.report import budget_plot, corner_plot, fit_plot, style
+
+
+@dataclass(frozen=True)
+class Plot:
+    kind: str  # "corner", "budget" or "fit"
+    caption: str
+    make: Callable[[], Figure]
+    fit: str | None = None
+
+    def figure(self) -> Figure:
+        with style.styled():
+            return self.make()
+
+    def render(self, kind: str) -> bytes:
+        """The bytes of a "png" or "pdf" file, the same at every run."""
+        stream = io.BytesIO()
+        with style.styled():
+            self.make().savefig(
+                stream, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None
+            )
+        return stream.getvalue()
+
+
+def list_plots(record: Record) -> dict[str, Plot]:
+    """The plots by the stems of their files."""
+    plots: dict[str, Plot] = {}
+
+    def add(stem: str, plot: Plot) -> None:
+        stem = unique = re.sub(r"[^\w.+-]+", "_", stem).strip("_")[:100]
+        while unique.lower() in {name.lower() for name in plots}:
+            unique += "_"
+        plots[unique] = plot
+
+    if main := corner_plot.main_names(record):
+        caption = "The results, with the inputs that matter most to them"
+        add("corner", Plot("corner", caption, partial(corner_plot.plot_corner, record, main, "results")))
+    if names := budget_plot.budget_names(record):
+        add("budget", Plot("budget", "Error budgets", partial(budget_plot.plot_budgets, record, names)))
+    for fit, about in record.summary["fits"].items():
+        if f"{fit}/x" not in record.views:
+            continue
+        add(
+            f"fit_{fit}",
+            Plot("fit", f"Data, model and residuals of {fit}", partial(fit_plot.plot_fit, record, fit), fit),
+        )
+        if remainder := about["plot"]["remainder"]:
+            caption = f"The {remainder} of {fit}, row by row"
+            add(
+                f"{remainder}_{fit}", Plot("fit", caption, partial(fit_plot.plot_remainder, record, fit), fit)
+            )
+        if not set(names := corner_plot.fit_names(record, fit)) <= set(main):
+            make = partial(corner_plot.plot_corner, record, names, fit)
+            add(f"corner_{fit}", Plot("corner", f"The parameters of {fit}", make, fit))
+    return plots

@@ -1,0 +1,101 @@
+"""What a result means, in the terms that the terminal, the plots and the page all use."""
+
+import math
+from typing import Any, TypeAlias
+
+from fitcal.analysis.record import Record
+from fitcal.report import rounding
+
+Entry: TypeAlias = dict[str, Any]
+
+SIMULATED = "simulated data"
+_OF_THE_NOISE = (".sigma", ".drift_length", ".white_share")
+
+
+def results(record: Record) -> dict[str, Entry]:
+    """What was computed; or the inputs, if there is nothing else."""
+    found = {name: entry for name, entry in record.quantities.items() if entry["kind"] in ("fit", "derived")}
+    return found or {name: entry for name, entry in record.quantities.items() if entry["kind"] == "input"}
+
+
+def headlines(record: Record) -> dict[str, Entry]:
+    """The results that have a budget worth showing."""
+    return {
+        n: entry for n, entry in results(record).items() if not n.endswith(_OF_THE_NOISE) and budget(entry)
+    }
+
+
+def is_unconfirmed(name: str, entry: Entry) -> bool:
+    """Whether to say that value ± u does not hold. Of an estimated noise, which is always skewed, it goes unsaid."""
+    return entry["linear_valid"] is False and not name.endswith(_OF_THE_NOISE)
+
+
+def budget(entry: Entry) -> list[Entry]:
+    """The shares from the draws where the linear budget misleads, and otherwise the linear one."""
+    return [
+        row for row in entry["budget_mcmc" if needs_draws(entry) else "budget"] if row["share"] is not None
+    ]
+
+
+def needs_draws(entry: Entry) -> bool:
+    """Whether the linear uncertainty itself is off, and not merely the shape of the distribution."""
+    if not entry.get("budget_mcmc") or entry["posterior"]["sd"] is None:
+        return False
+    return not entry["u"] or abs(entry["posterior"]["sd"] / entry["u"] - 1) > 0.1
+
+
+def spread(entry: Entry) -> float | None:
+    return entry["posterior"]["sd"] if needs_draws(entry) else entry["u"]
+
+
+def quoted_interval(entry: Entry) -> str:
+    posterior = entry["posterior"]
+    return rounding.interval(*((posterior["low"], posterior["high"]) if posterior else entry["interval"]))
+
+
+def value_of(entry: Entry) -> str:
+    return rounding.plus_minus(entry["value"], entry["u"], entry["unit"])
+
+
+def largest(entry: Entry, most: int = 3) -> str:
+    rows = sorted(budget(entry), key=lambda row: -abs(row["share"]))[:most]
+    return ", ".join(
+        f"{row['source']} {rounding.percent(row['share'])}" for row in rows if abs(row["share"]) >= 0.005
+    )
+
+
+def coverage(record: Record) -> str:
+    return f"{100 * record.summary['coverage']:.6g} %"
+
+
+def limit_sentence(name: str, entry: Entry, record: Record) -> str:
+    """What limits a result, and what halving that term would gain."""
+    rows = [row for row in budget(entry) if row["source"] not in ("correlations", "non-linear remainder")]
+    u = spread(entry)
+    if not rows or not u:
+        return ""
+    top = max(rows, key=lambda row: row["share"])
+    remainder = next((row["share"] for row in budget(entry) if row["source"] == "non-linear remainder"), 0)
+    if remainder > top["share"]:
+        return f"{name} is limited by errors acting together ({rounding.percent(remainder)} of the variance), not by any one."
+    source, unit = top["source"], f" {entry['unit']}".rstrip()
+    halved = (
+        u * math.sqrt(max(1 - 0.75 * top["share"], 0))
+        if needs_draws(entry)
+        else record.linear(name).scaled({source: 0.5}).u
+    )
+    is_noise = source.endswith(".noise")
+    what = f"the noise in the data of {source.removesuffix('.noise')}" if is_noise else source
+    how = "Halving it, with four times as many independent readings," if is_noise else "Halving that term"
+    return (
+        f"{name} is limited by {what} ({rounding.percent(top['share'])} of the variance). {how} would take the "
+        f"uncertainty from {rounding.number(u, 2)}{unit} to {rounding.number(halved, 2)}{unit}."
+    )
+
+
+def label(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def with_unit(value: float | None, unit: str, digits: int = 3) -> str:
+    return f"{rounding.number(value, digits)} {unit}".rstrip()

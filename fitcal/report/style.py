@@ -1,0 +1,48 @@
+"""The look that all plots share. Nothing here touches pyplot or changes matplotlib's settings for good."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from fitcal.analysis.record import Record
+from fitcal.report.reading import SIMULATED
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+GREY = "#555555"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "#000000")
+MARKERS = "os^vDPX"
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a $ in a user's title is a dollar sign
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.limits": (-4, 6),
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "legend.frameon": False,
+    "savefig.dpi": 110,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(width: float, height: float, *, constrained: bool = True) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained" if constrained else None)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def heading(record: Record, subject: str) -> str:
+    title = record.summary["title"][:70].replace("\n", " ")
+    return (f"{title}: {subject}" if title else subject) + f" [{SIMULATED}]" * record.summary["simulated"]

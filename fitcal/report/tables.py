@@ -1,0 +1,75 @@
+"""Results and budgets as plain tables, and as CSV."""
+
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fitcal.analysis.record import Record
+
+
+@dataclass
+class Grid:
+    """`units` holds the unit of each column that has one unit for all rows."""
+
+    heading: list[str]
+    rows: list[list[Any]]
+    units: dict[str, str] = field(default_factory=dict)
+
+
+def budget_grid(record: Record, names: list[str] | None = None) -> Grid:
+    grid = Grid(
+        [
+            "quantity",
+            "unit",
+            "method",
+            "source",
+            "source_u",
+            "sensitivity",
+            "contribution",
+            "percent_of_value",
+            "share",
+            "dof",
+        ],
+        [],
+    )
+    quantities = record.quantities
+    for name in names or [name for name, entry in quantities.items() if entry["kind"] in ("fit", "derived")]:
+        entry = quantities[name]
+        for method, key in (("linear", "budget"), ("mcmc", "budget_mcmc")):
+            for row in entry.get(key, []):
+                size = row["contribution"]
+                relative = 100 * size / abs(entry["value"]) if entry["value"] and size is not None else None
+                cells = [
+                    row["source"],
+                    row.get("u"),
+                    row.get("sensitivity"),
+                    size,
+                    relative,
+                    row["share"],
+                    row.get("dof"),
+                ]
+                grid.rows.append([name, entry["unit"], method, *cells])
+    return grid
+
+
+def remainder_grid(record: Record, fit: str) -> Grid:
+    labels = record.summary["fits"][fit]["plot"]
+    name = labels["remainder"]
+    columns = [record.views[f"{fit}/remainder{part}"].tolist() for part in ("_x", "", "_u")]
+    units = {labels["x"]: labels["x_unit"], name: labels["y_unit"], f"u_{name}": labels["y_unit"]}
+    return Grid(list(units), [list(row) for row in zip(*columns, strict=True)], units)
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula, with the apostrophe that keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+
+
+def write_csv(grid: Grid, path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(
+            inert(f"{name} [{grid.units[name]}]" if grid.units.get(name) else name) for name in grid.heading
+        )
+        writer.writerows(map(inert, row) for row in grid.rows)

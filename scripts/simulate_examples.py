@@ -1,0 +1,172 @@
+"""Write the simulated data of the examples in configs/.
+
+Sinclair & Gough 1991 print no raw data, so the ATCA examples are simulated from their Table 2. What the
+paper does not give (diodes, noise levels, spillover, focus positions) is made up here, and marked so.
+The formulas are written out again, not imported, so that the examples also test the package.
+"""
+
+import sys
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fitcal.arrays import Array
+
+CONFIGS = Path(__file__).parent.parent / "configs"
+T_CMB, T_ABSORBER, T_MEAN = 2.7, 298.15, 284.0
+
+
+class Band(NamedTuple):
+    folder: str
+    t_antenna: float
+    t_atmosphere: float
+    t_rx: float
+    alpha: float
+    t_cal: float  # made up
+    t_spill: float  # made up; the paper says only that 6 cm has more than 3 cm
+
+    @property
+    def t_cold(self) -> float:
+        return T_CMB + self.t_antenna + self.t_atmosphere
+
+    @property
+    def tau(self) -> float:
+        return -float(np.log1p(-self.t_atmosphere / (T_MEAN - T_CMB)))
+
+    def t_sys(self, elevation: Array | float) -> Array:
+        sky = (T_MEAN - T_CMB) * -np.expm1(-self.tau / np.sin(np.radians(elevation)))
+        return self.t_rx + T_CMB + self.t_antenna + sky + self.t_spill * np.exp(-elevation / 9)
+
+
+BANDS = {
+    "20 cm": Band("atca-20cm", 5.6, 2.2, 17.5, 0.80, 1.5, 20.0),
+    "13 cm": Band("atca-13cm", 5.4, 2.4, 20.5, 0.75, 1.6, 20.0),
+    "6 cm": Band("atca", 5.5, 2.75, 39.0, 1.0, 2.5, 24.0),
+    "3 cm": Band("atca-3cm", 6.3, 4.0, 53.0, 1.0, 3.3, 12.0),
+}
+
+
+class Writer:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def noise(self, name: str, sigma: float, shape: int | tuple[int, ...]) -> Array:
+        # The legacy generator's stream is frozen, so every numpy writes the same files.
+        return np.random.RandomState(zlib.crc32(name.encode())).normal(0, sigma, shape)
+
+    def table(self, name: str, truth: str, columns: dict[str, object]) -> None:
+        cells = [
+            [f"{v:.7g}" if isinstance(v, float) else str(v) for v in np.asarray(c).tolist()]
+            for c in columns.values()
+        ]
+        rows = [",".join(row) for row in zip(*cells, strict=True)]
+        path = self.root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(
+            "\n".join([f"# Simulated, not measured. Truth: {truth}", ",".join(columns), *rows, ""])
+        )
+
+    def readings(self, name: str, levels: dict[str, float], count: int, sigma: float) -> dict[str, object]:
+        noise = self.noise(name, sigma, (len(levels), count))
+        return {title: level * (1 + row) for (title, level), row in zip(levels.items(), noise, strict=True)}
+
+
+def atca(write: Writer) -> None:
+    per_kelvin = 0.02  # uW
+    for band in BANDS.values():
+        t_sys, t_hot = band.t_rx + band.t_cold, band.alpha * T_ABSORBER + (1 - band.alpha) * band.t_cold
+        name = f"{band.folder}/loads.csv"
+        levels = {"p_hot [uW]": per_kelvin * (band.t_rx + t_hot), "p_cold [uW]": per_kelvin * t_sys}
+        write.table(name, f"Tsys = {t_sys:.2f} K (Table 2)", write.readings(name, levels, 20, 5e-4))
+        name = f"{band.folder}/diode.csv"
+        levels = {"p_on [uW]": per_kelvin * (t_sys + band.t_cal), "p_off [uW]": per_kelvin * t_sys}
+        write.table(name, f"Tcal = {band.t_cal} K (made up)", write.readings(name, levels, 30, 2e-4))
+        name, elevation = f"{band.folder}/tip.csv", np.arange(90, 11.9, -1.0)
+        ratio = (band.t_sys(elevation) + write.noise(name, 0.02, len(elevation))) / band.t_cal
+        truth = f"tau = {band.tau:.5f} (Table 2); spillover = {band.t_spill:g} K exp(-el / 9 deg) (made up)"
+        write.table(name, truth, {"elevation [deg]": elevation, "p_over_dp": ratio})
+    t_sys = float(BANDS["6 cm"].t_sys(47.3))
+    on, diode = np.tile([0, 0, 1, 1], 8), np.tile([0, 1, 1, 0], 8)
+    power = (
+        per_kelvin * (t_sys + 6.04 * on + BANDS["6 cm"].t_cal * diode) * (1 + write.noise("virgo", 3e-4, 32))
+    )
+    words = np.array(["off", "on"])
+    columns = {"on_source": words[on], "diode": words[diode], "power [uW]": power}
+    write.table("atca/virgo.csv", "Virgo A adds 6.04 K (the paper's figure)", columns)
+
+
+def tips(write: Writer) -> None:
+    elevation = np.arange(88, 14, -2.0)
+    sine, shell = np.sin(np.radians(elevation)), 5.3 / 6371
+    path = np.exp(-0.085 * (np.sqrt(sine**2 + 2 * shell + shell**2) - sine) / shell)
+    t_sys = 42 + 2.7255 * path + 272 * (1 - path) + write.noise("tip", 0.25, len(elevation))
+    write.table(
+        "tip/tip.csv", "tau = 0.085, t_rx = 42 K, t_atm = 272 K", {"El [deg]": elevation, "Tsys [K]": t_sys}
+    )
+    elevation, band = np.arange(90, 11.9, -1.5), BANDS["6 cm"]
+    t_sys = band.t_sys(elevation) + write.noise("spillover", 0.05, len(elevation))
+    truth = "the 6 cm band of Table 2; spillover = 24 K exp(-el / 9 deg) (made up)"
+    write.table("spillover/tip.csv", truth, {"elevation [deg]": elevation, "t_sys [K]": t_sys})
+
+
+def focus(write: Writer) -> None:
+    position = np.arange(-30, 30.1, 2.5)
+    for name, best, wavelength in (("6cm", 4.0, 62.46), ("3cm", -2.0, 34.86)):
+        edge, phase = 12 * 0.1151, 5.15 * (position - best) / wavelength
+        gain = edge**2 * (1 - 2 * np.exp(-edge) * np.cos(phase) + np.exp(-2 * edge)) / (edge**2 + phase**2)
+        gain = gain / np.expm1(-edge) ** 2 + write.noise(name, 0.006, len(position))
+        write.table(
+            f"focus/{name}.csv", f"best = {best} mm (made up)", {"position [mm]": position, "gain": gain}
+        )
+
+
+def linearity(write: Writer) -> None:
+    def detector(power: Array | float) -> Array:
+        return np.asarray(12 + 400 * power - 1.2 * power**2)
+
+    power = 8 * 10 ** (-np.arange(0, 21) / 10)
+    truth = "mV = 12 + 400 P - 1.2 P^2"
+    columns = {
+        "power [uW]": power,
+        "reading [mV]": detector(power) + write.noise("detector", 0.3, len(power)),
+    }
+    write.table("linearity/attenuator.csv", truth, columns)
+    levels = {"p_hot [mV]": float(detector(0.02 * 337.15)), "p_cold [mV]": float(detector(0.02 * 49.95))}
+    write.table(
+        "linearity/loads.csv", f"Tsys = 49.95 K; {truth}", write.readings("bent loads", levels, 20, 5e-4)
+    )
+    kelvins = {"sky": 45.0, "sky_diode": 57.0, "load": 325.0, "load_diode": 337.0}
+    levels = {f"{name} [nW]": 2 * t * (1 - 6e-5 * t) for name, t in kelvins.items()}
+    write.table(
+        "minical/minical.csv", "diode = 12 K, Tsys = 45 K", write.readings("minical", levels, 12, 1e-4)
+    )
+
+
+def efficiency(write: Writer) -> None:
+    offset = np.linspace(-25, 25, 201)
+    kelvin = 51 + 0.002 * offset + 6.04 * np.exp(-4 * np.log(2) * ((offset - 0.4) / 10.2) ** 2)
+    columns = {
+        "offset [arcmin]": offset,
+        "power [ct]": 1500 * (kelvin + write.noise("drift", 0.06, len(offset))),
+    }
+    write.table("drift/drift.csv", "Tsys = 51 K, and Virgo A adds 6.04 K", columns)
+    elevation = np.arange(12, 88, 4.0)
+    gain = 0.088 * (1 - 4e-5 * (elevation - 52) ** 2) + write.noise("gain", 4e-4, len(elevation))
+    write.table("gain/gain.csv", "0.088 K/Jy at 52 deg", {"elevation [deg]": elevation, "gain [K/Jy]": gain})
+    frequency = np.array([1.5, 2.3, 4.8, 8.6, 15.0, 22.2, 32.0, 43.0])
+    eta = 0.66 * np.exp(-((4 * np.pi * 0.45 * frequency / 299.792) ** 2)) + write.noise(
+        "ruze", 0.01, len(frequency)
+    )
+    columns = {"frequency [GHz]": frequency, "efficiency": eta, "u": np.full(len(eta), 0.01)}
+    write.table("gain/bands.csv", "eta0 = 0.66, surface = 0.45 mm", columns)
+
+
+def main(root: Path) -> None:
+    for simulate in (atca, tips, focus, linearity, efficiency):
+        simulate(Writer(root))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else CONFIGS)
