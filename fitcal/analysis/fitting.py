@@ -106,10 +106,7 @@ class _Fitting:
             else posed.like_residuals(self.fit.rows.values[self.fit.abscissa])
         )
         cuts = [] if abscissa is None else cut_ends(self.problem, optimum, abscissa)
-        unbounded = optimum.spread.undetermined & ~np.isfinite(self.problem.high - self.problem.low)
-        samples = None
-        if self.draws is not None and not unbounded.any():
-            samples = self.sample(optimum, sensitivity, progress)
+        samples = None if self.draws is None else self.sample(optimum, sensitivity, progress)
         cause, advice = diagnostics.verdict(posed, optimum, rivals, samples, self.settings.max_steps)
         record |= {"converged": cause is None, "cause": cause} | self.statistics(optimum, samples)
         if cause is not None:
@@ -138,7 +135,8 @@ class _Fitting:
             lambda steps: progress(f"{self.name}: sampling, step {steps}"),
         )
         self.outcome.sources[f"{self.name}.noise"] = samples.own
-        if lost := newly_lost(samples.theta[:, 0], (self.known[name] for name in self.posed.outer)):
+        lost = newly_lost(samples.theta[:, 0], (self.known[name] for name in self.posed.outer))
+        if lost and samples.checks is not None:
             self.outcome.remarks.warnings.append(non_finite("The model", lost, self.draws, fit=self.name))
         return samples
 
@@ -154,8 +152,7 @@ class _Fitting:
             "dof": problem.rows - optimum.spread.fitted,
             "likelihood": {"data": identity[:16], **criteria(problem, optimum, float(np.log(sigma).sum()))},
         }
-        if samples is not None:
-            checks = samples.checks
+        if samples is not None and (checks := samples.checks) is not None:
             found["sampler"] = {
                 "steps": samples.steps,
                 "acceptance": samples.acceptance,
@@ -175,12 +172,7 @@ class _Fitting:
             own[Source(label, label)] = column[:, None]
         if spread.free.size:
             own[Source(f"{name}.undetermined", f"{name}.undetermined", unbounded=True)] = spread.free
-        theta = hyper = None
-        if self.draws is not None:
-            theta = np.full((self.draws, len(parameters)), np.nan) if samples is None else samples.theta
-            hyper = (
-                np.full((self.draws, self.problem.noise.size), np.nan) if samples is None else samples.hyper
-            )
+        theta, hyper = (None, None) if samples is None else (samples.theta, samples.hyper)
         if self.fit.outline.spec.model_error and cuts:
             label, shift = f"{name}.model_error", max(cuts, key=lambda cut: cut.size).shift
             own[Source(label, label)] = shift[:, None]

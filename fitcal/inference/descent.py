@@ -32,9 +32,17 @@ def triangles(problem: Problem, theta: Array, upstream: Array, hyper: Array) -> 
 
 
 def descend(
-    problem: Problem, start: Array, upstream: Array, hyper: Array, *, tolerance: float, iterations: int
+    problem: Problem,
+    start: Array,
+    upstream: Array,
+    hyper: Array,
+    *,
+    tolerance: float,
+    iterations: int,
+    pinned: Mask | None = None,
 ) -> Descent:
-    """Go downhill until the next step would be under `tolerance` standard deviations."""
+    """Go downhill until the next step would be under `tolerance` standard deviations. `pinned` ones stay."""
+    pinned = np.zeros(start.shape, bool) if pinned is None else pinned
     theta = np.clip(start, problem.low, problem.high)
     triangle = triangles(problem, theta, upstream, hyper)
     cost = _cost(triangle)
@@ -46,7 +54,7 @@ def descend(
     for remaining in range(iterations, -1, -1):
         if not active.size:
             break
-        step, gain = _step(problem, theta[active], triangle[active], damping[active])
+        step, gain = _step(problem, theta[active], triangle[active], damping[active], pinned[active])
         misfit = np.maximum(cost[active] / problem.rows, 0 if problem.noise.scaled else 1)
         done = gain <= tolerance**2 * misfit + problem.size * blur[active] ** 2
         settled[active[done]] = True
@@ -69,12 +77,14 @@ def _cost(triangle: Array) -> Array:
     return np.where(np.isfinite(cost), cost, np.inf)
 
 
-def _step(problem: Problem, theta: Array, triangle: Array, damping: Array) -> tuple[Array, Array]:
+def _step(
+    problem: Problem, theta: Array, triangle: Array, damping: Array, pinned: Mask
+) -> tuple[Array, Array]:
     """The damped step, and the fall in cost that an undamped one promises. Bounds that push back hold."""
     size = problem.size
     jacobian, residual = triangle[:, :size, :size], triangle[:, :size, size]
     gradient = np.einsum("wij,wi->wj", jacobian, residual)
-    held = ((theta <= problem.low) & (gradient > 0)) | ((theta >= problem.high) & (gradient < 0))
+    held = pinned | ((theta <= problem.low) & (gradient > 0)) | ((theta >= problem.high) & (gradient < 0))
     norms = np.linalg.norm(jacobian, axis=1)
     scale = np.where(held | (norms < 1e-150), 0.0, 1 / np.maximum(norms, 1e-150))
     left, singular, right = np.linalg.svd(jacobian * scale[:, None, :])

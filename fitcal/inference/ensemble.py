@@ -8,7 +8,6 @@ import numpy as np
 
 from fitcal.arrays import Array, Indices
 from fitcal.inference.frame import Frame
-from fitcal.inference.problem import Problem
 from fitcal.inference.transport import Transport
 
 # A local step keeps this much of the walker's position (a Crank-Nicolson step); an independent one none.
@@ -19,21 +18,17 @@ _LOCAL_MEMORY = np.array([0.7, 0.9, 0.98, 0.998])
 class Target:
     """The walkers' posteriors. `context` is (variables, walkers): their upstream draws, standardised."""
 
-    problem: Problem
     frame: Frame
-    upstream: Array
     context: Array
 
     def take(self, walkers: Indices) -> "Target":
-        return Target(
-            self.problem, self.frame.take(walkers), self.upstream[walkers], self.context[:, walkers]
-        )
+        return Target(self.frame.take(walkers), self.context[:, walkers])
 
     def log_density(self, g: Array, transport: Transport) -> Array:
         with np.errstate(all="ignore"):
             z, of_map = transport.forward(g, self.context)
             theta, hyper, of_frame = self.frame.place(z)
-            total = self.problem.log_posterior(theta, self.upstream, hyper) + of_map + of_frame
+            total = self.frame.problem.log_posterior(theta, self.frame.upstream, hyper) + of_map + of_frame
         return np.where(np.isfinite(total), total, -np.inf)
 
 

@@ -1,54 +1,76 @@
 """Each walker's own coordinates, in which its posterior is close to a standard normal.
 
-A walker keeps one draw of the upstream quantities, so its posterior has its own centre and spread. Bounds
-are built in: a coordinate near one is mapped through the normal distribution cut there (as in the
-Geweke-Hajivassiliou-Keane simulator), so that a posterior piled against a bound is no harder than any other.
+A walker keeps one draw of the upstream quantities, so its posterior has its own centre and spread. Three
+things that would make it hard are built into the coordinates:
+
+- a coordinate near a bound is mapped through the normal distribution cut there, as in the
+  Geweke-Hajivassiliou-Keane simulator;
+- the parameters' spread grows with an estimated noise;
+- along a curved ridge, the parameters in which the model is linear are solved for at every step.
 """
 
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from fitcal.arrays import Array, Indices, Mask
-from fitcal.inference.descent import descend
-from fitcal.inference.optimum import Optimum
-from fitcal.inference.problem import Problem
-from fitcal.inference.sensitivity import Sensitivity
-
-_NEAR = 6.0  # standard deviations within which a bound shapes the coordinates
-_TRIAL_WALKERS = 96
+from fitcal.arrays import Array, Indices, Mask, blocks
+from fitcal.inference.problem import Problem, width_of
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """Coordinates are the hyperparameters and then the parameters in `order`; arrays end in walkers."""
+class Triangle:
+    """x = centre + factor z, cut to the bounds. Arrays end in walkers, or in 1 where all have the same."""
 
-    order: Indices
-    centre: Array  # (coordinates, walkers)
-    factor: Array  # (coordinates, coordinates, walkers or 1), lower triangular
+    centre: Array
+    factor: Array  # (coordinates, coordinates, walkers), lower triangular
     low: Array
     high: Array
     near_bound: Mask
 
-    def take(self, walkers: Indices) -> "Frame":
+    def take(self, walkers: Indices) -> "Triangle":
         factor = self.factor if self.factor.shape[2] == 1 else self.factor[:, :, walkers]
         return replace(self, centre=self.centre[:, walkers], factor=factor)
 
-    def place(self, z: Array) -> tuple[Array, Array, Array]:
-        """Parameters, hyperparameters, and the log Jacobian up to a constant for each walker."""
-        w, log_jacobian = z.copy(), np.zeros(z.shape[1])
-        for j in np.flatnonzero(self.near_bound):
-            mean = self.centre[j] + (self.factor[j, :j] * w[:j]).sum(axis=0)
-            w[j], log_mass = _cut_normal(
-                z[j], *((end[j] - mean) / self.factor[j, j] for end in (self.low, self.high))
-            )
+    def _limits(self, j: int, w: Array, scale: Array | float) -> tuple[Array, Array]:
+        mean = self.centre[j] + scale * (self.factor[j, :j] * w[:j]).sum(axis=0)
+        width = scale * self.factor[j, j]
+        return (self.low[j] - mean) / width, (self.high[j] - mean) / width
+
+    def place(self, z: Array, scale: Array | float = 1.0) -> tuple[Array, Array]:
+        """The first len(z) coordinates, and their log Jacobian less that of the factor."""
+        size = len(z)
+        w, log_jacobian = z.copy(), np.zeros(z.shape[1]) + size * np.log(scale)
+        for j in np.flatnonzero(self.near_bound[:size]):
+            w[j], log_mass = _cut_normal(z[j], *self._limits(j, w, scale))
             log_jacobian += log_mass + 0.5 * (w[j] - z[j]) * (w[j] + z[j])
-        shared = self.factor.shape[2] == 1
-        x = self.centre + (self.factor[:, :, 0] @ w if shared else np.einsum("ijw,jw->iw", self.factor, w))
-        hypers = len(x) - len(self.order)
-        return x[hypers:][np.argsort(self.order)].T, x[:hypers].T, log_jacobian
+        factor = self.factor[:size, :size]
+        offsets = factor[:, :, 0] @ w if factor.shape[2] == 1 else np.einsum("ijw,jw->iw", factor, w)
+        return self.centre[:size] + scale * offsets, log_jacobian
+
+    def locate(self, x: Array, scale: Array | float = 1.0) -> Array:
+        """The inverse of `place`. A point beyond a bound is put just inside it."""
+        w, z = np.empty_like(x), np.empty_like(x)
+        for j in range(len(x)):
+            z[j] = w[j] = (
+                (x[j] - self.centre[j]) / scale - (self.factor[j, :j] * w[:j]).sum(axis=0)
+            ) / self.factor[j, j]
+            if self.near_bound[j]:
+                a, b = self._limits(j, w, scale)
+                inset = 1e-3 * np.minimum(b - a, 1)
+                w[j] = np.clip(w[j], a + inset, b - inset)
+                below, above = _log_mass(a, w[j]), _log_mass(w[j], b)
+                z[j] = np.sign(above - below) * special.ndtri_exp(
+                    np.minimum(below, above) - np.logaddexp(below, above)
+                )
+        return z
+
+
+def _log_mass(a: Array, b: Array) -> Array:
+    """The log probability of a standard normal between a and b, precise in either tail."""
+    a, b = np.where(a > -b, -b, a), np.where(a > -b, -a, b)
+    below_b = special.log_ndtr(b)
+    return below_b + np.log(-np.expm1(special.log_ndtr(a) - below_b))
 
 
 def _cut_normal(z: Array, a: Array, b: Array) -> tuple[Array, Array]:
@@ -64,99 +86,85 @@ def _cut_normal(z: Array, a: Array, b: Array) -> tuple[Array, Array]:
     return flip * w, below_b + np.log(-np.expm1(below_a - below_b))
 
 
-def build_frame(problem: Problem, optimum: Optimum, sensitivity: Sensitivity, upstream: Array) -> Frame:
-    """A polynomial in the upstream draws predicts the centres where it can; otherwise each is solved for."""
-    sd = np.linalg.norm(optimum.spread.factor, axis=1)
-    room = np.minimum(optimum.theta - problem.low, problem.high - optimum.theta)
-    pressed = (room < 2 * sd) | optimum.spread.undetermined
-    # Given the parameters that bend the model, the others are Gaussian: so those come first.
-    order = np.lexsort((-np.round(sensitivity.bending, 6), ~pressed))
-    solver = _Solver(problem, optimum, sensitivity, order)
-    centre, factor = solver.solve(problem.nominal[None])
-    if upstream.shape[1]:
-        predicted = _predict(solver, upstream, factor[0])
-        centre, factor = solver.solve(upstream) if predicted is None else (predicted, factor)
-    centre = np.broadcast_to(centre, (len(upstream), centre.shape[1]))
-    low, high = (
-        np.concatenate([own, of[order]])
-        for own, of in zip(problem.noise.bounds, (problem.low, problem.high), strict=True)
-    )
-    reach = _NEAR * np.linalg.norm(factor, axis=2)
-    near_bound = np.asarray(((centre - reach < low) | (centre + reach > high)).any(axis=0))
-    return Frame(order, centre.T.copy(), factor.transpose(1, 2, 0).copy(), low, high, near_bound)
-
-
 @dataclass(frozen=True, eq=False)
-class _Solver:
+class Frame:
+    """The coordinates are the hyperparameters and then the parameters in `order`, the last `solved` of them."""
+
     problem: Problem
-    optimum: Optimum
-    sensitivity: Sensitivity
+    upstream: Array
     order: Indices
+    hyper: Triangle
+    theta: Triangle
+    solved: int = 0
 
-    def solve(self, upstream: Array) -> tuple[Array, Array]:
-        """Centre and triangular factor for each row of `upstream`; NaN where the model is not finite."""
-        problem, optimum, count = self.problem, self.optimum, len(upstream)
-        hyper = np.tile(optimum.hyper, (count, 1))
-        start = optimum.theta + (upstream - problem.nominal) @ np.nan_to_num(self.sensitivity.theta).T
-        found = descend(problem, start, upstream, hyper, tolerance=0.05, iterations=25)
-        if not (found.settled.all()):
-            # The straight-line guess may have left the model's domain, or its valley.
-            again = descend(
-                problem, np.tile(optimum.theta, (count, 1)), upstream, hyper, tolerance=0.05, iterations=25
-            )
-            start = np.where((again.cost < found.cost)[:, None], again.theta, found.theta)
-            found = descend(problem, start, upstream, hyper, tolerance=0.05, iterations=5)
-        for _ in range(3 * problem.noise.scaled):
-            rounding = (problem.noise.floor * np.exp(-hyper[:, -1])) ** 2 * problem.rows
-            change = 0.5 * np.log(
-                (found.cost + rounding + 1e-300) / max(optimum.cost, problem.rows - problem.size, 1)
-            )
-            before = hyper[:, -1].copy()
-            hyper[:, -1] = np.clip(
-                before + np.where(np.isfinite(change), change, 0.0), *(b[-1] for b in problem.noise.bounds)
-            )
-            if np.abs(hyper[:, -1] - before).max() < 0.1:
-                break
-            found = descend(problem, found.theta, upstream, hyper, tolerance=0.05, iterations=10)
-        return self.assemble(found.theta, found.triangle, hyper)
+    @property
+    def size(self) -> int:
+        return self.problem.size + self.problem.noise.size
 
-    def assemble(self, theta: Array, triangle: Array, hyper: Array) -> tuple[Array, Array]:
-        size, hypers, backward = self.problem.size, hyper.shape[1], self.order[::-1]
-        broken = ~np.isfinite(triangle).all(axis=(1, 2))
-        triangle = np.where(broken[:, None, None], np.eye(size + 1), triangle)[:, :, [*backward, size]]
-        # No parameter is wider than its bounds allow, whatever the data say.
-        walls = 2 / (self.problem.high - self.problem.low)[backward]
-        walls = np.maximum(walls, 1e-13 * np.linalg.norm(triangle[:, :, :size], axis=1) + 1e-150)
-        root = np.linalg.qr(
-            np.concatenate([triangle, walls[:, :, None] * np.eye(size, size + 1)], axis=1), mode="r"
+    def take(self, walkers: Indices) -> "Frame":
+        return replace(
+            self,
+            upstream=self.upstream[walkers],
+            hyper=self.hyper.take(walkers),
+            theta=self.theta.take(walkers),
         )
-        inverse = np.linalg.inv(root[:, :size, :size])
-        centre = theta[:, backward] - np.einsum("wij,wj->wi", inverse, root[:, :size, size])
-        inverse *= np.sign(np.einsum("wii->wi", inverse))[:, None, :]
-        factor = np.zeros((len(theta), hypers + size, hypers + size))
-        factor[:, :hypers, :hypers] = np.linalg.cholesky(self.optimum.noise.covariance)
-        factor[:, hypers:, hypers:] = inverse[:, ::-1, ::-1]
-        return np.where(broken[:, None], np.nan, np.hstack([hyper, centre[:, ::-1]])), factor
+
+    def _scale(self, hyper: Array) -> Array | float:
+        return np.exp(hyper[0] - self.hyper.centre[0]) if len(hyper) == 1 else 1.0
+
+    def place(self, z: Array) -> tuple[Array, Array, Array]:
+        """Parameters, hyperparameters, and the log Jacobian up to a constant for each walker."""
+        hypers, free = self.problem.noise.size, self.size - self.solved
+        hyper, log_jacobian = self.hyper.place(z[:hypers])
+        x, of_theta = self.theta.place(z[hypers:free], self._scale(hyper))
+        if self.solved:
+            given = self._conditional(x, hyper.T)
+            rest, of_rest = given.place(z[free:])
+            x, of_theta = (
+                np.vstack([x, rest]),
+                of_theta + of_rest + np.log(np.einsum("iiw->iw", given.factor)).sum(axis=0),
+            )
+        return x[np.argsort(self.order)].T, hyper.T, log_jacobian + of_theta
+
+    def locate(self, theta: Array, hyper: Array) -> Array:
+        """The coordinates that are not solved for, of given points."""
+        x = theta.T[self.order[: len(self.order) - self.solved]]
+        return np.vstack([self.hyper.locate(hyper.T), self.theta.locate(x, self._scale(hyper.T))])
+
+    def _conditional(self, leading: Array, hyper: Array) -> Triangle:
+        """The Gaussian posterior of the linear parameters, given the others."""
+        problem, first, size = self.problem, len(leading), self.solved
+        linear, low, high = self.order[first:], self.theta.low[first:], self.theta.high[first:]
+        theta = np.vstack([leading, self.theta.centre[first:]])[np.argsort(self.order)].T
+        hyper = np.clip(np.nan_to_num(hyper), *problem.noise.bounds)
+        # Far along a ridge every row looks like an outlier, so a robust fit starts from a plain one.
+        plain = replace(problem, noise=replace(problem.noise, robust=False))
+        gram = np.empty((len(theta), size + 1, size + 1))
+        for each in (plain, problem, problem) if problem.noise.robust else (problem,):
+            for part in blocks(len(theta), width_of(problem.residuals)):
+                system = each.system(theta[part], self.upstream[part], hyper[part])[:, [*linear, -1]]
+                gram[part] = system @ system.transpose(0, 2, 1)
+            factor = _inverse_root(gram[:, :-1, :-1].transpose(1, 2, 0), 4 / (high - low) ** 2)
+            theta[:, linear] -= np.einsum(
+                "ijw,jw->wi", factor, np.einsum("ijw,wi->jw", factor, gram[:, :-1, -1])
+            )
+        return Triangle(theta[:, linear].T, factor, low, high, np.isfinite(low) | np.isfinite(high))
 
 
-def _predict(solver: _Solver, upstream: Array, factor: Array) -> Array | None:
-    count, given = upstream.shape
-    x = (upstream - upstream.mean(axis=0)) / np.maximum(upstream.std(axis=0), 1e-300)
-    degree = 3 if given <= 3 else 2 if given <= 10 else 1
-    powers = [c for n in range(degree + 1) for c in itertools.combinations_with_replacement(range(given), n)]
-    powers += [(i,) * n for i in range(given) for n in range(degree + 1, 4)]
-    extremes = [*x.argmin(axis=0), *x.argmax(axis=0), int((x * x).sum(axis=1).argmax())]
-    trial = np.unique([*range(min(count, max(_TRIAL_WALKERS, 3 * len(powers)))), *extremes])
-    centres, factors = solver.solve(upstream[trial])
-    if not np.isfinite(centres).all():
-        return None
-    design = np.column_stack([x[:, list(power)].prod(axis=1) for power in powers])
-    origin = centres[0]
-    coefficients = np.linalg.lstsq(design[trial], centres - origin, rcond=1e-10)[0]
-    miss = np.linalg.norm(
-        np.linalg.solve(factor, (design[trial] @ coefficients - (centres - origin)).T), axis=0
+def _inverse_root(information: Array, extra: Array) -> Array:
+    """The lower triangular L with L L' = inverse(information + diag(extra)), by Gram-Schmidt.
+
+    numpy's batched Cholesky would raise for all walkers if one matrix were singular.
+    """
+    size = len(information)
+    information = information + np.eye(size)[:, :, None] * (
+        extra[:, None, None] + 1e-14 * information + 1e-200
     )
-    warp = np.abs(np.linalg.solve(factor, factors) - np.eye(len(factor))).max(axis=(1, 2))
-    if np.sqrt(np.mean(miss**2)) > 0.25 or miss.max() > 1.5 or np.median(warp) > 0.2 or warp.max() > 1.0:
-        return None
-    return origin + design @ coefficients
+    factor = np.zeros_like(information)
+    for j in reversed(range(size)):
+        column = -np.einsum("ikw,kw->iw", factor, np.einsum("ikw,iw->kw", factor, information[:, j]))
+        column[j] = 1.0
+        factor[:, j] = column / np.sqrt(
+            np.maximum(np.einsum("iw,iw->w", column, information[:, j]), 1e-15 * information[j, j])
+        )
+    return factor

@@ -80,6 +80,7 @@ def _rivals(
     rounding = (
         problem.rows * (problem.noise.floor * math.exp(-problem.noise.log_scale(hyper)[0])) ** 2 + 1e-300
     )
+    apart = _SEPARATE * max(1.0, math.sqrt(rounding))
     rivals: list[Mode] = []
     for index in np.argsort(found.cost, kind="stable"):
         theta, cost = found.theta[index], float(found.cost[index])
@@ -95,7 +96,7 @@ def _rivals(
             *(np.linalg.norm(m.root @ (theta - m.theta)) for m in rivals),
         ]
         sound = found.settled[index] and _has_full_rank(root) and not optimum.spread.free.size
-        if excess > -_CLEARLY_BETTER and not (sound and min(distances) > _SEPARATE):
+        if excess > -_CLEARLY_BETTER and not (sound and min(distances) > apart):
             continue
         volume = np.linalg.slogdet(found.triangle[index, :size, :size])[1]
         weight = math.exp(min(-excess / 2 + own_volume - volume, 50.0)) if sound else 0.0

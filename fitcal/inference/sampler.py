@@ -5,7 +5,7 @@ checks pass; if they do not, the proposal is learned again and all steps so far 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,9 @@ from fitcal.arrays import Array
 from fitcal.inference import convergence
 from fitcal.inference.convergence import Checks
 from fitcal.inference.ensemble import Ensemble, Target
-from fitcal.inference.frame import build_frame
+from fitcal.inference.centring import build_frames
+from fitcal.inference.frame import Frame
+from fitcal.inference.profiles import Survey, seeds, survey
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem, width_of
 from fitcal.inference.sensitivity import Sensitivity
@@ -30,20 +32,20 @@ _RUNAWAY = 1e4  # times the width that the curvature at the optimum gives
 class Samples:
     """Arrays are (draws, ...), NaN for a draw whose model is not finite.
 
-    `own` is each draw's offset from its own centre: the part of it that is due to the noise.
+    `own` holds the draws as they would be if nothing upstream were uncertain: the noise's part of them.
     """
 
     theta: Array
     hyper: Array
     own: Array
-    steps: int
-    acceptance: float
-    checks: Checks
-    runaway: list[int]  # the parameters along which the walkers spread without end
+    steps: int = 0
+    acceptance: float = 0.0
+    checks: Checks | None = None
+    runaway: Sequence[int] = ()  # the parameters to which the posterior sets no limit
 
     @property
     def converged(self) -> bool:
-        return self.checks.passed and not self.runaway
+        return self.checks is not None and self.checks.passed
 
 
 def sample(
@@ -56,29 +58,50 @@ def sample(
     progress: Callable[[int], None],
 ) -> Samples:
     """`upstream` is (draws, quantities). `progress` hears the number of steps taken."""
-    count = len(upstream)
+    size = problem.size + problem.noise.size
+    found = np.full((len(upstream), 2 * size), np.nan)
+    theta, hyper, own = np.split(found, [problem.size, size], axis=1)
+    endless = np.flatnonzero(optimum.spread.undetermined & ~np.isfinite(problem.high - problem.low)).tolist()
+    if endless or (endless := (landscape := survey(problem, optimum)).endless):
+        return Samples(theta, hyper, own, runaway=endless)
     usable = np.flatnonzero(np.isfinite(upstream).all(axis=1))
     if len(usable) < 20:
         raise ArithmeticError("hardly any draw of what it is given is finite")
     # Few walkers can neither learn a proposal nor show convergence, so draws are repeated to make more.
     walkers = np.resize(usable, max(len(usable), FEWEST_WALKERS))
-    given = upstream[walkers]
-    frame = build_frame(problem, optimum, sensitivity, given)
-    target = Target(problem, frame, given, _context(given, optimum, sensitivity))
-    sound = np.flatnonzero(np.isfinite(frame.centre).all(axis=0))
+    frame, nominal = build_frames(problem, optimum, sensitivity.theta, landscape, upstream[walkers])
+    sound = np.flatnonzero(np.isfinite(frame.theta.centre).all(axis=0))
     if len(sound) < 100:
         raise ArithmeticError("the model is not finite for most draws of what it is given")
-    run = _Run(target.take(sound), rng, max_steps, progress)
-    ensemble, checks = run.finish(run.warm_up())
+    run = _Run(
+        Target(frame, _context(frame.upstream, optimum, sensitivity)).take(sound), rng, max_steps, progress
+    )
+    first = (
+        _along_profiles(nominal, optimum, landscape, min(len(sound), 4000), rng) if landscape.hard else None
+    )
+    ensemble, checks = run.finish(run.warm_up(first))
     z = ensemble.z
     with np.errstate(all="ignore"):
-        theta, hyper, _ = ensemble.target.frame.place(z)
+        placed = [
+            f.place(z)[:2] for f in (ensemble.target.frame, nominal.take(np.zeros(len(sound), np.intp)))
+        ]
     kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
-    found = np.full((count, 2 * len(z)), np.nan)
-    found[walkers[sound[kept]]] = np.hstack([theta, hyper, z.T])[kept]
+    found[walkers[sound[kept]]] = np.hstack([*placed[0], *placed[1]])[kept]
     runaway = [] if checks.passed else run.runaway(z, _RUNAWAY / 100)
-    theta, hyper, own = np.split(found, [problem.size, len(z)], axis=1)
     return Samples(theta, hyper, own, run.steps, ensemble.acceptance, checks, runaway)
+
+
+def _along_profiles(
+    nominal: Frame, optimum: Optimum, landscape: Survey, count: int, rng: np.random.Generator
+) -> Array:
+    """Starting coordinates that reach into every tail that the profiles have found."""
+    z = rng.standard_normal((nominal.size, count))
+    for index, profile in enumerate(landscape.profiles):
+        share = z[:, index :: len(landscape.profiles)]
+        with np.errstate(all="ignore"):
+            located = nominal.locate(*seeds(nominal.problem, optimum, profile, share.shape[1], rng))
+        share[: len(located)] = np.where(np.isfinite(located), located, share[: len(located)])
+    return z
 
 
 def _context(upstream: Array, optimum: Optimum, sensitivity: Sensitivity) -> Array:
@@ -96,8 +119,7 @@ class _Run:
         self, target: Target, rng: np.random.Generator, max_steps: int, progress: Callable[[int], None]
     ) -> None:
         self.target, self.rng, self.max_steps, self.progress = target, rng, max_steps, progress
-        self.size, count = target.frame.centre.shape
-        self.walkers = np.arange(count)
+        self.size, self.walkers = target.frame.size, np.arange(len(target.frame.upstream))
         self.steps = 0
 
     def advance(self, ensemble: Ensemble, steps: int) -> None:
@@ -135,14 +157,18 @@ class _Run:
         widths = np.quantile(np.abs(z[self.size - len(order) :]), 0.98, axis=1)
         return sorted(int(j) for j in order[widths > limit])
 
-    def warm_up(self) -> Ensemble:
-        """The pilot, once it has stopped drifting and its proposal has stopped improving."""
-        count = min(
-            len(self.walkers), 2000 if width_of(self.target.problem.residuals) < 1000 else FEWEST_WALKERS
-        )
-        pilot = self.target.take(self.walkers[:count])
-        transport = Transport.plain(self.size, len(pilot.context))
-        ensemble = self.start(pilot, transport, self.rng.standard_normal((self.size, count)), 0.5)
+    def warm_up(self, first: Array | None) -> Ensemble:
+        """The pilot, started at `first` if that is given, once it is steady and its proposal no longer improves."""
+        if first is None:
+            usual = 2000 if width_of(self.target.frame.problem.residuals) < 1000 else FEWEST_WALKERS
+            pilot = self.target.take(self.walkers[:usual])
+            transport = Transport.plain(self.size, len(pilot.context))
+            g = self.rng.standard_normal((self.size, len(pilot.frame.upstream)))
+        else:
+            pilot = self.target.take(self.walkers[: first.shape[1]])
+            transport = learn(first, pilot.context)
+            g = transport.inverse(first, pilot.context)
+        ensemble = self.start(pilot, transport, g, 0.5)
         best = previous = 0.0
         while True:
             before = ensemble.g.copy()

@@ -1,4 +1,4 @@
-"""How the optimum moves with what the fit is given, and how far the model is from linear."""
+"""How the optimum moves with what the fit is given."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,6 @@ _STEP = 1e-3  # in standard deviations
 class Sensitivity:
     theta: Array  # (parameters, upstream)
     log_scale: Array  # (upstream,), of an estimated noise
-    bending: Array  # (parameters,): how much a parameter's own derivative changes over its uncertainty
 
 
 def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivity:
@@ -30,15 +29,10 @@ def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivit
     sd = np.linalg.norm(optimum.spread.factor, axis=1)
     basis = sd[:, None] * left[:, :rank] * singular[:rank]
     steps = np.where(u > 0, np.maximum(_STEP * u, 1e-9 * np.abs(problem.nominal)), 0.0)
-    moves = np.zeros((rank + size + given, size + given))
-    moves[:rank, :size] = _STEP * basis.T
-    moves[rank:] = np.diag(np.concatenate([_STEP * sd, steps]))
+    moves = np.zeros((rank + given, size + given))
+    moves[:rank, :size], moves[rank:, size:] = _STEP * basis.T, np.diag(steps)
     jacobian, residual = optimum.system[:-1], optimum.system[-1]
-    curvature, slope, turn = (
-        np.empty((len(moves), size)),
-        np.empty((len(moves), size + 1)),
-        np.empty(len(moves)),
-    )
+    curvature, slope = np.empty((len(moves), size)), np.empty((len(moves), size + 1))
     centre = np.concatenate([optimum.theta, problem.nominal])
     for part in blocks(len(moves), size * width_of(problem.residuals)):
         hyper = np.tile(optimum.hyper, (len(moves[part]), 1))
@@ -54,22 +48,17 @@ def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivit
                 np.where(np.isfinite(up), up - optimum.system, optimum.system - down),
             )
             curvature[part], slope[part] = change[:, :-1] @ residual, change[:, -1] @ optimum.system.T
-            own = np.clip(np.arange(len(moves))[part] - rank, 0, size - 1)
-            turn[part] = np.linalg.norm(change[np.arange(len(own)), own], axis=1)
     whitened = basis.T @ jacobian
     hessian = whitened @ whitened.T
-    push = slope[rank + size :, :size]
+    push = slope[rank:, :size]
     full = hessian + (curvature[:rank] @ basis + basis.T @ curvature[:rank].T) / (2 * _STEP)
     interior = ((optimum.theta > problem.low) & (optimum.theta < problem.high)).all()
     if interior and np.isfinite(full).all() and np.linalg.eigvalsh(full).min(initial=1) > 0.02:
-        hessian, push = full, push + curvature[rank + size :]
+        hessian, push = full, push + curvature[rank:]
     per_unit = np.divide(1, steps, out=np.zeros(given), where=steps > 0)
     theta = -basis @ np.linalg.solve(hessian, basis.T @ push.T) * per_unit
-    log_scale = slope[rank + size :, size] * per_unit / max(optimum.cost, 1.0)
-    bending = np.nan_to_num(
-        turn[rank : rank + size] / (_STEP * np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300))
-    )
-    return Sensitivity(theta, log_scale, bending)
+    log_scale = slope[rank:, size] * per_unit / max(optimum.cost, 1.0)
+    return Sensitivity(theta, log_scale)
 
 
 def _normalised(factor: Array) -> Array:

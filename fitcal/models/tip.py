@@ -182,7 +182,7 @@ TIP = Model(
     ],
     [
         Argument("t_rx", "receiver temperature", "K", physical=POSITIVE),
-        Argument("tau", "zenith opacity in nepers", physical=POSITIVE),
+        Argument("tau", "zenith opacity in nepers", bounds=(-1, 15), physical=POSITIVE),
         Argument("t_atm", "mean radiating temperature of the atmosphere", "K", physical=(180, 330)),
         Argument("t_cmb", "cosmic background", "K", f"{constants.T_CMB} K"),
         Argument(

@@ -7,16 +7,22 @@ from matplotlib.figure import Figure
 from fitcal.analysis.record import Record
 from fitcal.report import reading, rounding, style
 
-_MOST_PANELS = 10
+_MOST_PANELS = 8
 _MOST_BARS = 6
 
 
 def budget_names(record: Record) -> list[str]:
-    """The results to plot. Those with a single source of error are the first to make room."""
+    """The results to plot: those that the config chose, and then those whose errors are most mixed."""
     entries = reading.headlines(record)
-    ranked = sorted(entries, key=lambda name: -len(reading.budget(entries[name])))[:_MOST_PANELS]
-    mixed = [name for name in ranked if len(reading.budget(entries[name])) > 1]
-    return [name for name in entries if name in (mixed or ranked)]
+    chosen = record.config.get("corner", ())
+    mixed = {
+        name: sum(row["share"] > 0.01 for row in reading.budget(entry)) for name, entry in entries.items()
+    }
+    wanted = [name for name in entries if name in chosen or len(reading.budget(entries[name])) > 1] or list(
+        entries
+    )
+    ranked = sorted(wanted, key=lambda name: (name not in chosen, -mixed[name]))[:_MOST_PANELS]
+    return [name for name in entries if name in ranked]
 
 
 def plot_budgets(record: Record, names: Sequence[str]) -> Figure:

@@ -1,5 +1,7 @@
 """Data with the fitted model, its band and the residuals."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -60,7 +62,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
             label=f"model, with {named}",
         )
     below.axhline(0, color=style.BLUE, lw=0.8)
-    above.set_ylabel(reading.label(labels["y"][:40], labels["y_unit"]))
+    above.set_ylabel(textwrap.fill(reading.label(labels["y"][:80], labels["y_unit"]), 34))
     below.set(
         xlabel=reading.label(labels["x"], labels["x_unit"]),
         ylabel=reading.label("residual", labels["y_unit"]),

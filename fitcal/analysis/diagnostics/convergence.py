@@ -30,8 +30,7 @@ def verdict(
                 f"The posterior has several modes: {describe_mode(posed, optimum, mode)} is about as probable, and "
                 "the results show only one. Rule the other out with min:, max: or a prior: under parameters:."
             )
-    if samples is not None and not samples.converged:
-        checks = samples.checks
+    if samples is not None and (checks := samples.checks) is not None and not checks.passed:
         return "step limit", (
             f"The sampler reached its step limit of {max_steps} with {100 * checks.unmoved:.2g} % of the walkers unmoved "
             f"and a drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds or "

@@ -1,0 +1,131 @@
+"""Finding each walker's centre and spread: by a polynomial in the upstream draws, or else one by one."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal.arrays import Array, Indices
+from fitcal.inference.descent import Descent, descend
+from fitcal.inference.frame import Frame, Triangle
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.problem import Problem
+from fitcal.inference.profiles import Survey
+
+_NEAR = 6.0  # standard deviations within which a bound shapes the coordinates
+_TRIAL_WALKERS = 64
+
+
+def build_frames(
+    problem: Problem, optimum: Optimum, slopes: Array, survey: Survey, upstream: Array
+) -> tuple[Frame, Frame]:
+    """The walkers' frame, and the same frame at the upstream quantities' own values."""
+    sd = np.linalg.norm(optimum.spread.factor, axis=1)
+    room = np.minimum(optimum.theta - problem.low, problem.high - optimum.theta)
+    pressed = (room < 2 * sd) | optimum.spread.undetermined
+    # A bound is simple for a coordinate that comes early. So is a bend, given which the others are Gaussian.
+    order = np.lexsort((-np.round(survey.bending, 6), ~pressed, survey.linear & survey.hard))
+    solver = _Solver(problem, optimum, np.nan_to_num(slopes), order)
+    nominal = centre, factor = solver.solve(problem.nominal[None])
+    if upstream.shape[1]:
+        predicted = _predict(solver, upstream, factor[0])
+        centre, factor = solver.solve(upstream) if predicted is None else (predicted, factor)
+    centre = np.broadcast_to(centre, (len(upstream), centre.shape[1]))
+    hypers = problem.noise.size
+    low, high = (
+        np.concatenate([own, of[order]])
+        for own, of in zip(problem.noise.bounds, (problem.low, problem.high), strict=True)
+    )
+    reach = _NEAR * np.linalg.norm(factor, axis=2)
+    near = np.asarray(((centre - reach < low) | (centre + reach > high)).any(axis=0))
+
+    def frame(given: Array, centre: Array, factor: Array) -> Frame:
+        hyper, theta = (
+            Triangle(
+                centre[:, part].T.copy(),
+                factor[:, part, part].transpose(1, 2, 0).copy(),
+                low[part],
+                high[part],
+                near[part],
+            )
+            for part in (slice(hypers), slice(hypers, None))
+        )
+        return Frame(problem, given, order, hyper, theta, int(survey.linear.sum()) * survey.hard)
+
+    return frame(upstream, centre, factor), frame(problem.nominal[None], *nominal)
+
+
+@dataclass(frozen=True, eq=False)
+class _Solver:
+    problem: Problem
+    optimum: Optimum
+    slopes: Array
+    order: Indices
+
+    def solve(self, upstream: Array) -> tuple[Array, Array]:
+        """Centre and triangular factor for each row of `upstream`; NaN where the model is not finite."""
+        problem, optimum, count = self.problem, self.optimum, len(upstream)
+        hyper = np.tile(optimum.hyper, (count, 1))
+
+        def downhill(start: Array, iterations: int) -> Descent:
+            return descend(problem, start, upstream, hyper, tolerance=0.05, iterations=iterations)
+
+        found = downhill(optimum.theta + (upstream - problem.nominal) @ self.slopes.T, 25)
+        if not found.settled.all():
+            # The straight-line guess may have left the model's domain, or its valley.
+            again = downhill(np.tile(optimum.theta, (count, 1)), 25)
+            found = downhill(np.where((again.cost < found.cost)[:, None], again.theta, found.theta), 5)
+        for _ in range(3 * problem.noise.scaled):
+            rounding = (problem.noise.floor * np.exp(-hyper[:, -1])) ** 2 * problem.rows
+            change = 0.5 * np.log(
+                (found.cost + rounding + 1e-300) / max(optimum.cost, problem.rows - problem.size, 1)
+            )
+            before = hyper[:, -1].copy()
+            hyper[:, -1] = np.clip(
+                before + np.where(np.isfinite(change), change, 0.0), *(b[-1] for b in problem.noise.bounds)
+            )
+            if np.abs(hyper[:, -1] - before).max() < 0.05:
+                break
+            found = downhill(found.theta, 10)
+        return self.assemble(found.theta, found.triangle, hyper)
+
+    def assemble(self, theta: Array, triangle: Array, hyper: Array) -> tuple[Array, Array]:
+        size, hypers, backward = self.problem.size, hyper.shape[1], self.order[::-1]
+        broken = ~np.isfinite(triangle).all(axis=(1, 2))
+        triangle = np.where(broken[:, None, None], np.eye(size + 1), triangle)[:, :, [*backward, size]]
+        # No parameter is wider than its bounds allow, whatever the data say.
+        walls = 2 / (self.problem.high - self.problem.low)[backward]
+        walls = np.maximum(walls, 1e-13 * np.linalg.norm(triangle[:, :, :size], axis=1) + 1e-150)
+        root = np.linalg.qr(
+            np.concatenate([triangle, walls[:, :, None] * np.eye(size, size + 1)], axis=1), mode="r"
+        )
+        inverse = np.linalg.inv(root[:, :size, :size])
+        centre = theta[:, backward] - np.einsum("wij,wj->wi", inverse, root[:, :size, size])
+        inverse *= np.sign(np.einsum("wii->wi", inverse))[:, None, :]
+        factor = np.zeros((len(theta), hypers + size, hypers + size))
+        factor[:, :hypers, :hypers] = np.linalg.cholesky(self.optimum.noise.covariance)
+        factor[:, hypers:, hypers:] = inverse[:, ::-1, ::-1]
+        return np.where(broken[:, None], np.nan, np.hstack([hyper, centre[:, ::-1]])), factor
+
+
+def _predict(solver: _Solver, upstream: Array, factor: Array) -> Array | None:
+    count, given = upstream.shape
+    x = (upstream - upstream.mean(axis=0)) / np.maximum(upstream.std(axis=0), 1e-300)
+    degree = 3 if given <= 3 else 2 if given <= 10 else 1
+    powers = [c for n in range(degree + 1) for c in itertools.combinations_with_replacement(range(given), n)]
+    powers += [(i,) * n for i in range(given) for n in range(degree + 1, 4)]
+    extremes = [*x.argmin(axis=0), *x.argmax(axis=0), int((x * x).sum(axis=1).argmax())]
+    trial = np.unique([*range(min(count, max(_TRIAL_WALKERS, 3 * len(powers)))), *extremes])
+    centres, factors = solver.solve(upstream[trial])
+    if not np.isfinite(centres).all():
+        return None
+    design = np.column_stack([x[:, list(power)].prod(axis=1) for power in powers])
+    origin = centres[0]
+    coefficients = np.linalg.lstsq(design[trial], centres - origin, rcond=1e-10)[0]
+    miss = np.linalg.norm(
+        np.linalg.solve(factor, (design[trial] @ coefficients - (centres - origin)).T), axis=0
+    )
+    warp = np.abs(np.linalg.solve(factor, factors) - np.eye(len(factor))).max(axis=(1, 2))
+    if np.sqrt(np.mean(miss**2)) > 0.25 or miss.max() > 1.5 or np.median(warp) > 0.2 or warp.max() > 1.0:
+        return None
+    return origin + design @ coefficients
