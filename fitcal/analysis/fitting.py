@@ -159,6 +159,7 @@ class _Fitting:
                 "drift": checks.drift,
                 "memory": checks.memory,
                 "unmoved": checks.unmoved,
+                "missing": checks.missing,
             }
         return found
 

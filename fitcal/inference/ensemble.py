@@ -56,6 +56,9 @@ class Ensemble:
         self.log_density = self.target.log_density(self.g, self.transport)
         self.retained = np.ones(self.g.shape[1])
         self._memory = np.zeros(self.g.shape[1])
+        # Of each walker's independent proposals: their number, their largest log weight, and the others' sum over it.
+        self._tries, self._others = np.zeros((2, self.g.shape[1]))
+        self._largest = np.full(self.g.shape[1], -1e300)
 
     @property
     def acceptance(self) -> float:
@@ -71,7 +74,7 @@ class Ensemble:
         sampler = _Sampler(
             walkers,
             size,
-            lambda coords: self.target.log_density(coords.T, self.transport),
+            self._weigh,
             moves=emcee.moves.MHMove(self._propose),
             vectorize=True,
         )
@@ -87,6 +90,30 @@ class Ensemble:
                 self.offered += int(independent.sum())
                 self.accepted += int((moved & independent).sum())
         self.g, self.log_density = np.ascontiguousarray(state.coords.T), state.log_prob
+
+    @property
+    def shortfall(self) -> Array:
+        """For each walker, how many more belong where it is than have had the time to get there.
+
+        Where the posterior is W times the proposal, walkers arrive and leave once in W steps. A region that
+        the proposal hardly reaches therefore fills slowly, and its few walkers stand for many missing ones.
+        """
+        with np.errstate(all="ignore"):
+            own = self.log_density + 0.5 * np.einsum("ij,ij->j", self.g, self.g)
+            turnover = (
+                self._others * np.exp(self._largest - own) * self._tries / np.maximum(self._tries - 1, 1)
+            )
+            return np.where(np.isfinite(own), 1 / np.expm1(np.maximum(turnover, 1e-6)), 0.0)
+
+    def _weigh(self, coords: Array) -> Array:
+        log_density = self.target.log_density(coords.T, self.transport)
+        independent = self._memory == 0
+        weight = np.where(independent, log_density + 0.5 * np.einsum("ij,ij->i", coords, coords), -np.inf)
+        largest = np.maximum(self._largest, weight)
+        lesser = np.exp(np.minimum(self._largest, weight) - largest) * (self._largest > -1e300)
+        self._others = self._others * np.exp(self._largest - largest) + lesser
+        self._largest, self._tries = largest, self._tries + independent
+        return log_density
 
     def _propose(self, coords: Array, _: Any) -> tuple[Array, Array]:
         old = coords.T

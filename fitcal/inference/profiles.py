@@ -18,6 +18,8 @@ from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem, width_of
 
 _NEGLIGIBLE = -11.0  # the logarithm of the probability beyond which a profile is not followed
+# Nor is it followed where the data exclude it by five standard deviations, however wide a flat prior is there.
+_EXCLUDED = -12.5
 _ENDLESS = 1e6  # standard deviations
 _TAIL = 5e-4
 
@@ -160,14 +162,16 @@ class _Path:
         self.nodes = [(optimum.theta, self.log_density(optimum.cost, triangle), optimum.cost, triangle)]
         self.ended, self.endless, self.retreats = optimum.theta[j] == self.bound, False, 0
 
+    def log_likelihood(self, cost: float) -> float:
+        """Less that of the optimum, with an estimated noise integrated out."""
+        dof, excess = self.optimum.noise.dof, cost - self.optimum.cost
+        return -excess / 2 if math.isinf(dof) else -(dof + 1) / 2 * math.log(max(1 + excess / dof, 1e-9))
+
     def log_density(self, cost: float, triangle: Array) -> float:
         if not math.isfinite(cost):
             return -math.inf
-        volume = -float(np.log(np.abs(np.diag(_others_root(self.problem, triangle, self.j)))).sum())
-        dof = self.optimum.noise.dof
-        if math.isinf(dof):
-            return volume - cost / 2
-        return volume - (dof + 1) / 2 * math.log(max(1 + (cost - self.optimum.cost) / dof, 1e-9))
+        root = _others_root(self.problem, triangle, self.j)
+        return self.log_likelihood(cost) - float(np.log(np.abs(np.diag(root))).sum())
 
     def guess(self) -> Array:
         last = self.nodes[-1][0]
@@ -188,7 +192,8 @@ class _Path:
         beyond = height - max(node[1] for node in self.nodes) + math.log(max(distance, 1.0))
         self.endless = distance > _ENDLESS and beyond > -5 and math.isinf(self.bound)
         at_bound = abs(self.bound - theta[self.j]) < 1e-4 * abs(self.move[self.j])
-        self.ended = beyond < _NEGLIGIBLE or self.endless or at_bound or not self.move[self.j]
+        excluded = self.log_likelihood(cost) < _EXCLUDED
+        self.ended = beyond < _NEGLIGIBLE or excluded or self.endless or at_bound or not self.move[self.j]
 
 
 def seeds(

@@ -6,7 +6,7 @@ checks pass; if they do not, the proposal is learned again and all steps so far 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,9 +15,8 @@ from fitcal.inference import convergence
 from fitcal.inference.convergence import Checks
 from fitcal.inference.ensemble import Ensemble, Target
 from fitcal.inference.centring import build_frames
-from fitcal.inference.frame import Frame
 from fitcal.inference.profiles import Survey, seeds, survey
-from fitcal.inference.optimum import Optimum
+from fitcal.inference.optimum import Optimum, refine
 from fitcal.inference.problem import Problem, width_of
 from fitcal.inference.sensitivity import Sensitivity
 from fitcal.inference.transport import Transport, learn
@@ -77,7 +76,9 @@ def sample(
         Target(frame, _context(frame.upstream, optimum, sensitivity)).take(sound), rng, max_steps, progress
     )
     first = (
-        _along_profiles(nominal, optimum, landscape, min(len(sound), 4000), rng) if landscape.hard else None
+        _along_profiles(run.target.take(run.walkers[:4000]), optimum, landscape, rng)
+        if landscape.hard
+        else None
     )
     ensemble, checks = run.finish(run.warm_up(first))
     z = ensemble.z
@@ -91,16 +92,33 @@ def sample(
     return Samples(theta, hyper, own, run.steps, ensemble.acceptance, checks, runaway)
 
 
-def _along_profiles(
-    nominal: Frame, optimum: Optimum, landscape: Survey, count: int, rng: np.random.Generator
-) -> Array:
-    """Starting coordinates that reach into every tail that the profiles have found."""
-    z = rng.standard_normal((nominal.size, count))
-    for index, profile in enumerate(landscape.profiles):
-        share = z[:, index :: len(landscape.profiles)]
-        with np.errstate(all="ignore"):
-            located = nominal.locate(*seeds(nominal.problem, optimum, profile, share.shape[1], rng))
-        share[: len(located)] = np.where(np.isfinite(located), located, share[: len(located)])
+def _along_profiles(pilot: Target, optimum: Optimum, landscape: Survey, rng: np.random.Generator) -> Array:
+    """Starting coordinates that reach into every tail that a profile finds.
+
+    A tail may open only for some upstream draws, so walkers far out upstream get profiles of their own.
+    """
+    problem, context = pilot.frame.problem, pilot.context[:2]
+    anchors = np.vstack([np.zeros(len(context)), 1.7 * np.eye(len(context)), -1.7 * np.eye(len(context))])
+    distances = ((context.T[:, None] - anchors) ** 2).sum(axis=2)
+    z = rng.standard_normal((pilot.frame.size, context.shape[1]))
+    for anchor in range(len(anchors)):
+        here = pilot.frame.take(distances[:, anchor].argmin(keepdims=True))
+        there, best, found = problem, optimum, landscape
+        if anchor:
+            there = replace(problem, nominal=here.upstream[0])
+            start, hyper, _ = replace(here, solved=0).place(np.zeros((here.size, 1)))
+            try:
+                best = refine(there, start[0], hyper[0])
+                found = survey(there, best)
+            except (ArithmeticError, np.linalg.LinAlgError):
+                continue
+        nearest = np.flatnonzero(distances.argmin(axis=1) == anchor)
+        profiles = [profile for profile in found.profiles if not profile.endless]
+        for index, profile in enumerate(profiles):
+            walkers = nearest[index :: len(profiles)]
+            with np.errstate(all="ignore"):
+                located = here.locate(*seeds(there, best, profile, len(walkers), rng))
+            z[: len(located), walkers] = np.where(np.isfinite(located), located, z[: len(located), walkers])
     return z
 
 
@@ -146,10 +164,16 @@ class _Run:
 
     def relearn(self, ensemble: Ensemble) -> Ensemble:
         z, context = ensemble.z, ensemble.target.context
-        sound = np.flatnonzero(np.isfinite(ensemble.log_density))[:_MOST_TO_LEARN_FROM]
+        sound = np.flatnonzero(np.isfinite(ensemble.log_density))
         if len(sound) < 50:
             raise ArithmeticError("the posterior is not finite around the optimum")
-        transport = learn(z[:, sound], context[:, sound])
+        # The walkers that the old proposal served worst count several times, so that the new one reaches them.
+        taught, shortfall = sound[:_MOST_TO_LEARN_FROM], ensemble.shortfall
+        worst = sound[np.argsort(-shortfall[sound], kind="stable")[: len(taught) // 100]]
+        taught = np.concatenate(
+            [taught, np.repeat(worst, np.minimum(8 * shortfall[worst], 4).astype(np.intp))]
+        )
+        transport = learn(z[:, taught], context[:, taught])
         return self.start(ensemble.target, transport, transport.inverse(z, context), ensemble.acceptance)
 
     def runaway(self, z: Array, limit: float) -> list[int]:
@@ -186,7 +210,7 @@ class _Run:
         """Every walker, started where a pilot walker stands, and stepped until the checks pass."""
         g = pilot.g[:, self.walkers % pilot.g.shape[1]]
         ensemble = self.start(self.target, pilot.transport, g, pilot.acceptance)
-        patience = max(24, int(8 / max(pilot.acceptance, 0.08)))
+        patience = int(14 / max(pilot.acceptance, 0.15))
         while True:
             history = {0: ensemble.g.copy()}
             while (taken := max(history)) < patience:
@@ -196,13 +220,18 @@ class _Run:
                 middle = max(step for step in history if 2 * step <= taken + stride)
                 history = {step: g for step, g in history.items() if step == 0 or step >= middle}
                 spent = self.steps >= self.max_steps
-                if spent or (middle and convergence.has_moved(ensemble.retained)):
-                    checks = convergence.check(history[0], history[middle], ensemble.g, ensemble.retained)
+                cheap = (ensemble.retained.mean(), convergence.missing(ensemble.shortfall))
+                if spent or (middle and convergence.is_negligible(max(cheap), len(self.walkers))):
+                    checks = _check(ensemble, history[0], history[middle])
                     if spent or checks.passed:
                         return ensemble, checks
             if self.runaway(ensemble.z, _RUNAWAY):
-                return ensemble, convergence.check(history[0], history[middle], ensemble.g, ensemble.retained)
+                return ensemble, _check(ensemble, history[0], history[middle])
             ensemble, patience = self.relearn(ensemble), int(1.5 * patience)
+
+
+def _check(ensemble: Ensemble, start: Array, middle: Array) -> Checks:
+    return convergence.check(start, middle, ensemble.g, ensemble.retained, ensemble.shortfall)
 
 
 def _local_share(acceptance: float) -> float:

@@ -152,7 +152,7 @@ def _learn_coordinate(z: Array, spread: float, monomials: list[Monomial], featur
 
 
 def _with_tails(inner: Array, least: float, most: float) -> Array:
-    steps = np.maximum(np.diff(inner), 1e-3 * (inner[7] - inner[3]) + 1e-12)
+    steps = np.maximum(np.diff(inner), 1e-3 * (inner[7] - inner[3]) + 1e-12 * (1 + np.abs(inner).max()))
     inner = inner[0] + np.concatenate([[0], np.cumsum(steps)])
     # The outermost steps rest on few walkers, so each tail takes the larger of two estimates.
     below = max(steps[0], steps[:3].mean(), (inner[0] - least) / _TAIL_GROWTH[:2].sum())

@@ -32,7 +32,7 @@ def verdict(
             )
     if samples is not None and (checks := samples.checks) is not None and not checks.passed:
         return "step limit", (
-            f"The sampler reached its step limit of {max_steps} with {100 * checks.unmoved:.2g} % of the walkers unmoved "
+            f"The sampler reached its step limit of {max_steps} with {100 * min(max(checks.unmoved, checks.missing), 1):.2g} % of the walkers stuck "
             f"and a drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds or "
             "priors under parameters:."
         )
