@@ -11,8 +11,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Real: TypeAlias = float | Array
 
-# Temporaries of this many floats stay in the processor's cache.
-BLOCK_ELEMENTS = 32_000
+# Temporaries of this many floats stay in the cache, and below the size at which malloc maps fresh pages.
+BLOCK_ELEMENTS = 16_000
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from fractions import Fraction
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -119,8 +120,25 @@ def _without_radians(unit: Unit) -> Unit:
     return unit / RADIAN ** powers[RADIAN] if RADIAN in powers else unit
 
 
+@lru_cache(maxsize=4096)
+def equivalent(a: Unit, b: Unit) -> bool:
+    """astropy's own arithmetic on units is slow enough to show in a campaign, hence the caches."""
+    return bool(a.is_equivalent(b))
+
+
+@lru_cache(maxsize=4096)
+def same(a: Unit | None, b: Unit | None) -> bool:
+    return bool(a == b)
+
+
+@lru_cache(maxsize=4096)
+def product(a: Unit, b: Unit, power: Fraction | int = 1) -> Unit:
+    """`a` times `b` to the power."""
+    return a * b**power
+
+
 def is_angle(unit: Unit) -> bool:
-    return bool(unit.is_equivalent(RADIAN))
+    return equivalent(unit, RADIAN)
 
 
 def to_working(unit: Unit) -> tuple[Unit, float, float]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fitcal import units
 from fitcal.analysis.fit_noise import BoundNoise, bind_noise
 from fitcal.analysis.fit_outline import Outline
 from fitcal.analysis.fit_parameters import Parameter, build_parameter
@@ -132,7 +133,7 @@ def _condition(scope: FitScope, role: str) -> tuple[set[str], Callable[[Mapping[
     term = scope.columns_only(role)
     if (
         term.is_text
-        or term.unit != ONE
+        or not units.same(term.unit, ONE)
         or (isinstance(term.tree, Apply) and term.tree.operation.name not in maths.CONDITIONS)
     ):
         with scope.at(role):

@@ -34,12 +34,9 @@ class FormulaResiduals:
         return found | {name: upstream[:, j : j + 1] for j, name in enumerate(self.upstream)}
 
     def values(self, theta: Array, upstream: Array) -> Array:
-        values = self.program(self._symbols(theta, upstream))
-        return (
-            values
-            if np.shape(values) == (len(theta), self.rows)
-            else np.broadcast_to(values, (len(theta), self.rows))
-        )
+        shape = (len(theta), self.rows)
+        values = self.program(self._symbols(theta, upstream), shape)
+        return values if values.shape == shape else np.broadcast_to(values, shape)
 
     def stacked(self, theta: Array, upstream: Array) -> Array:
         value, slopes = self.program.derivatives(self._symbols(theta, upstream), self.parameters)

@@ -86,7 +86,7 @@ def _as_expected(series: Series, wanted: Column, outline: Outline, notes: list[s
     if wanted.unit is None:
         return series
     unit = units.parse_unit(wanted.unit)
-    if series.unit is None or (series.unit == ONE and unit != ONE):
+    if series.unit is None or (units.same(series.unit, ONE) and not units.same(unit, ONE)):
         _check_assumption(series, wanted)
         notes += [f"{outline.name}: column {name} has no unit and is taken to be in {wanted.unit}."] * (
             unit != ONE

@@ -81,7 +81,7 @@ class FitScope:
     def convert(self, role: str, unit: Unit, *, assume: bool = False) -> Term:
         """Put a formula in `unit` from now on. With `assume`, bare numbers and columns are taken to be in it."""
         term = self.term(role)
-        if assume and unit != ONE and self.is_bare(role) and not term.is_zero:
+        if assume and not units.same(unit, ONE) and self.is_bare(role) and not term.is_zero:
             self.notes.append(
                 f"{self.outline.name}: the {role} has no unit and is taken to be in {units.describe(unit)}."
             )
@@ -92,7 +92,7 @@ class FitScope:
 
     def is_bare(self, role: str) -> bool:
         term, names = self.term(role), set(names_in(self.outline.formulas[role].syntax))
-        return term.unit == ONE and not term.is_text and (not names or bool(names & self._bare))
+        return units.same(term.unit, ONE) and not term.is_text and (not names or bool(names & self._bare))
 
     def columns_only(self, role: str) -> Term:
         term = self.term(role)
@@ -187,4 +187,4 @@ class FitScope:
         if not self.is_bare("response"):
             return self.term("response").unit
         noise = self.term("sigma").unit if "sigma" in self else ONE
-        return None if noise.is_equivalent(ONE) else noise
+        return None if units.equivalent(noise, ONE) else noise

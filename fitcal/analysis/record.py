@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from fitcal.analysis.entries import as_shown, quantity_record, sensitivity_record, strict
 from fitcal.analysis.evaluation import Evaluation
 from fitcal.analysis.plan import Plan
-from fitcal.analysis.entries import as_shown, quantity_record, sensitivity_record, strict
 from fitcal.arrays import Array
 from fitcal.inference.linear import Linear, Source
 from fitcal.version import __version__

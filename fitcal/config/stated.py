@@ -40,7 +40,7 @@ class Stated:
         number, unit = units.parse_measure(text)
         if number < 0:
             raise error(f"the uncertainty {quoted(text)} is negative", "Remove the sign.")
-        if unit != PERCENT or self.written == PERCENT:
+        if not units.same(unit, PERCENT) or units.same(self.written, PERCENT):
             return units.convert(number, self._or_written(unit), self.unit, difference=True)
         if self.value == 0 or (self.written is not None and self.written != self.unit):
             what = "zero" if self.value == 0 else f"a temperature in {units.describe(self.written)}"

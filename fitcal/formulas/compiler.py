@@ -35,7 +35,10 @@ class Term:
         """A bare zero, which is the same in every unit."""
         tree = self.tree
         return (
-            self.unit == ONE and isinstance(tree, Constant) and np.ndim(tree.value) == 0 and tree.value == 0
+            units.same(self.unit, ONE)
+            and isinstance(tree, Constant)
+            and np.ndim(tree.value) == 0
+            and tree.value == 0
         )
 
     def to(self, unit: Unit, what: str) -> Expression:
@@ -147,7 +150,7 @@ def exponent_of(term: Term) -> Fraction | None:
 def tidy(term: Term) -> Term:
     """`term` in a familiar unit, where its own is a longer way to write one."""
     for unit in _FAMILIAR:
-        if len(unit.bases) < len(term.unit.bases) and term.unit.is_equivalent(unit):
+        if len(unit.bases) < len(term.unit.bases) and units.equivalent(term.unit, unit):
             return Term(term.to(unit, "the result"), unit)
     return term
 
@@ -155,16 +158,16 @@ def tidy(term: Term) -> Term:
 def _call(name: str, function: Function, terms: dict[str, Term]) -> Term:
     alike = [terms[argument] for argument, spelled in function.units.items() if spelled == ANY]
     shared = _shared_unit(name, alike)
-    generic = {ANY: shared, PER_ANY: shared**-1}
+    generic = {ANY: shared, PER_ANY: units.product(ONE, shared, -1)}
     trees = []
     for argument, spelled in function.units.items():
         term = terms[argument]
         unit = generic[spelled] if spelled in generic else units.parse_unit(spelled)
-        if unit == DECIBEL and term.unit == ONE and spelled != ANY:
+        if units.same(unit, DECIBEL) and units.same(term.unit, ONE) and spelled != ANY:
             unit = ONE
         what = f"the argument of {name}()" if len(terms) == 1 else f"'{argument}' of {name}()"
         trees.append(term.to(unit, what))
-    if name == "y_factor" and shared == DBM:
+    if name == "y_factor" and units.same(shared, DBM):
         raise error("y_factor() needs powers, but is given dBm", "Convert each level with from_dbm().")
     result = generic[function.result] if function.result in generic else units.parse_unit(function.result)
     offset = function.operation.function(*(term.offset for term in alike)) if name in ("+", "-") else 0.0
@@ -173,7 +176,7 @@ def _call(name: str, function: Function, terms: dict[str, Term]) -> Term:
 
 def _shared_unit(name: str, terms: list[Term]) -> Unit:
     found = [term.unit for term in terms if not term.is_zero] or [ONE]
-    shared = ONE if ONE in found else found[0]
+    shared = ONE if any(units.same(unit, ONE) for unit in found) else found[0]
     for term in terms:
         term.require_number(f"an operand of {name}")
     if any(units.factor(unit, shared) is None for unit in found):
@@ -191,15 +194,15 @@ def _shared_unit(name: str, terms: list[Term]) -> Unit:
 
 
 def _other(found: list[Unit]) -> Unit:
-    return next(unit for unit in found if unit != ONE)
+    return next(unit for unit in found if not units.same(unit, ONE))
 
 
 def _levels(function: Function, left: Term, right: Term) -> Term | None:
     """A level in dBm may be moved by dB, and two levels differ by dB."""
-    pair, sign = (left.unit, right.unit), function.operation.name
-    if pair == (DBM, DECIBEL) or (pair == (DECIBEL, DBM) and sign == "+"):
+    pair, sign = (units.unit_name(left.unit), units.unit_name(right.unit)), function.operation.name
+    if pair == ("dBm", "dB") or (pair == ("dB", "dBm") and sign == "+"):
         return Term(apply(function.operation, left.tree, right.tree), DBM)
-    if pair == (DBM, DBM) and sign == "-":
+    if pair == ("dBm", "dBm") and sign == "-":
         return Term(apply(function.operation, left.tree, right.tree), DECIBEL)
     return None
 
@@ -219,7 +222,7 @@ def _date(term: Term) -> Term:
 def _plain(term: Term) -> Term:
     """A percentage, or a ratio such as mm / m, as a pure number."""
     term.require_number("an operand")
-    if term.unit != ONE and term.unit.is_equivalent(ONE):
+    if not units.same(term.unit, ONE) and units.equivalent(term.unit, ONE):
         return Term(term.to(ONE, "an operand"))
     return term
 
@@ -227,8 +230,10 @@ def _plain(term: Term) -> Term:
 def _product(sign: str, left: Term, right: Term) -> Term:
     left, right = _plain(left), _plain(right)
     if sign == "*":
-        return _plain(Term(apply(maths.MULTIPLY, left.tree, right.tree), left.unit * right.unit))
-    return _plain(Term(apply(maths.DIVIDE, left.tree, right.tree), left.unit / right.unit))
+        return _plain(
+            Term(apply(maths.MULTIPLY, left.tree, right.tree), units.product(left.unit, right.unit))
+        )
+    return _plain(Term(apply(maths.DIVIDE, left.tree, right.tree), units.product(left.unit, right.unit, -1)))
 
 
 def _power(base: Term, exponent: Term) -> Term:
@@ -238,15 +243,15 @@ def _power(base: Term, exponent: Term) -> Term:
         return Term(apply(maths.POWER, base.to(ONE, "the base of this power"), exponent.tree))
     if any(abs(power * fraction) > 50 for power in base.unit.powers):
         raise error(f"the power of {describe(base.unit)} is too high", "Divide by the unit first.")
-    return Term(apply(maths.POWER, base.tree, exponent.tree), base.unit**fraction)
+    return Term(apply(maths.POWER, base.tree, exponent.tree), units.product(ONE, base.unit, fraction))
 
 
 def _wanted(unit: Unit) -> str:
-    return "a pure number" if unit == ONE else f"in {describe(unit)}"
+    return "a pure number" if units.same(unit, ONE) else f"in {describe(unit)}"
 
 
 def _has(unit: Unit) -> str:
-    return "no unit" if unit == ONE else f"the unit {describe(unit)}"
+    return "no unit" if units.same(unit, ONE) else f"the unit {describe(unit)}"
 
 
 def _clash_mend(found: Unit, wanted: Unit) -> str:

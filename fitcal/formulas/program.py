@@ -1,6 +1,7 @@
 """An expression flattened into a list of array operations, for values and for derivatives."""
 
-from collections.abc import Collection, Hashable, Mapping
+import operator
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ class Program:
         self._spent: list[list[int]] = [[] for _ in self._steps]
         for slot, step in last_use.items():
             self._spent[step].append(slot)
+        made = {output for operation, _, output in self._steps if isinstance(operation.function, np.ufunc)}
+        # An array that an earlier step made, and that nothing will read again, can take this step's result.
+        self._reusable = [
+            [slot for slot in spent if slot in made] if isinstance(operation.function, np.ufunc) else []
+            for (operation, _, _), spent in zip(self._steps, self._spent, strict=True)
+        ]
 
     @property
     def exact(self) -> bool:
@@ -54,11 +61,19 @@ class Program:
             slots[slot] = values[name]
         return slots
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
+    def __call__(self, values: Mapping[str, Any], shape: tuple[int, ...] | None = None) -> Any:
+        """`shape` is that of the result, if it is known; temporaries of that shape are then used again."""
         slots = self._load(values)
         with np.errstate(all="ignore"):
-            for (operation, inputs, output), spent in zip(self._steps, self._spent, strict=True):
-                slots[output] = operation.function(*[slots[i] for i in inputs])
+            for (operation, inputs, output), spent, reusable in zip(
+                self._steps, self._spent, self._reusable, strict=True
+            ):
+                arguments = [slots[i] for i in inputs]
+                for slot in reusable:
+                    if slots[slot].shape == shape:
+                        arguments.append(slots[slot])  # a ufunc's `out`
+                        break
+                slots[output] = operation.function(*arguments)
                 for slot in spent:
                     slots[slot] = None
         return slots[self._result]
@@ -72,24 +87,26 @@ class Program:
                 slots[output] = operation.function(*[slots[i] for i in inputs])
                 if not varying.isdisjoint(inputs):
                     varying.add(output)
-            adjoints: dict[int, Real] = {self._result: 1.0}
-            for operation, inputs, output in reversed(self._steps):
-                if output not in varying:
-                    continue
+            found = self._backward(slots, varying, operator.mul)
+            if any(np.isnan(slope).any() for slope in found.values()):
+                found = self._backward(slots, varying, _product)
+        return slots[self._result], found
+
+    def _backward(
+        self, slots: list[Any], varying: set[int], times: Callable[[Real, Real], Real]
+    ) -> dict[str, Real]:
+        adjoints: dict[int, Real] = {self._result: 1.0}
+        for operation, inputs, output in reversed(self._steps):
+            if output in varying:
                 above, arguments = adjoints.pop(output), [slots[i] for i in inputs]
                 for index, slot in enumerate(inputs):
                     if slot in varying:
-                        term = _product(above, operation.partial(index, arguments, slots[output]))
+                        partial = operation.partial(index, arguments, slots[output])
+                        term = above if type(partial) is float and partial == 1 else times(above, partial)
                         adjoints[slot] = adjoints[slot] + term if slot in adjoints else term
-        found = {name: adjoints[slot] for name, slot in self._symbols.items() if slot in varying}
-        return slots[self._result], found
+        return {name: adjoints[slot] for name, slot in self._symbols.items() if slot in varying}
 
 
 def _product(above: Real, partial: Real) -> Real:
     """The chain rule's product, in which zero wins: a branch that `where` does not take has no slope."""
-    if type(partial) is float:
-        return above if partial == 1.0 else above * partial
-    product = above * partial
-    if np.isnan(product).any():
-        return np.where((above == 0) | (partial == 0), 0.0, product)
-    return product
+    return np.where((above == 0) | (partial == 0), 0.0, above * partial)

@@ -26,7 +26,7 @@ class _Product:
         powers = dict(self.unknown)
         for name, own in other.unknown.items():
             powers[name] = powers.get(name, Fraction(0)) + own * power
-        return _Product(self.known * other.known**power, {n: p for n, p in powers.items() if p})
+        return _Product(units.product(self.known, other.known, power), {n: p for n, p in powers.items() if p})
 
     def replacing(self, name: str, value: "_Product") -> "_Product":
         if name not in self.unknown:
@@ -56,7 +56,7 @@ class _System:
         """The unit of a formula, or None for a bare zero."""
         if self.unknown.isdisjoint(names_in(syntax)):
             term = compile_formula(syntax, self.scope)
-            return None if term.is_zero else _Product(ONE if term.unit.is_equivalent(ONE) else term.unit)
+            return None if term.is_zero else _Product(ONE if units.equivalent(term.unit, ONE) else term.unit)
         if isinstance(syntax, Name):
             return _Product(ONE, {syntax.name: Fraction(1)})
         assert isinstance(syntax, Call)

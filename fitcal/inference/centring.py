@@ -28,15 +28,14 @@ def build_frames(
     solver = _Solver(problem, optimum, np.nan_to_num(slopes), order)
     nominal = centre, factor = solver.solve(problem.nominal[None])
     if upstream.shape[1]:
-        predicted = _predict(solver, upstream, factor[0])
-        centre, factor = solver.solve(upstream) if predicted is None else (predicted, factor)
+        centre, factor = _predict(solver, upstream, factor) or solver.solve(upstream)
     centre = np.broadcast_to(centre, (len(upstream), centre.shape[1]))
     hypers = problem.noise.size
     low, high = (
         np.concatenate([own, of[order]])
         for own, of in zip(problem.noise.bounds, (problem.low, problem.high), strict=True)
     )
-    reach = _NEAR * np.linalg.norm(factor, axis=2)
+    reach = _NEAR * np.sqrt(np.einsum("wij,wij->wi", factor, factor))
     near = np.asarray(((centre - reach < low) | (centre + reach > high)).any(axis=0))
 
     def frame(given: Array, centre: Array, factor: Array) -> Frame:
@@ -108,24 +107,38 @@ class _Solver:
         return np.where(broken[:, None], np.nan, np.hstack([hyper, centre[:, ::-1]])), factor
 
 
-def _predict(solver: _Solver, upstream: Array, factor: Array) -> Array | None:
+def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, Array] | None:
+    """Centres and factors from a polynomial through those of some walkers, or None if it misses them."""
     count, given = upstream.shape
-    x = (upstream - upstream.mean(axis=0)) / np.maximum(upstream.std(axis=0), 1e-300)
+    x = np.ascontiguousarray(upstream.T)
+    x = (x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-300)
     degree = 3 if given <= 3 else 2 if given <= 10 else 1
     powers = [c for n in range(degree + 1) for c in itertools.combinations_with_replacement(range(given), n)]
     powers += [(i,) * n for i in range(given) for n in range(degree + 1, 4)]
-    extremes = [*x.argmin(axis=0), *x.argmax(axis=0), int((x * x).sum(axis=1).argmax())]
+    extremes = [*x.argmin(axis=1), *x.argmax(axis=1), int((x * x).sum(axis=0).argmax())]
     trial = np.unique([*range(min(count, max(_TRIAL_WALKERS, 3 * len(powers)))), *extremes])
     centres, factors = solver.solve(upstream[trial])
     if not np.isfinite(centres).all():
         return None
-    design = np.column_stack([x[:, list(power)].prod(axis=1) for power in powers])
-    origin = centres[0]
-    coefficients = np.linalg.lstsq(design[trial], centres - origin, rcond=1e-10)[0]
-    miss = np.linalg.norm(
-        np.linalg.solve(factor, (design[trial] @ coefficients - (centres - origin)).T), axis=0
-    )
-    warp = np.abs(np.linalg.solve(factor, factors) - np.eye(len(factor))).max(axis=(1, 2))
-    if np.sqrt(np.mean(miss**2)) > 0.25 or miss.max() > 1.5 or np.median(warp) > 0.2 or warp.max() > 1.0:
-        return None
-    return origin + design @ coefficients
+    terms = {(): np.ones(count)}
+    for power in powers[1:]:
+        terms[power] = terms[power[:-1]] * x[power[-1]]
+    design = np.array(list(terms.values()))
+
+    def polynomial(values: Array) -> Array:
+        """Through values at the trial walkers; the result has the walkers first, but last in memory."""
+        flat = values.reshape(len(trial), -1)
+        coefficients = np.linalg.lstsq(design[:, trial].T, flat - flat[0], rcond=1e-10)[0]
+        coefficients[0] += flat[0]
+        return np.moveaxis((coefficients.T @ design).reshape(*values.shape[1:], count), -1, 0)
+
+    def warp(guess: Array) -> Array:
+        return np.abs(np.linalg.solve(factors, guess) - np.eye(factors.shape[1])).max(axis=(1, 2))
+
+    centre, factor = polynomial(centres), nominal
+    if np.median(warp(nominal)) > 0.1 or warp(nominal).max() > 0.5:
+        factor = polynomial(factors)
+        if warp(factor[trial]).max() > 0.5 or not (np.einsum("wii->wi", factor) > 0).all():
+            return None
+    miss = np.linalg.norm(np.linalg.solve(factors, (centre[trial] - centres)[:, :, None]), axis=(1, 2))
+    return None if np.sqrt(np.mean(miss**2)) > 0.25 or miss.max() > 1.5 else (centre, factor)

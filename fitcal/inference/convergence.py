@@ -6,6 +6,7 @@ and no region that is still filling.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,15 +31,27 @@ class Checks:
         return settled and is_negligible(max(self.unmoved, self.missing), self.walkers)
 
 
-def _statistics(g: Array) -> Array:
-    g = np.clip(g, -4, 4)
-    return np.vstack([g, np.abs(g), g > 2, g < -2, (g * g).sum(axis=0)])
+def _statistics(g: Array) -> Iterator[Array]:
+    for coordinate in g:
+        tamed = coordinate.clip(-4, 4)
+        yield from (tamed, np.abs(tamed), 1.0 * (tamed > 2), 1.0 * (tamed < -2))
+    yield np.einsum("ij,ij->j", g, g).clip(0, len(g) + 20)
 
 
 def drift(before: Array, after: Array) -> float:
     """The largest change in a mean, a width or a tail, in standard errors of that change."""
-    change = _statistics(after) - _statistics(before)
-    return float(np.max(np.abs(change.sum(axis=1)) / np.sqrt(np.einsum("ij,ij->i", change, change) + 1e-300)))
+    changes = (b - a for a, b in zip(_statistics(before), _statistics(after), strict=True))
+    return max(abs(float(change.sum())) / math.sqrt(change @ change + 1e-300) for change in changes)
+
+
+def memory(start: Array, end: Array) -> float:
+    """The largest correlation of a coordinate, or of its size, with its value at the start."""
+    found = [0.0]
+    for first, last in zip(start, end, strict=True):
+        for view in (lambda x: x.clip(-4, 4), lambda x: np.abs(x).clip(0, 4)):
+            a, b = (x - x.mean() for x in (view(first), view(last)))
+            found.append(abs(float(a @ b)) / math.sqrt((a @ a) * (b @ b) + 1e-300))
+    return max(found)
 
 
 def is_steady(before: Array, after: Array) -> bool:
@@ -56,10 +69,6 @@ def missing(shortfall: Array) -> float:
 
 
 def check(start: Array, middle: Array, end: Array, retained: Array, shortfall: Array) -> Checks:
-    first, last = (np.vstack([g, np.abs(g)]) for g in (np.clip(start, -4, 4), np.clip(end, -4, 4)))
-    first, last = first - first.mean(axis=1, keepdims=True), last - last.mean(axis=1, keepdims=True)
-    norms = np.linalg.norm(first, axis=1) * np.linalg.norm(last, axis=1)
-    memory = np.abs(np.einsum("ij,ij->i", first, last)) / np.maximum(norms, 1e-300)
     return Checks(
-        drift(middle, end), float(memory.max()), float(retained.mean()), missing(shortfall), len(retained)
+        drift(middle, end), memory(start, end), float(retained.mean()), missing(shortfall), len(retained)
     )

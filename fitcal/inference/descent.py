@@ -87,7 +87,10 @@ def _step(
     held = pinned | ((theta <= problem.low) & (gradient > 0)) | ((theta >= problem.high) & (gradient < 0))
     norms = np.linalg.norm(jacobian, axis=1)
     scale = np.where(held | (norms < 1e-150), 0.0, 1 / np.maximum(norms, 1e-150))
-    left, singular, right = np.linalg.svd(jacobian * scale[:, None, :])
+    scaled = jacobian * scale[:, None, :]
+    if not damping.any() and np.abs(np.einsum("wii->wi", scaled)).min() > 1e-4:
+        return -np.linalg.solve(scaled, residual[:, :, None])[:, :, 0] * scale, (residual**2).sum(axis=1)
+    left, singular, right = np.linalg.svd(scaled)
     usable = singular > problem.residuals.precision * singular[:, :1]
     along = np.einsum("wij,wi->wj", left, residual) * usable
     shrunk = along * singular / np.where(usable, singular**2 + damping[:, None], 1.0)

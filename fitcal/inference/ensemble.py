@@ -1,6 +1,6 @@
 """emcee with one walker for each draw, moving in the coordinates where the posterior looks normal."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import emcee
@@ -12,6 +12,7 @@ from fitcal.inference.transport import Transport
 
 # A local step keeps this much of the walker's position (a Crank-Nicolson step); an independent one none.
 _LOCAL_MEMORY = np.array([0.7, 0.9, 0.98, 0.998])
+_NONE = -1e300  # a log weight below all others
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ class Target:
         return np.where(np.isfinite(total), total, -np.inf)
 
 
+def log_weight(log_density: Array, g: Array) -> Array:
+    """The posterior over the proposal, up to a constant for each walker."""
+    return log_density + 0.5 * np.einsum("ij,ij->j", g, g)
+
+
 class _Sampler(emcee.EnsembleSampler):
     def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
         """emcee's own loops over the walkers in Python, which would take longer than the model."""
@@ -40,25 +46,27 @@ class _Sampler(emcee.EnsembleSampler):
 
 @dataclass(eq=False)
 class Ensemble:
-    """Walkers under one fixed proposal. `retained` is how much of its start each walker still holds."""
+    """Walkers under one fixed proposal. `retained` is how much of a doubtful start each walker still holds.
+
+    A start drawn by rejection is exact where the log weight is below `ceiling`, and too rare above it.
+    """
 
     target: Target
     transport: Transport
     g: Array
     rng: np.random.Generator
     local_share: float
-    log_density: Array = field(init=False)
-    retained: Array = field(init=False)
+    log_density: Array
+    retained: Array
+    ceiling: Array | float = -np.inf
     offered: int = 0
     accepted: int = 0
 
     def __post_init__(self) -> None:
-        self.log_density = self.target.log_density(self.g, self.transport)
-        self.retained = np.ones(self.g.shape[1])
         self._memory = np.zeros(self.g.shape[1])
         # Of each walker's independent proposals: their number, their largest log weight, and the others' sum over it.
         self._tries, self._others = np.zeros((2, self.g.shape[1]))
-        self._largest = np.full(self.g.shape[1], -1e300)
+        self._largest = np.full(self.g.shape[1], _NONE)
 
     @property
     def acceptance(self) -> float:
@@ -99,18 +107,19 @@ class Ensemble:
         the proposal hardly reaches therefore fills slowly, and its few walkers stand for many missing ones.
         """
         with np.errstate(all="ignore"):
-            own = self.log_density + 0.5 * np.einsum("ij,ij->j", self.g, self.g)
+            own = log_weight(self.log_density, self.g)
             turnover = (
                 self._others * np.exp(self._largest - own) * self._tries / np.maximum(self._tries - 1, 1)
             )
-            return np.where(np.isfinite(own), 1 / np.expm1(np.maximum(turnover, 1e-6)), 0.0)
+            empty = np.maximum(-np.expm1(self.ceiling - own), 0) * np.exp(-np.maximum(turnover, 1e-6))
+            return np.where(np.isfinite(own), empty / (1 - empty), 0.0)
 
     def _weigh(self, coords: Array) -> Array:
         log_density = self.target.log_density(coords.T, self.transport)
         independent = self._memory == 0
-        weight = np.where(independent, log_density + 0.5 * np.einsum("ij,ij->i", coords, coords), -np.inf)
+        weight = np.where(independent, log_weight(log_density, coords.T), -np.inf)
         largest = np.maximum(self._largest, weight)
-        lesser = np.exp(np.minimum(self._largest, weight) - largest) * (self._largest > -1e300)
+        lesser = np.exp(np.minimum(self._largest, weight) - largest) * (self._largest > _NONE)
         self._others = self._others * np.exp(self._largest - largest) + lesser
         self._largest, self._tries = largest, self._tries + independent
         return log_density

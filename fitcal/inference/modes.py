@@ -54,7 +54,9 @@ def search(
         others = np.array([optimum.theta, *(mode.theta for mode in rivals)])
         optimum = find_optimum(problem, rivals[int(np.argmin(scores))].theta)
         rivals = _rivals(problem, optimum, others, is_physical)
-    return optimum, [mode for mode in rivals if mode.excess < _WORTH_MENTION and mode.weight > 0]
+    # Scattered starts turn up far-fetched minima; a model's own starts only those that it is known for.
+    worth = _WORTH_MENTION if rng is None else _WORTH_MENTION / 2
+    return optimum, [mode for mode in rivals if mode.excess < worth and mode.weight > 0]
 
 
 def _scatter(problem: Problem, start: Array, best: Array, rng: np.random.Generator) -> Array:
@@ -72,7 +74,15 @@ def _rivals(
     problem: Problem, optimum: Optimum, starts: Array, is_physical: Callable[[Array], bool]
 ) -> list[Mode]:
     hyper, upstream = np.tile(optimum.hyper, (len(starts), 1)), np.tile(problem.nominal, (len(starts), 1))
-    found = descend(problem, starts, upstream, hyper, tolerance=1e-2, iterations=30)
+    found = descend(problem, starts, upstream, hyper, tolerance=0.1, iterations=12)
+    # Only a start that has come near the best fit, and is not just sliding into it, is worth following further.
+    away = np.linalg.norm((found.theta - optimum.theta) @ optimum.system[:-1], axis=1) > _SEPARATE
+    hopeful = np.flatnonzero(away & (found.cost < 4 * optimum.cost + 100))
+    if not hopeful.size:
+        return []
+    found = descend(
+        problem, found.theta[hopeful], upstream[hopeful], hyper[hopeful], tolerance=0.02, iterations=15
+    )
     jacobian, size = optimum.system[:-1], problem.size
     own_volume = (
         np.linalg.slogdet(np.linalg.qr(jacobian.T, mode="r")[:size])[1] if problem.rows >= size else 0.0

@@ -97,15 +97,23 @@ class Noise:
         """`x`, (walkers, series, rows), as independent values of unit variance."""
         return self.decorrelate(x, hyper)[0] * np.exp(-self.log_scale(hyper))[:, None, None]
 
-    def log_density(self, innovations: Array, log_scale: Array) -> Array:
-        """The normalised log density of independent values, (walkers, rows), of one scale per walker."""
-        rows, precision = innovations.shape[1], np.exp(-2 * log_scale)
-        rounding = rows * self.floor**2
+    def misfit(self, innovations: Array, log_scale: Array) -> Array:
+        """The one sum over the rows that the likelihood needs."""
         if self.robust:
-            tails = np.log1p(innovations * innovations * (precision / ROBUST_DOF)[:, None]).sum(axis=1)
-            return rows * (_T_CONSTANT - log_scale) - 0.5 * ((ROBUST_DOF + 1) * tails + rounding * precision)
-        squares = np.einsum("ij,ij->i", innovations, innovations) + rounding
-        return -rows * (0.5 * math.log(2 * math.pi) + log_scale) - 0.5 * squares * precision
+            return np.log1p(innovations * innovations * (np.exp(-2 * log_scale) / ROBUST_DOF)[:, None]).sum(
+                axis=1
+            )
+        return np.vecdot(innovations, innovations)
+
+    def log_density_of(self, misfit: Array, rows: int, log_scale: Array) -> Array:
+        precision, rounding = np.exp(-2 * log_scale), rows * self.floor**2
+        if self.robust:
+            return rows * (_T_CONSTANT - log_scale) - 0.5 * ((ROBUST_DOF + 1) * misfit + rounding * precision)
+        return -rows * (0.5 * math.log(2 * math.pi) + log_scale) - 0.5 * (misfit + rounding) * precision
+
+    def log_density(self, innovations: Array, log_scale: Array) -> Array:
+        """The normalised log density of independent values, (walkers, rows), of one scale for each walker."""
+        return self.log_density_of(self.misfit(innovations, log_scale), innovations.shape[1], log_scale)
 
     def log_likelihood(self, residuals: Array, hyper: Array) -> Array:
         innovations, half_log_det = self.decorrelate(residuals[:, None], hyper)

@@ -132,8 +132,10 @@ class Problem:
             for j, prior in enumerate(self.priors):
                 if prior is not None:
                     total += prior.log_density(theta[:, j])
+            misfit, log_scale = np.empty((2, len(theta))), self.noise.log_scale(hyper)
             for part in blocks(len(theta), width_of(self.residuals)):
-                total[part] += self.noise.log_likelihood(
-                    self.residuals.values(theta[part], upstream[part]), hyper[part]
-                )
+                residuals = self.residuals.values(theta[part], upstream[part])
+                innovations, misfit[1, part] = self.noise.decorrelate(residuals[:, None], hyper[part])
+                misfit[0, part] = self.noise.misfit(innovations[:, 0], log_scale[part])
+            total += self.noise.log_density_of(misfit[0], self.rows, log_scale) - misfit[1]
         return np.where(inside & np.isfinite(total), total, -np.inf)

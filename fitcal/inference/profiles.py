@@ -197,10 +197,11 @@ class _Path:
 
 
 def seeds(
-    problem: Problem, optimum: Optimum, profile: Profile, count: int, rng: np.random.Generator
+    problem: Problem, optimum: Optimum, profile: Profile, widths: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Parameters and hyperparameters from a profile's approximation of the posterior, a little too widely."""
-    place = profile.at(special.ndtr(1.1 * rng.standard_normal(count)))
+    """Parameters and hyperparameters from a profile's approximation of the posterior, spread `widths` times too wide."""
+    count = len(widths)
+    place = profile.at(special.ndtr(widths * rng.standard_normal(count)))
     theta, hyper = profile.between(profile.theta, place), np.tile(optimum.hyper, (count, 1))
     scale, dof = np.ones(count), optimum.noise.dof
     if problem.noise.scaled and not problem.noise.correlated:

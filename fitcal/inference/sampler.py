@@ -6,22 +6,24 @@ checks pass; if they do not, the proposal is learned again and all steps so far 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.inference import convergence
+from fitcal.inference.centring import build_frames
 from fitcal.inference.convergence import Checks
 from fitcal.inference.ensemble import Ensemble, Target
-from fitcal.inference.centring import build_frames
-from fitcal.inference.profiles import Survey, seeds, survey
-from fitcal.inference.optimum import Optimum, refine
-from fitcal.inference.problem import Problem, width_of
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.problem import Problem
+from fitcal.inference.profiles import survey
 from fitcal.inference.sensitivity import Sensitivity
+from fitcal.inference.starts import along_profiles, sketch, start_at, start_by_rejection
 from fitcal.inference.transport import Transport, learn
 
 FEWEST_WALKERS = 1000
+_HARD_PILOT = 4000
 _MOST_CONTEXTS = 4
 _MOST_TO_LEARN_FROM = 8000
 _RUNAWAY = 1e4  # times the width that the curvature at the optimum gives
@@ -75,12 +77,16 @@ def sample(
     run = _Run(
         Target(frame, _context(frame.upstream, optimum, sensitivity)).take(sound), rng, max_steps, progress
     )
-    first = (
-        _along_profiles(run.target.take(run.walkers[:4000]), optimum, landscape, rng)
-        if landscape.hard
-        else None
-    )
-    ensemble, checks = run.finish(run.warm_up(first))
+    if landscape.hard:
+        pilot = run.target.take(run.walkers[:_HARD_PILOT])
+        z = along_profiles(pilot, optimum, landscape, rng)
+        transport = learn(z, pilot.context)
+        g = transport.inverse(z, pilot.context)
+    else:
+        pilot = run.target.take(run.walkers[: max(FEWEST_WALKERS, min(len(sound) // 10, _HARD_PILOT))])
+        transport = sketch(nominal, optimum, landscape, rng) if landscape.profiles else Transport.plain(size)
+        g = rng.standard_normal((size, len(pilot.frame.upstream)))
+    ensemble, checks = run.finish(run.warm_up(start_at(pilot, transport, g, 0.7, rng)), hard=landscape.hard)
     z = ensemble.z
     with np.errstate(all="ignore"):
         placed = [
@@ -90,36 +96,6 @@ def sample(
     found[walkers[sound[kept]]] = np.hstack([*placed[0], *placed[1]])[kept]
     runaway = [] if checks.passed else run.runaway(z, _RUNAWAY / 100)
     return Samples(theta, hyper, own, run.steps, ensemble.acceptance, checks, runaway)
-
-
-def _along_profiles(pilot: Target, optimum: Optimum, landscape: Survey, rng: np.random.Generator) -> Array:
-    """Starting coordinates that reach into every tail that a profile finds.
-
-    A tail may open only for some upstream draws, so walkers far out upstream get profiles of their own.
-    """
-    problem, context = pilot.frame.problem, pilot.context[:2]
-    anchors = np.vstack([np.zeros(len(context)), 1.7 * np.eye(len(context)), -1.7 * np.eye(len(context))])
-    distances = ((context.T[:, None] - anchors) ** 2).sum(axis=2)
-    z = rng.standard_normal((pilot.frame.size, context.shape[1]))
-    for anchor in range(len(anchors)):
-        here = pilot.frame.take(distances[:, anchor].argmin(keepdims=True))
-        there, best, found = problem, optimum, landscape
-        if anchor:
-            there = replace(problem, nominal=here.upstream[0])
-            start, hyper, _ = replace(here, solved=0).place(np.zeros((here.size, 1)))
-            try:
-                best = refine(there, start[0], hyper[0])
-                found = survey(there, best)
-            except (ArithmeticError, np.linalg.LinAlgError):
-                continue
-        nearest = np.flatnonzero(distances.argmin(axis=1) == anchor)
-        profiles = [profile for profile in found.profiles if not profile.endless]
-        for index, profile in enumerate(profiles):
-            walkers = nearest[index :: len(profiles)]
-            with np.errstate(all="ignore"):
-                located = here.locate(*seeds(there, best, profile, len(walkers), rng))
-            z[: len(located), walkers] = np.where(np.isfinite(located), located, z[: len(located), walkers])
-    return z
 
 
 def _context(upstream: Array, optimum: Optimum, sensitivity: Sensitivity) -> Array:
@@ -148,20 +124,6 @@ class _Run:
             self.steps, steps = self.steps + chunk, steps - chunk
             self.progress(self.steps)
 
-    def start(self, target: Target, transport: Transport, g: Array, acceptance: float) -> Ensemble:
-        """An ensemble at `g`. Walkers that have no finite posterior there are tried nearer their centres."""
-        ensemble = Ensemble(target, transport, g, self.rng, _local_share(acceptance))
-        for shrink in (1.0, 1.0, 1.0, 0.5, 0.5, 0.1, 0.01, 0.0):
-            lost = np.flatnonzero(~np.isfinite(ensemble.log_density))
-            if not lost.size:
-                break
-            few = target.take(lost)
-            z = transport.forward(self.rng.standard_normal((self.size, len(lost))), few.context)[0]
-            ensemble.g[:, lost] = transport.inverse(shrink * z, few.context)
-            ensemble.log_density[lost] = few.log_density(ensemble.g[:, lost], transport)
-        ensemble.retained[~np.isfinite(ensemble.log_density)] = 0.0
-        return ensemble
-
     def relearn(self, ensemble: Ensemble) -> Ensemble:
         z, context = ensemble.z, ensemble.target.context
         sound = np.flatnonzero(np.isfinite(ensemble.log_density))
@@ -174,25 +136,17 @@ class _Run:
             [taught, np.repeat(worst, np.minimum(8 * shortfall[worst], 4).astype(np.intp))]
         )
         transport = learn(z[:, taught], context[:, taught])
-        return self.start(ensemble.target, transport, transport.inverse(z, context), ensemble.acceptance)
+        return start_at(
+            ensemble.target, transport, transport.inverse(z, context), ensemble.acceptance, self.rng
+        )
 
     def runaway(self, z: Array, limit: float) -> list[int]:
         order = self.target.frame.order
         widths = np.quantile(np.abs(z[self.size - len(order) :]), 0.98, axis=1)
         return sorted(int(j) for j in order[widths > limit])
 
-    def warm_up(self, first: Array | None) -> Ensemble:
-        """The pilot, started at `first` if that is given, once it is steady and its proposal no longer improves."""
-        if first is None:
-            usual = 2000 if width_of(self.target.frame.problem.residuals) < 1000 else FEWEST_WALKERS
-            pilot = self.target.take(self.walkers[:usual])
-            transport = Transport.plain(self.size, len(pilot.context))
-            g = self.rng.standard_normal((self.size, len(pilot.frame.upstream)))
-        else:
-            pilot = self.target.take(self.walkers[: first.shape[1]])
-            transport = learn(first, pilot.context)
-            g = transport.inverse(first, pilot.context)
-        ensemble = self.start(pilot, transport, g, 0.5)
+    def warm_up(self, ensemble: Ensemble) -> Ensemble:
+        """The pilot, once it has stopped drifting and its proposal has stopped improving."""
         best = previous = 0.0
         while True:
             before = ensemble.g.copy()
@@ -206,15 +160,17 @@ class _Run:
             best, previous = max(best, ensemble.acceptance), max(ensemble.acceptance, 0.01)
             ensemble = self.relearn(ensemble)
 
-    def finish(self, pilot: Ensemble) -> tuple[Ensemble, Checks]:
-        """Every walker, started where a pilot walker stands, and stepped until the checks pass."""
-        g = pilot.g[:, self.walkers % pilot.g.shape[1]]
-        ensemble = self.start(self.target, pilot.transport, g, pilot.acceptance)
+    def finish(self, pilot: Ensemble, *, hard: bool) -> tuple[Ensemble, Checks]:
+        """Every walker, stepped until the checks pass. On a hard posterior they start where the pilot stands."""
+        ensemble = None if hard else start_by_rejection(self.target, pilot, self.rng)
+        if ensemble is None:
+            g = pilot.g[:, self.walkers % pilot.g.shape[1]]
+            ensemble = start_at(self.target, pilot.transport, g, pilot.acceptance, self.rng)
         patience = int(14 / max(pilot.acceptance, 0.15))
         while True:
             history = {0: ensemble.g.copy()}
             while (taken := max(history)) < patience:
-                stride = max(2, math.ceil(taken / 6))
+                stride = max(1, math.ceil(taken / 5))
                 self.advance(ensemble, stride)
                 history[taken + stride] = ensemble.g.copy()
                 middle = max(step for step in history if 2 * step <= taken + stride)
@@ -232,8 +188,3 @@ class _Run:
 
 def _check(ensemble: Ensemble, start: Array, middle: Array) -> Checks:
     return convergence.check(start, middle, ensemble.g, ensemble.retained, ensemble.shortfall)
-
-
-def _local_share(acceptance: float) -> float:
-    """Local steps matter only where the proposal fits badly."""
-    return float(np.clip(0.7 - acceptance, 0.05, 0.6))

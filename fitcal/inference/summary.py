@@ -1,5 +1,6 @@
 """What a set of draws says (JCGM 101): intervals, the verdict on the linear method, and variance shares."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -71,17 +72,23 @@ def variance_shares(draws: Array, sources: Mapping[str, Array], *, correlated: b
         return {}
     y = (y - y.mean()) / y.std()
     degree = 3 if 20 * sum(x.shape[1] for x in sources.values()) < len(y) else 1
-    bases = []
-    for x in sources.values():
-        x = np.nan_to_num(x[keep] - np.nanmean(x[keep], axis=0))
-        x = x / np.maximum(x.std(axis=0), 1e-300)
-        basis = np.hstack([x, x * x, x * x * x][:degree])
-        bases.append(basis - basis.mean(axis=0))
-    design = np.hstack(bases)
-    coefficients = np.linalg.lstsq(design.T @ design, design.T @ y, rcond=1e-12)[0]
-    parts = np.split(coefficients, np.cumsum([basis.shape[1] for basis in bases])[:-1])
-    own = {name: float(np.var(basis @ part)) for name, basis, part in zip(sources, bases, parts, strict=True)}
-    explained = float(np.var(design @ coefficients))
+    design = np.empty((degree * sum(x.shape[1] for x in sources.values()), len(y)))
+    for row, column in enumerate(column for x in sources.values() for column in x.T):
+        x = column[keep]
+        x = (
+            np.where(np.isfinite(x), x - x[np.isfinite(x)].mean(), 0.0)
+            if np.isfinite(x).any()
+            else np.zeros(len(y))
+        )
+        x /= max(x.std(), 1e-300)
+        for power, values in enumerate((x, x * x, x * x * x)[:degree]):
+            design[degree * row + power] = values - values.mean()
+    gram = design @ design.T / len(y)
+    slopes = np.linalg.lstsq(gram, design @ y / len(y), rcond=1e-12)[0]
+    ends = np.cumsum([0, *(degree * x.shape[1] for x in sources.values())])
+    parts = [slice(*pair) for pair in itertools.pairwise(ends)]
+    own = {name: float(slopes[p] @ gram[p, p] @ slopes[p]) for name, p in zip(sources, parts, strict=True)}
+    explained = float(slopes @ gram @ slopes)
     if correlated:
         own[CORRELATIONS] = explained - sum(own.values())
     elif explained > 0:

@@ -7,7 +7,7 @@ an independence sampler is safe only where the proposal reaches further than the
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -29,19 +29,35 @@ class _Polynomial:
     constant: float = 0.0
     terms: tuple[tuple[Monomial, float], ...] = ()
 
-    def __call__(self, plain: Array, tamed: Array) -> Array | float:
+    def __call__(self, variables: "_Variables") -> Array | float:
         total: Array | float = self.constant
         for monomial, coefficient in self.terms:
-            total = total + coefficient * _feature(monomial, plain, tamed)
+            total = total + coefficient * variables.feature(monomial)
         return total
 
 
-def _feature(monomial: Monomial, plain: Array, tamed: Array) -> Array:
-    """Linear terms run on for ever. Higher ones stop a little beyond the ensemble, or they would explode."""
-    product = plain[monomial[0]] if len(monomial) == 1 else tamed[monomial[0]]
-    for index in monomial[1:]:
-        product = product * tamed[index]
-    return product
+class _Variables:
+    """Monomials of the standardised variables, each computed once and only if it is asked for."""
+
+    def __init__(self, transport: "Transport", rows: list[Array]) -> None:
+        self.transport, self.rows = transport, rows
+        self.plain: dict[int, Array] = {}
+        self.tamed: dict[Monomial, Array] = {}
+
+    def feature(self, monomial: Monomial) -> Array:
+        """Linear terms run on for ever. Higher ones stop a little beyond the ensemble, or they would explode."""
+        if len(monomial) > 1:
+            return self._tamed(monomial)
+        if (v := monomial[0]) not in self.plain:
+            self.plain[v] = (self.rows[v] - self.transport.offset[v]) * (1 / self.transport.unit[v])
+        return self.plain[v]
+
+    def _tamed(self, monomial: Monomial) -> Array:
+        if monomial not in self.tamed and len(monomial) == 1:
+            self.tamed[monomial] = self.feature(monomial).clip(*self.transport.reach[monomial[0]])
+        elif monomial not in self.tamed:
+            self.tamed[monomial] = self._tamed(monomial[:-1]) * self._tamed(monomial[-1:])
+        return self.tamed[monomial]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +67,13 @@ class _Coordinate:
     scale_range: tuple[float, float]
     shape: Array  # its values at the knots
 
-    def locate(self, plain: Array, tamed: Array) -> tuple[Array | float, Array | float]:
-        return self.mean(plain, tamed), np.clip(self.log_scale(plain, tamed), *self.scale_range)
+    def locate(self, variables: _Variables) -> tuple[Array | float, Array | float]:
+        return self.mean(variables), np.clip(self.log_scale(variables), *self.scale_range)
 
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """Arrays are (coordinates, walkers). The variables are the context's rows and then the coordinates."""
+    """Arrays are (coordinates, walkers). The variables are any context's rows, and then the coordinates."""
 
     coordinates: tuple[_Coordinate, ...]
     offset: Array
@@ -65,63 +81,57 @@ class Transport:
     reach: Array  # (variables, 2)
 
     @classmethod
-    def plain(cls, size: int, contexts: int) -> "Transport":
+    def plain(cls, size: int) -> "Transport":
         """A standard normal with widened tails."""
         coordinate = _Coordinate(
             _Polynomial(), _Polynomial(), (0.0, 0.0), _with_tails(_KNOTS[_LEARNED], 0.0, 0.0)
         )
-        count = size + contexts
-        return cls((coordinate,) * size, np.zeros(count), np.ones(count), np.zeros((count, 2)))
-
-    def _variables(self, values: Array, rows: slice) -> tuple[Array, Array]:
-        plain = (values - self.offset[rows, None]) / self.unit[rows, None]
-        return plain, np.clip(plain, self.reach[rows, :1], self.reach[rows, 1:])
+        return cls((coordinate,) * size, np.zeros(size), np.ones(size), np.zeros((size, 2)))
 
     def forward(self, g: Array, context: Array) -> tuple[Array, Array]:
         """The coordinates, and the log Jacobian."""
-        first = len(context)
-        plain, tamed = np.empty((2, first + len(g), g.shape[1]))
-        plain[:first], tamed[:first] = self._variables(context, slice(first))
         z, log_jacobian = np.empty_like(g), np.zeros(g.shape[1])
-        segments = np.clip((g - _KNOTS[0]) * 2, 0, len(_KNOTS) - 2).astype(np.intp)
+        variables = _Variables(self, [*context, *z][-len(self.offset) :])
         for j, coordinate in enumerate(self.coordinates):
             slopes = 2 * np.diff(coordinate.shape)
             intercepts = coordinate.shape[:-1] - slopes * _KNOTS[:-1]
-            mean, log_scale = coordinate.locate(plain, tamed)
-            z[j] = mean + np.exp(log_scale) * (intercepts.take(segments[j]) + slopes.take(segments[j]) * g[j])
-            log_jacobian += np.log(slopes).take(segments[j]) + log_scale
-            row = slice(first + j, first + j + 1)
-            plain[row], tamed[row] = self._variables(z[j : j + 1], row)
+            segment = (2 * g[j] - 2 * _KNOTS[0]).astype(np.intp)
+            mean, log_scale = coordinate.locate(variables)
+            shaped = intercepts.take(segment, mode="clip") + slopes.take(segment, mode="clip") * g[j]
+            z[j] = mean + np.exp(log_scale) * shaped
+            log_jacobian += np.log(slopes).take(segment, mode="clip") + log_scale
         return z, log_jacobian
 
     def inverse(self, z: Array, context: Array) -> Array:
-        plain, tamed = self._variables(np.vstack([context, z]), slice(None))
+        variables = _Variables(self, [*context, *z][-len(self.offset) :])
         g = np.empty_like(z)
         for j, coordinate in enumerate(self.coordinates):
-            mean, log_scale = coordinate.locate(plain, tamed)
+            mean, log_scale = coordinate.locate(variables)
             standard, shape = (z[j] - mean) * np.exp(-log_scale), coordinate.shape
             segment = np.clip(np.searchsorted(shape, standard) - 1, 0, len(shape) - 2)
             g[j] = _KNOTS[segment] + 0.5 * (standard - shape[segment]) / np.diff(shape)[segment]
         return g
 
 
-def learn(z: Array, context: Array) -> Transport:
-    """The map that makes the ensemble `z` look like a standard normal."""
+def learn(z: Array, context: Array, fair: int | None = None) -> Transport:
+    """The map that makes the ensemble `z` look like a standard normal.
+
+    Only the first `fair` walkers are taken to be rightly spread. Any others are spread wider, to show the
+    ridges further out.
+    """
     values = np.vstack([context, z])
-    low, left, offset, right, high = np.quantile(values, [0, 0.16, 0.5, 0.84, 1], axis=1)
-    unit = np.maximum((right - left) / 2, 1e-12 * (high - low) + 1e-300)
-    reach = 1.3 * (np.column_stack([low, high]) - offset[:, None]) / unit[:, None]
-    plain = (values - offset[:, None]) / unit[:, None]
-    first = len(context)
+    left, offset, right = np.quantile(values[:, :1000], [0.16, 0.5, 0.84], axis=1)
+    ends = np.column_stack([values.min(axis=1), values.max(axis=1)])
+    unit = np.maximum((right - left) / 2, 1e-12 * np.ptp(ends, axis=1) + 1e-300)
+    empty = Transport((), offset, unit, 1.3 * (ends - offset[:, None]) / unit[:, None])
+    first, variables = len(context), _Variables(empty, list(values))
     coordinates = []
     for j in range(len(z)):
-        variables = [*range(first, first + j), *range(first)]
-        monomials = _monomials(variables, variables[: min(j, 3)])
-        features = np.array([_feature(m, plain, plain) for m in monomials]).reshape(
-            len(monomials), z.shape[1]
-        )
-        coordinates.append(_learn_coordinate(z[j], unit[first + j], monomials, features))
-    return Transport(tuple(coordinates), offset, unit, reach)
+        earlier = [*range(first, first + j), *range(first)]
+        monomials = _monomials(earlier, earlier[: min(j, 3)])
+        features = np.array([variables.feature(m) for m in monomials]).reshape(len(monomials), z.shape[1])
+        coordinates.append(_learn_coordinate(z[j], unit[first + j], monomials, features, fair))
+    return replace(empty, coordinates=tuple(coordinates))
 
 
 def _monomials(variables: list[int], leading: list[int]) -> list[Monomial]:
@@ -132,7 +142,9 @@ def _monomials(variables: list[int], leading: list[int]) -> list[Monomial]:
     return found
 
 
-def _learn_coordinate(z: Array, spread: float, monomials: list[Monomial], features: Array) -> _Coordinate:
+def _learn_coordinate(
+    z: Array, spread: float, monomials: list[Monomial], features: Array, fair: int | None
+) -> _Coordinate:
     residual, scale = z - np.median(z), np.full(len(z), spread)
     gentle = [i for i, monomial in enumerate(monomials) if len(monomial) <= 3]
     for _ in range(4):
@@ -145,7 +157,7 @@ def _learn_coordinate(z: Array, spread: float, monomials: list[Monomial], featur
         before, scale = scale, np.exp(fitted)
         if np.std(np.log(scale / before)) < 0.15 and typical > 0.45:
             break
-    standard = residual / scale
+    standard = (residual / scale)[:fair]
     inner = np.quantile(standard, special.ndtr(_KNOTS[_LEARNED]))
     shape = _with_tails(inner, standard.min(), standard.max())
     return _Coordinate(mean, log_scale, (float(fitted.min()) - 0.3, float(fitted.max()) + 1.0), shape)
