@@ -15,6 +15,11 @@ Real: TypeAlias = float | Array
 BLOCK_ELEMENTS = 16_000
 
 
+def upper_root(matrix: Array) -> Array:
+    """R of the QR factors, for one matrix or a stack of them."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Split `count` items of `width` floats each into slices of a cache-friendly size."""
     step = max(1, BLOCK_ELEMENTS // max(width, 1))

@@ -89,7 +89,7 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
             spec, unit = outline.spec.parameters.get(name, ParameterSpec()), scope.parameter_unit(name)
             parameters.append(build_parameter(name, spec, unit, outline.arguments.get(name)))
     results = {p.name: Term(Symbol(f"{outline.name}.{p.name}"), p.unit) for p in parameters}
-    _refuse_fitted(scope, {f"{outline.name}.{name}" for name in outline.parameters})
+    scope.refuse_fitted()
     noise = bind_noise(scope, rows)
     of_noise = {"sigma": noise.unit, "drift_length": noise.along_unit, "white_share": ONE}
     scope.results |= {
@@ -145,16 +145,6 @@ def _condition(scope: FitScope, role: str) -> tuple[set[str], Callable[[Mapping[
         )
 
     return {symbol.removeprefix(COLUMN) for symbol in term.tree.symbols}, test
-
-
-def _refuse_fitted(scope: FitScope, symbols: set[str]) -> None:
-    """A response or a noise that the fit could change would let it shrink its own residuals."""
-    for role in ("response", "sigma", "bandwidth", "time"):
-        if role in scope and (fitted := scope.term(role).tree.symbols & symbols):
-            with scope.at(role):
-                raise error(
-                    f"the {role} may not depend on the fitted {min(fitted)}", "Give that as an input."
-                )
 
 
 def _output(scope: FitScope, name: str, rows: Rows) -> Formula:

@@ -17,6 +17,12 @@ from fitcal.formulas.unit_inference import infer_units
 from fitcal.units import ONE, Unit
 
 COLUMN = ":"  # before a column's name in an expression, to keep it apart from outer names
+# A response or a noise that the fit could change would let it shrink its own residuals.
+_NOT_FITTED = ("response", "sigma", "bandwidth", "time")
+
+
+def _depends_on_fitted(role: str, name: str) -> FitcalError:
+    return error(f"the {role} may not depend on the fitted {name}", "Give that as an input.")
 
 
 class FitScope:
@@ -101,6 +107,14 @@ class FitScope:
                 raise error(f"{uncertain[0]} is uncertain", "Use only columns and exact values here.")
         return term
 
+    def refuse_fitted(self) -> None:
+        """A parameter may also come in by way of a given name."""
+        symbols = {f"{self.outline.name}.{name}" for name in self.outline.parameters}
+        for role in _NOT_FITTED:
+            if role in self and (fitted := self.term(role).tree.symbols & symbols):
+                with self.at(role):
+                    raise _depends_on_fitted(role, min(fitted))
+
     def parameter_unit(self, name: str) -> Unit:
         if name not in self._units:
             if (argument := self.outline.arguments.get(name)) is not None:
@@ -132,6 +146,8 @@ class FitScope:
         if not insider and name in outline.arguments and (name in self.columns or name in self.outer):
             return self.columns.get(name) or self.outer[name]
         if name in outline.parameters:
+            if role in _NOT_FITTED:
+                raise _depends_on_fitted(role, f"{outline.name}.{name}")
             return Term(Symbol(f"{outline.name}.{name}"), self.parameter_unit(name))
         if f"given {name}" in self and (insider or (name not in self.columns and self._sees(role, name))):
             return self.term(f"given {name}")

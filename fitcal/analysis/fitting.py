@@ -63,7 +63,9 @@ def run_fit(
         if lost := sorted(name for name in fit.outline.outer if name in known and known[name].failed):
             raise ArithmeticError(f"{lost[0]}, which it uses, has no value")
         progress(f"{fit.name}: fitting {len(rows.lines):,} rows")
-        _Fitting(pose(fit, known, draws), known, settings, outcome).run(progress)
+        # Trial points overflow as a matter of course; what is not finite is dealt with where it lands.
+        with np.errstate(all="ignore"):
+            _Fitting(pose(fit, known, draws), known, settings, outcome).run(progress)
     except (ArithmeticError, np.linalg.LinAlgError) as cause:
         record |= {"converged": False, "cause": "failed"}
         message = (

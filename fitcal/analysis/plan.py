@@ -11,7 +11,7 @@ from fitcal.analysis.fit_binding import BoundFit, bind_fit, idle_inputs
 from fitcal.analysis.fit_outline import Outline, fit_of, outline_fit
 from fitcal.analysis.flux_input import flux_input
 from fitcal.analysis.inputs import Input, correlated_groups, readings_input, stated_input
-from fitcal.analysis.quantity import Formula, Remarks
+from fitcal.analysis.quantity import PHYSICAL, Formula, Remarks
 from fitcal.arrays import Array
 from fitcal.config import schema
 from fitcal.config.document import Document
@@ -20,6 +20,7 @@ from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, qu
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in
 from fitcal.formulas.library import MODEL_ERRORS
 from fitcal.formulas.parser import Syntax, parse
+from fitcal.models.base import ANYTHING
 
 
 @dataclass
@@ -70,6 +71,14 @@ class _Planner:
             if name not in self.scope and not self.problems.found:
                 self.problems.add(("corner",), f"unknown name {quoted(name)}", did_you_mean(name, self.scope))
         unused = set(plan.inputs).difference(*plan.uses.values())
+        for name in sorted(unused):
+            # A slip in an override would add an input that nothing uses, and leave every result as it was.
+            if f"inputs.{name}" in self.config.document.added and not self.problems.found:
+                self.problems.add(
+                    ("inputs", name),
+                    "there is no such input",
+                    did_you_mean(name, plan.inputs.keys() - {name}),
+                )
         for outline in self.outlines.values():
             plan.remarks.warnings += idle_inputs(outline, unused)
 
@@ -220,7 +229,9 @@ class _Planner:
                 self.scope |= {f"{name}.{result}": term for result, term in fit.results.items()}
             return
         with self.problems.at("derived", name):
+            syntax = self.formulas[name]
+            physical = PHYSICAL.get(getattr(syntax, "function", ""), ANYTHING)
             formula = Formula.of(
-                compile_formula(self.formulas[name], self.scope.get), self.config.derived[name].unit
+                compile_formula(syntax, self.scope.get), self.config.derived[name].unit, physical
             )
             self.plan.steps[name], self.scope[name] = formula, formula.reference(name)

@@ -16,7 +16,7 @@ from fitcal.inference.linear import Linear, combine
 from fitcal.models.base import ANYTHING, FRACTION, POSITIVE
 
 # What a formula's outermost function says about the values that make sense.
-_PHYSICAL = {
+PHYSICAL = {
     "aperture_efficiency": FRACTION,
     "system_temperature": POSITIVE,
     "receiver_temperature": POSITIVE,
@@ -85,8 +85,6 @@ class Formula:
         if term.offset > 500:
             mend = "Write a difference or a correction in K: 1 deg_C is the temperature 274.15 K."
             raise error("this adds two temperatures in deg_C", mend)
-        operation = getattr(term.tree, "operation", None)
-        physical = _PHYSICAL.get(operation.name, physical) if operation else physical
         if unit is None:
             return cls(tidy(term), None, physical)
         wanted = units.parse_unit(unit)
@@ -117,9 +115,9 @@ class Formula:
                 Notice("no-value", f"{name}: {problem.message}. {problem.mend}", fit, name)
             ]
         notices = list(unphysical(name, estimate, self.physical))
-        if estimate.draws is not None and not estimate.failed:
-            if lost := newly_lost(estimate.draws, (known[symbol] for symbol in self.term.tree.symbols)):
-                notices.append(non_finite(name, lost, len(estimate.draws), fit=fit, quantity=name))
+        parts = (known[symbol] for symbol in self.term.tree.symbols)
+        if estimate.draws is not None and not estimate.failed and (lost := newly_lost(estimate.draws, parts)):
+            notices.append(non_finite(name, lost, len(estimate.draws), fit=fit, quantity=name))
         return estimate, notices
 
 

@@ -82,7 +82,7 @@ def make_record(plan: Plan, found: Evaluation) -> Record:
             "seed": settings.seed,
             "draws": settings.draws if settings.method == "mcmc" else None,
             "config": {
-                "file": Path(document.file).name or None,
+                "file": Path(document.file).name if document.content else None,
                 "sha256": hashlib.sha256(document.content or repr(config).encode()).hexdigest(),
                 "overrides": strict(_storable(document.overrides)),
             },

@@ -57,7 +57,7 @@ def view_of(
         "x_unit": "" if fit.abscissa is None else units.unit_name(fit.column_units[fit.abscissa]),
         "y": fit.outline.spec.response or fit.outline.recipe.response_name or fit.outline.recipe.response,
         "y_unit": units.unit_name(fit.response.unit),
-        "joined": bool(smooth or abs(np.sign(np.diff(x)).sum()) == len(x) - 1 and fit.abscissa is not None),
+        "joined": bool(smooth or (abs(np.sign(np.diff(x)).sum()) == len(x) - 1 and fit.abscissa is not None)),
         "remainder": fit.outline.recipe.remainder,
     }
     return labels, arrays

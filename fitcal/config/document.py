@@ -12,7 +12,7 @@ from ruamel.yaml.error import YAMLError
 
 from fitcal import limits
 from fitcal.encoding import decode, read_bytes
-from fitcal.errors import FitcalError, Problem, did_you_mean, error, quoted
+from fitcal.errors import FitcalError, Problem, error, quoted
 
 Key: TypeAlias = tuple[str | int, ...]
 
@@ -34,6 +34,7 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     overrides: dict[str, Any] = field(default_factory=dict)
+    added: set[str] = field(default_factory=set)  # the overrides whose keys the file does not have
 
     def locate(self, problem: Problem, key: Key) -> Problem:
         """`problem`, placed at the line of `key` or of its nearest parent, unless it has a place already."""
@@ -56,14 +57,6 @@ class Document:
                 and key[0] in self.data[section]
             ):
                 key = [section, *key]
-        if len(key) == 2 and key[0] == "inputs" and key[1] not in (known := self.data.get("inputs") or {}):
-            # A slip here would add an input that nothing uses, and leave the result as it was.
-            if isinstance(known, dict) and not re.search(
-                rf"\b{re.escape(key[1])}\b|zenith_|radiating", repr(self.data)
-            ):
-                raise error(
-                    f"there is no input {quoted(key[1])}", did_you_mean(key[1], known, "inputs"), file="--set"
-                )
         node = self.data
         for depth, part in enumerate(key[:-1], 1):
             if node.get(part) is None:
@@ -73,6 +66,7 @@ class Document:
                 raise error(f"{whole} has no keys of its own", f"Set {whole} as a whole.", file="--set")
             node[part] = dict(node[part])  # it may be shared through an alias
             node = node[part]
+        self.added |= {".".join(key)} if key[-1] not in node else set()
         node[key[-1]] = self.overrides[".".join(key)] = _plain(value, len(key))
         self.lines = {k: line for k, line in self.lines.items() if list(k[: len(key)]) != key}
         self.lines[tuple(key)] = _OVERRIDDEN
@@ -89,7 +83,7 @@ def read_document(path: Path) -> Document:
 
 
 def from_mapping(mapping: Mapping[str, Any]) -> Document:
-    return Document(_plain(mapping, 0))
+    return Document(_plain(mapping, 0), "config")
 
 
 def parse_value(text: str) -> Any:

@@ -49,7 +49,7 @@ def _listed(value: Any) -> Any:
 def shorthand(key: str) -> Any:
     """Lets a bare value stand for a mapping with that value under `key`."""
     return BeforeValidator(
-        lambda value: value if isinstance(value, dict) else {} if value is None else {key: value}
+        lambda value: value if isinstance(value, dict | Spec) else {} if value is None else {key: value}
     )
 
 
@@ -72,7 +72,7 @@ class Spec(BaseModel):
 class ColumnSpec(Spec):
     """One column. A bare name or position stands for `from`."""
 
-    source: Position | None = Field(None, alias="from")
+    source: Position | None = Field(default=None, alias="from")
     """Its name in the file, or its position from 1."""
     table: Position | None = None
     """The FITS HDU, sheet or log table that holds it."""
@@ -111,7 +111,7 @@ class DataSpec(Spec):
     """The encoding of a text file that is neither Unicode nor Western, such as cp1251."""
     dates: Literal["day-first", "month-first"] | None = None
     """The order of a date such as 01/02/2024."""
-    year: int | None = Field(None, ge=1900, le=2999)
+    year: int | None = Field(default=None, ge=1900, le=2999)
     """The year of an ANTAB file's first row, which the format lacks."""
 
 
@@ -132,7 +132,7 @@ class DistributionSpec(Spec):
     """For `curvilinear_trapezoid`: how far the half width itself may be off."""
     scale: Measure | None = None
     """For `t` and `cauchy`."""
-    dof: float | None = Field(None, gt=0)
+    dof: float | None = Field(default=None, gt=0)
     """Degrees of freedom. They shape `t`; on other distributions they serve the linear method only."""
     min: Bound | None = None
     """Truncates the distribution from below."""
@@ -208,7 +208,7 @@ class NoiseSpec(Spec):
     """Use Student's t with 4 degrees of freedom, so that outliers lose their pull."""
     abscissa: dict[str, Text] = {}
     """Standard deviations of other columns, such as `{elevation: 0.1 deg}`. Needs a stated noise."""
-    bin: int = Field(1, ge=1)
+    bin: int = Field(default=1, ge=1)
     """Average the residuals of this many consecutive rows."""
 
 
@@ -256,15 +256,15 @@ class Settings(Spec):
     """Heads the report."""
     simulated: bool = False
     """Labels every page and plot as made from simulated data."""
-    corner: list[str] = Field([], max_length=12)
+    corner: list[str] = Field(default=[], max_length=12)
     """The quantities of the main corner plot, in place of the automatic choice."""
     method: Literal["mcmc", "linear"] = "mcmc"
     """`mcmc` evaluates every quantity both ways; `linear` skips the draws."""
-    draws: int = Field(4000, ge=limits.FEWEST_DRAWS, le=limits.MOST_DRAWS)
+    draws: int = Field(default=4000, ge=limits.FEWEST_DRAWS, le=limits.MOST_DRAWS)
     """The number of draws."""
-    seed: int = Field(1, ge=0, lt=2**63)
+    seed: int = Field(default=1, ge=0, lt=2**63)
     """The seed of all random numbers."""
     coverage: Annotated[float, BeforeValidator(_fraction), Field(ge=0.5, lt=1)] = 0.95
     """The coverage probability of every interval."""
-    max_steps: int = Field(1000, ge=1)
+    max_steps: int = Field(default=1000, ge=1)
     """The most steps that the sampler takes for one fit before it reports that it has not converged."""

@@ -14,11 +14,9 @@ from fitcal.data.table import Column, DataFile, Table
 from fitcal.errors import FitcalError, error, quoted
 from fitcal.units import Unit
 
-MISSING = frozenset(
-    "|nan|-nan|+nan|na|n/a|n.a.|#n/a|#na|<na>|nat|null|none|-|--|---|—|?|.|inf|-inf|+inf|indef|#div/0!|#value!|#num!|#nv".split(
-        "|"
-    )
-)
+_BLANK = "nan -nan +nan na n/a n.a. <na> nat null none - -- --- — ? . inf -inf +inf indef"
+_SPREADSHEET_ERRORS = "#n/a #na #nv #div/0! #value! #num!"
+MISSING = frozenset(["", *_BLANK.split(), *_SPREADSHEET_ERRORS.split()])
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
 _POINT = re.compile(
@@ -112,6 +110,7 @@ class _Reader:
         self.file, self.table, self.column, self.angle = file, table, column, angle
         self.codes = {code.lower() for code in file.options.missing if isinstance(code, str)}
         self.sample = [cell for cell in _sample(column.cells) if not self.absent(cell)]
+        self.own_mark = decimal_mark(self.sample)
         self.unit: Unit | None = None
 
     def absent(self, cell: str) -> bool:
@@ -121,7 +120,7 @@ class _Reader:
         if 2 * sum(map(dates.looks_like_date, self.sample)) > len(self.sample) and not self.angle:
             return self.read_dates()
         cells = self.column.cells
-        mark = self.file.options.decimal or decimal_mark(self.sample) or self.table.decimal
+        mark = self.file.options.decimal or self.own_mark or self.table.decimal
         values = np.empty(len(cells))
         for part in blocks(len(cells), 32):
             quick = _quickly(cells[part], mark)
@@ -152,10 +151,15 @@ class _Reader:
         if point and comma and mark is None and "," in cell:
             mend = 'Add decimal: "," under data if the comma is the decimal mark, or decimal: "." if not.'
             raise self.bad(row, "could have a decimal comma or a thousands comma", mend)
-        if point and comma and mark == "," and "." in cell and not self.file.options.decimal:
-            if decimal_mark(self.sample) is None:
-                mend = 'Add decimal: "," under data if the point separates thousands, or decimal: "." if not.'
-                raise self.bad(row, "has a point, but other columns have decimal commas", mend)
+        if (
+            point
+            and comma
+            and mark == ","
+            and "." in cell
+            and not (self.file.options.decimal or self.own_mark)
+        ):
+            mend = 'Add decimal: "," under data if the point separates thousands, or decimal: "." if not.'
+            raise self.bad(row, "has a point, but other columns have decimal commas", mend)
         if comma and (mark == "," or not point):
             cell = cell.replace(".", "").replace(",", ".")
         return float(re.sub("[,' ’]", "", cell).lower().replace("d", "e"))

@@ -128,7 +128,7 @@ MATHS = {
     "where": Function(
         _operation(
             "where",
-            lambda test, a, b: np.where(test, a, b)[()],
+            lambda test, a, b: np.asarray(np.where(test, a, b))[()],
             lambda test, a, b, y: 0.0,
             lambda test, a, b, y: 1.0 * (test != 0),
             lambda test, a, b, y: 1.0 * (test == 0),

@@ -54,7 +54,7 @@ _TOKEN = re.compile(
 _UNIT_WORD = re.compile(rf"(°[CFK]?|%|{IDENTIFIER})(?:(?:\^|\*\*)-?[0-9](?![0-9.]))?")
 _BRACKETED_UNIT = re.compile(r" *\[([^\]]*)\]")
 # Units that stay units after a number even where the config has a quantity of the same name.
-_EVERYDAY_UNITS = frozenset("K m s deg rad Hz W V Jy dB mm".split())
+_EVERYDAY_UNITS = frozenset(["K", "m", "s", "deg", "rad", "Hz", "W", "V", "Jy", "dB", "mm"])
 _SAME = {"**": "^", "&": "and", "|": "or"}
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 _MENDS = {

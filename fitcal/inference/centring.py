@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, Indices
+from fitcal.arrays import Array, Indices, upper_root
 from fitcal.inference.descent import Descent, descend
 from fitcal.inference.frame import Frame, Triangle
 from fitcal.inference.optimum import Optimum
@@ -90,14 +90,12 @@ class _Solver:
 
     def assemble(self, theta: Array, triangle: Array, hyper: Array) -> tuple[Array, Array]:
         size, hypers, backward = self.problem.size, hyper.shape[1], self.order[::-1]
-        broken = ~np.isfinite(triangle).all(axis=(1, 2))
+        broken = np.asarray(~np.isfinite(triangle).all(axis=(1, 2)))
         triangle = np.where(broken[:, None, None], np.eye(size + 1), triangle)[:, :, [*backward, size]]
         # No parameter is wider than its bounds allow, whatever the data say.
         walls = 2 / (self.problem.high - self.problem.low)[backward]
         walls = np.maximum(walls, 1e-13 * np.linalg.norm(triangle[:, :, :size], axis=1) + 1e-150)
-        root = np.linalg.qr(
-            np.concatenate([triangle, walls[:, :, None] * np.eye(size, size + 1)], axis=1), mode="r"
-        )
+        root = upper_root(np.concatenate([triangle, walls[:, :, None] * np.eye(size, size + 1)], axis=1))
         inverse = np.linalg.inv(root[:, :size, :size])
         centre = theta[:, backward] - np.einsum("wij,wj->wi", inverse, root[:, :size, size])
         inverse *= np.sign(np.einsum("wii->wi", inverse))[:, None, :]
@@ -120,7 +118,7 @@ def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, A
     centres, factors = solver.solve(upstream[trial])
     if not np.isfinite(centres).all():
         return None
-    terms = {(): np.ones(count)}
+    terms: dict[tuple[int, ...], Array] = {(): np.ones(count)}
     for power in powers[1:]:
         terms[power] = terms[power[:-1]] * x[power[-1]]
     design = np.array(list(terms.values()))

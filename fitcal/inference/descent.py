@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, Mask, blocks
+from fitcal.arrays import Array, Mask, blocks, upper_root
 from fitcal.inference.problem import Problem, width_of
 
 
@@ -26,7 +26,7 @@ def triangles(problem: Problem, theta: Array, upstream: Array, hyper: Array) -> 
         system = problem.system(theta[part], upstream[part], hyper[part])
         broken = ~(np.abs(system).max(axis=(1, 2)) < 1e150)
         system[broken] = 0.0
-        found[part, : system.shape[2]] = np.linalg.qr(system.transpose(0, 2, 1), mode="r")
+        found[part, : system.shape[2]] = upper_root(system.transpose(0, 2, 1))
         found[part][broken] = np.nan
     return found
 

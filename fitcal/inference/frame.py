@@ -41,7 +41,7 @@ class Triangle:
         """The first len(z) coordinates, and their log Jacobian less that of the factor."""
         size = len(z)
         w, log_jacobian = z.copy(), np.zeros(z.shape[1]) + size * np.log(scale)
-        for j in np.flatnonzero(self.near_bound[:size]):
+        for j in np.flatnonzero(self.near_bound[:size]).tolist():
             w[j], log_mass = _cut_normal(z[j], *self._limits(j, w, scale))
             log_jacobian += log_mass + 0.5 * (w[j] - z[j]) * (w[j] + z[j])
         factor = self.factor[:size, :size]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, upper_root
 from fitcal.inference.descent import descend
 from fitcal.inference.optimum import Optimum, find_optimum, first_hyper
 from fitcal.inference.problem import Problem, width_of
@@ -84,9 +84,7 @@ def _rivals(
         problem, found.theta[hopeful], upstream[hopeful], hyper[hopeful], tolerance=0.02, iterations=15
     )
     jacobian, size = optimum.system[:-1], problem.size
-    own_volume = (
-        np.linalg.slogdet(np.linalg.qr(jacobian.T, mode="r")[:size])[1] if problem.rows >= size else 0.0
-    )
+    own_volume = np.linalg.slogdet(upper_root(jacobian.T)[:size])[1] if problem.rows >= size else 0.0
     rounding = (
         problem.rows * (problem.noise.floor * math.exp(-problem.noise.log_scale(hyper)[0])) ** 2 + 1e-300
     )

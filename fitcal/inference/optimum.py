@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.arrays import Array, Mask
+from fitcal.arrays import Array, Mask, upper_root
 from fitcal.inference.descent import descend
 from fitcal.inference.noise import deviance_information
 from fitcal.inference.noise_estimate import NoiseEstimate, estimate_noise
@@ -119,7 +119,7 @@ def spread_of(problem: Problem, system: Array) -> Spread:
     free = np.where(np.abs(right[~known]) > 1e-6, right[~known], 0.0).T / norms[:, None]
     if not len(of_priors):
         return Spread(inverse, np.empty((problem.size, 0)), free, float(known.sum()))
-    noise = inverse @ np.linalg.qr(of_data, mode="r").T
+    noise = inverse @ upper_root(of_data).T
     return Spread(noise, inverse @ of_priors.T, free, float((of_data**2).sum()))
 
 

@@ -123,7 +123,7 @@ class Problem:
         """Up to a constant for each walker; minus infinity outside the bounds or where it is not finite."""
         inside = np.ones(len(theta), bool)
         for x, (low, high) in ((theta, (self.low, self.high)), (hyper, self.noise.bounds)):
-            for j in np.flatnonzero(np.isfinite(low) | np.isfinite(high)):
+            for j in np.flatnonzero(np.isfinite(low) | np.isfinite(high)).tolist():
                 inside &= (x[:, j] >= low[j]) & (x[:, j] <= high[j])
         if self.noise.correlated:
             hyper = np.clip(np.nan_to_num(hyper), *self.noise.bounds)

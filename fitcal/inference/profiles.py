@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fitcal.arrays import Array, Mask, blocks
+from fitcal.arrays import Array, Mask, blocks, upper_root
 from fitcal.inference.descent import descend
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem, width_of
@@ -71,7 +71,9 @@ def survey(problem: Problem, optimum: Optimum) -> Survey:
     if linear.all() or optimum.spread.free.size:
         return Survey(bending, linear, [], hard=not linear.all())
     reach = -float(special.stdtrit(min(optimum.noise.dof, 1e6), _TAIL))
-    bent = [int(j) for j in np.flatnonzero(~linear) if not _is_parabolic(problem, optimum, j, min(reach, 30))]
+    bent = [
+        j for j in np.flatnonzero(~linear).tolist() if not _is_parabolic(problem, optimum, j, min(reach, 30))
+    ]
     profiles = _follow(problem, optimum, bent) if bent else []
     return Survey(bending, linear, profiles, any(_is_hard(optimum, profile, reach) for profile in profiles))
 
@@ -127,7 +129,7 @@ def _others_root(problem: Problem, triangle: Array, j: int) -> Array:
     walls = np.maximum(
         2 / (problem.high - problem.low)[others], 1e-9 * np.linalg.norm(block, axis=-2) + 1e-100
     )
-    return np.linalg.qr(np.concatenate([block, walls[..., None] * np.eye(others.sum())], axis=-2), mode="r")
+    return upper_root(np.concatenate([block, walls[..., None] * np.eye(others.sum())], axis=-2))
 
 
 def _follow(problem: Problem, optimum: Optimum, parameters: list[int]) -> list[Profile]:

@@ -62,7 +62,11 @@ def sample(
     size = problem.size + problem.noise.size
     found = np.full((len(upstream), 2 * size), np.nan)
     theta, hyper, own = np.split(found, [problem.size, size], axis=1)
-    endless = np.flatnonzero(optimum.spread.undetermined & ~np.isfinite(problem.high - problem.low)).tolist()
+    free, boxed = optimum.spread.free, np.isfinite(problem.high - problem.low)
+    # A direction that the data leave free is harmless if it runs into bounds at both ends.
+    walled = free[boxed] / np.maximum(np.abs(free[boxed]).max(axis=1, keepdims=True, initial=0), 1e-300)
+    proper = not free.size or (boxed.any() and np.linalg.matrix_rank(walled, 1e-6) == free.shape[1])
+    endless = [] if proper else np.flatnonzero(optimum.spread.undetermined & ~boxed).tolist()
     if endless or (endless := (landscape := survey(problem, optimum)).endless):
         return Samples(theta, hyper, own, runaway=endless)
     usable = np.flatnonzero(np.isfinite(upstream).all(axis=1))

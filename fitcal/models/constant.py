@@ -15,6 +15,6 @@ fits:
   t_diode:
     model: constant
     data: {file: minical.csv}
-    response: minical_t_diode(sky, sky_diode, load, load_diode, t_load_sys, zero)
+    response: minical_t_diode(sky, sky_diode, load, load_diode, t_load_sys)
 """,
 )

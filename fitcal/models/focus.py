@@ -96,7 +96,7 @@ FOCUS = Model(
         Argument("width", "full width at half maximum", "= position", bounds=POSITIVE),
         Argument("offset", "the baseline at the peak", "= response"),
         Argument("slope", "of a linear baseline", "= response / position"),
-        Argument("lag", "of the signal behind the position (sweep: lag)", "s"),
+        Argument("lag", "of the signal behind the position; negative if ahead (sweep: lag)", "s"),
         Argument("backlash", "apparent peak going up less that going down (sweep: backlash)", "= position"),
         Argument("taper", "of the illumination at the rim (shape: defocus)", "dB", "12 dB", only_given=True),
         Argument("in_use", "a position at which to give the loss", "= position", only_given=True),

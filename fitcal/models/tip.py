@@ -26,8 +26,8 @@ from fitcal.models.base import (
 from fitcal.models.common import ELEVATION, POWER, ZERO
 from fitcal.physics import constants, sky
 
-# The driest sites have 0.0025 at 1.5 GHz, so a live receiver on a real sky shows more than this.
-_LEAST_OPACITY = 0.001
+# In kelvin for each airmass. The driest sites give 0.6 at 1.5 GHz.
+_LEAST_RISE = 0.25
 _LEAST_AIRMASS_RANGE = 0.5
 
 
@@ -107,7 +107,7 @@ def _recipe(setup: Setup) -> Recipe:
         extras,
         [Output("t_zenith", "the atmosphere's noise at the zenith (eq. 8)", zenith, "K")],
         lambda data: _starts(data, form, spillover == "exponential"),
-        _checks,
+        lambda findings: _checks(findings, in_kelvin=form != "load"),
         fitted_rows="fold_elevation(elevation) >= clear_above" if remainder else None,
         remainder="spillover" if remainder else None,
         notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
@@ -133,30 +133,41 @@ def _starts(data: Data, form: str, spillover: bool) -> dict[str, Real]:
     }
 
 
-def _checks(findings: Findings) -> Iterable[tuple[str, str]]:
+def _checks(findings: Findings, *, in_kelvin: bool) -> Iterable[tuple[str, str]]:
     if "tau" not in findings.values:
         return
-    airmass = sky.curved_airmass(_elevation(findings.data))
+    airmass = np.asarray(sky.curved_airmass(_elevation(findings.data)))
     tau, u = findings.values["tau"], findings.u("tau")
     if np.ptp(airmass) < _LEAST_AIRMASS_RANGE:
         yield (
             "short-airmass-range",
-            f"The airmass runs only from {np.min(airmass):.2f} to {np.max(airmass):.2f}, so any drift passes for "
+            f"The airmass runs only from {airmass.min():.2f} to {airmass.max():.2f}, so any drift passes for "
             "opacity. Tip to 30 deg or lower, loosen where:, or give t_rx under given:.",
         )
-    elif tau + 2 * u < _LEAST_OPACITY or (tau < 3 * u and u < 0.02 and "t_spill" not in findings.values):
+    elif not _rises(airmass, findings.data["response"], in_kelvin=in_kelvin):
         yield (
             "dead-channel",
-            f"The response does not rise toward the horizon (tau = {tau:.2g}), as it does on any real sky. "
+            "The response does not rise toward the horizon, as it does on any sky that is not opaque. "
             "Check that the channel is live and that columns: names the right one.",
         )
     spill = [name for name in ("t_spill", "spill_scale", "spill_factor") if name in findings.values]
-    if spill and not (u < 0.1 * abs(tau) or u < 3 * findings.u("tau", spill)):
+    vague = not u < 0.1 * abs(tau) or any(not findings.u(n) < 0.5 * abs(findings.values[n]) for n in spill)
+    if spill and vague and not u < 2 * findings.u("tau", spill):
         yield (
             "spillover-degenerate",
             "The data cannot tell spillover from opacity: both rise toward the horizon. Under given:, "
             "take tau from the weather with zenith_opacity(), or state spill_scale.",
         )
+
+
+def _rises(airmass: Array, response: Array, *, in_kelvin: bool) -> bool:
+    """Judged without the model, which can explain a flat response as an opaque sky."""
+    x, y = airmass - airmass.mean(), response - response.mean()
+    slope = float(x @ y / (x @ x))
+    u = float(np.sqrt(((y - slope * x) ** 2).sum() / max(len(x) - 2, 1) / (x @ x)))
+    if not in_kelvin:
+        return abs(slope) > 3 * u
+    return slope > 2 * u and slope + 2 * u > _LEAST_RISE
 
 
 TIP = Model(

@@ -18,7 +18,7 @@ TOP_KM = 60.0
 VAPOUR_HEIGHT_KM = 2.0
 
 # Absorption is costly and smooth, so it is computed at a few levels and interpolated to thin layers.
-_LEVELS = np.linspace(0, 1, 33)
+_LEVELS = np.linspace(0, 1, 41)
 _EDGES = np.linspace(0, 1, 161)
 _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
 _INTERPOLATE = np.array([np.interp(_MIDDLES**3, _LEVELS**3, row) for row in np.eye(len(_LEVELS))])

@@ -43,7 +43,7 @@ class Scale:
     def flux(self, spectrum: Spectrum, frequency: Real) -> Real:
         """Flux density at the scale's own epoch."""
         x = np.log10(frequency / self.pivot)
-        return 10 ** np.polynomial.polynomial.polyval(x, spectrum.coefficients)
+        return 10.0 ** sum(c * x**n for n, c in enumerate(spectrum.coefficients))
 
 
 # Cas A: the rate of Baars et al. on their scale, that of Trotter et al. 2017 (L band) on the later one.

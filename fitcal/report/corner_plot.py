@@ -24,7 +24,8 @@ def varying(record: Record, names: Sequence[str]) -> list[str]:
 
 
 def with_inputs(record: Record, names: Sequence[str]) -> list[str]:
-    quantities, shares = record.quantities, {}
+    quantities = record.quantities
+    shares: dict[str, float] = {}
     for row in (row for name in names for row in reading.budget(quantities[name])):
         if row["source"] in quantities and row["source"] not in names:
             shares[row["source"]] = shares.get(row["source"], 0.0) + row["share"]
@@ -41,7 +42,7 @@ def main_names(record: Record) -> list[str]:
     candidates = varying(record, list(reading.headlines(record)))
     if len(candidates) > _MOST_RESULTS:
         chosen: list[str] = []
-        for name in sorted(reversed(candidates), key=lambda n: len(reading.budget(record.quantities[n])) < 2):
+        for name in sorted(candidates[::-1], key=lambda n: len(reading.budget(record.quantities[n])) < 2):
             drawn = np.nan_to_num(record.draws[name])
             if len(chosen) < _MOST_RESULTS and all(
                 abs(np.corrcoef(drawn, np.nan_to_num(record.draws[o]))[0, 1]) < 0.99 for o in chosen
@@ -90,7 +91,7 @@ def plot_corner(record: Record, names: Sequence[str], subject: str) -> Figure:
         max_n_ticks=3,
         quiet=True,
     )
-    panels = np.reshape(figure.axes, (len(names), len(names)))
+    panels = np.array(figure.axes, object).reshape(len(names), len(names))
     for index, entry in enumerate(entries):
         posterior = entry["posterior"]
         robust = (posterior["high"] - posterior["low"]) / 2

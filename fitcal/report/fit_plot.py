@@ -17,6 +17,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
         record.views[f"{fit}/{name}"]
         for name in ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
     )
+    outlier_rows = np.flatnonzero(outlier)
     figure = style.new_figure(7.5, 5.2)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     few, every = len(x) <= 200, slice(None, None, max(1, len(x) // _MOST_POINTS))
@@ -36,7 +37,9 @@ def plot_fit(record: Record, fit: str) -> Figure:
             zorder=1,
         )
         if outlier.any():
-            axes.plot(x[outlier], values[outlier], "x", color=style.VERMILION, ms=8, label="outlier")
+            axes.plot(
+                x[outlier_rows], values[outlier_rows], "x", color=style.VERMILION, ms=8, label="outlier"
+            )
     order = np.argsort(grid, kind="stable")[every if len(grid) == len(x) else slice(None)]
     named = f"{reading.coverage(record)} band, from the noise"
     if labels["joined"]:

@@ -31,10 +31,11 @@ def verdict(
                 "the results show only one. Rule the other out with min:, max: or a prior: under parameters:."
             )
     if samples is not None and (checks := samples.checks) is not None and not checks.passed:
+        stuck = 100 * min(max(checks.unmoved, checks.missing), 1)
         return "step limit", (
-            f"The sampler reached its step limit of {max_steps} with {100 * min(max(checks.unmoved, checks.missing), 1):.2g} % of the walkers stuck "
-            f"and a drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds or "
-            "priors under parameters:."
+            f"The sampler reached its step limit of {max_steps} with {stuck:.2g} % of the walkers stuck and a "
+            f"drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds "
+            "or priors under parameters:."
         )
     if samples is None and not optimum.settled:
         return (

@@ -114,7 +114,7 @@ def _range_dependence(posed: Posed, optimum: Optimum, cuts: list[EndCut]) -> Ite
         if (significant := np.flatnonzero(cut.significance > limit)).size:
             shifts = [
                 f"{fit.parameters[j].name} by {'+' * bool(cut.shift[j] > 0)}{_shown(posed, j, cut.shift[j], 2)}"
-                for j in significant
+                for j in significant.tolist()
             ]
             edge = with_unit(cut.limit, unit_name(fit.column_units[str(fit.abscissa)]), 10)
             moved.append(

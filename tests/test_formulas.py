@@ -1,0 +1,158 @@
+"""The formula language: what it computes, how it treats units, and what it refuses."""
+
+import math
+
+import numpy as np
+import pytest
+from support import line_fit, linear, one_fit, quantities, refusal, row
+
+from fitcal.formulas.maths import MATHS
+
+
+def value(formula, unit=None, **inputs):
+    entry = linear(
+        {"inputs": inputs, "derived": {"y": {"formula": formula} | ({"unit": unit} if unit else {})}}
+    )["y"]
+    return entry["value"], entry["unit"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected", "unit"),
+    [
+        ("2^3^2", 512, ""),
+        ("-2**2 + 2^-1", -3.5, ""),
+        ("7 - 2 - 1 + 8 / 4 / 2", 5, ""),
+        ("1e-3 * .5E+3 − 2 × 3", -5.5, ""),
+        ("where(1 < 2 < 3 and not 2 == 3 or 0, 4, 5)", 4, ""),
+        ("max(1, 7, 3) + hypot(1, 2, 2)", 10, ""),
+        ("sin(30 deg) + cos(pi)", -0.5, ""),
+        ("arctan(1) / pi + 1", 1.25, ""),
+        ("1 m + 20 cm", 1.2, "m"),
+        ("sqrt(9 m^2)", 3, "m"),
+        ("-5 deg_C", 268.15, "K"),
+        ("30 °C - 10 deg_C", 20, "K"),
+        ("10 K * 5 %", 0.5, "K"),
+        ("1 + 5 %", 1.05, ""),
+        ("0.1 K/Jy * 20 Jy", 2, "K"),
+        ("2 [K / (m s)] * 1 m * 3 s", 6, "K"),
+        ("c_light / 10 GHz", 0.0299792458, "m"),
+        ("h_planck * 100 GHz / k_B", 4.799243, "K"),
+        ("exp(1 mm / 1 m)", math.exp(0.001), ""),
+        ("from_db(3 dB) * from_dbm(-30 dBm + 7 dB)", 0.01, "mW"),
+        ("-20 dBm - -23 dBm", 3, "dB"),
+        ("curved_airmass(height=0 km, elevation=30 deg)", 2, ""),
+    ],
+)
+def test_values_and_units(formula, expected, unit):
+    assert value(formula) == (pytest.approx(expected), unit)
+
+
+def test_a_result_can_be_asked_for_in_any_unit():
+    assert value("arcsin(0.5)", "deg") == (pytest.approx(30), "deg")
+    found = quantities(
+        {
+            "inputs": {"t": "300 +/- 2 K"},
+            "derived": {"c": {"formula": "t", "unit": "deg_C"}, "twice": "2 * c"},
+        }
+    )
+    assert (found["c"]["value"], found["c"]["u"], found["c"]["posterior"]["median"]) == pytest.approx(
+        (26.85, 2, 26.85), abs=0.01
+    )
+    assert found["twice"]["value"] == pytest.approx(600)
+
+
+def test_the_users_names_win():
+    assert value("lambda * pi", **{"lambda": 2, "pi": 3}) == (6, "")
+    assert value("6 K/g", g=2) == (3, "K")
+
+
+@pytest.mark.parametrize("name", sorted(set(MATHS) - {"where", "mean"}))
+def test_derivatives_against_differences(name):
+    formula = f"{name}(x{', 0.9 * x^2' * (len(MATHS[name].units) - 1)})"
+    entry = linear({"inputs": {"x": "0.4 +/- 0.01"}, "derived": {"y": formula}})["y"]
+    slope = (value(formula, x=0.40001)[0] - value(formula, x=0.39999)[0]) / 2e-5
+    assert row(entry, "x")["sensitivity"] == pytest.approx(slope, rel=1e-7, abs=1e-9)
+
+
+def test_a_branch_that_is_not_taken_has_no_slope():
+    entry = linear({"inputs": {"x": "-4 +/- 1"}, "derived": {"y": "where(x > 0, sqrt(x), 3 * x)"}})["y"]
+    assert (entry["value"], entry["u"]) == (-12, 3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("a + b * t", {"a": "W", "b": "W / s"}),
+        ("a * exp(-t / b)", {"a": "W", "b": "s"}),
+        ("a * exp(-(t * b)^2)", {"a": "W", "b": "1 / s"}),
+        ("a^2 * t + b * sin(t / 1 s)", {"a": "W(1/2) / s(1/2)", "b": "W"}),
+    ],
+)
+def test_parameters_take_the_units_that_the_formula_needs(formula, expected):
+    t = np.linspace(0.1, 2, 9)
+    found = linear(
+        one_fit(
+            {"t [s]": t, "p [W]": 2 * np.exp(-t)}, formula=formula, response="p", parameters={"a": 1, "b": 1}
+        )
+    )
+    assert {name: found[f"f.{name}"]["unit"] for name in expected} == expected
+
+
+def test_a_parameter_with_a_unit_keeps_it():
+    config = one_fit(
+        {"t [s]": [0.0, 1, 2], "p [W]": [1.0, 3, 5]},
+        formula="a + b * t",
+        response="p",
+        parameters={"a": "1 mW", "b": "1 W/min"},
+    )
+    assert [linear(config)[f"f.{name}"]["value"] for name in "ab"] == pytest.approx([1000, 120])
+
+
+def test_inside_a_fit_columns_and_parameters_come_first():
+    config = line_fit(
+        [0.0, 1, 2],
+        [1.0, 3, 5],
+        inputs={"x": 100, "a": 100, "k": 2},
+        response="k * y",
+        given={"z": "x + 1"},
+        formula="a + b * z",
+    )
+    assert [linear(config)[f"f.{name}"]["value"] for name in "ab"] == pytest.approx([-2, 4])
+
+
+def test_an_elevation_without_a_unit_is_in_degrees():
+    el = np.array([20.0, 30, 60, 90])
+    config = one_fit(
+        {"el": el, "y": 3 / np.sin(np.radians(el))}, formula="a / sin(el)", response="y", parameters={"a": 1}
+    )
+    assert linear(config)["f.a"]["value"] == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("1 K + 2 m", "cannot add K and m"),
+        ("1 deg > 2", "cannot compare deg and a number with no unit"),
+        ("exp(3 K)", "must be a pure number, but has the unit K"),
+        ("10^(0.1 dB / 10)", "from_db()"),
+        ("y_factor(-30 dBm, -40 dBm)", "from_dbm()"),
+        ("25 deg_C + 1 deg_C", "adds two temperatures"),
+        ("sqr(2)", "Did you mean 'sqrt'?"),
+        ("k_b", "Did you mean 'k_B'?"),
+        ("planck(3 K)", "lacks frequency"),
+        ("2 pi", "not a unit"),
+        ("1,5", "decimals with a point"),
+        ("(1 + 2", "left open"),
+        ("3 +/- 1", "under inputs"),
+        ("1 / 0", "no finite value"),
+        ("__import__('os').system('true')", "unexpected '.'"),
+        ("open('x')", "unknown function 'open'"),
+        ("pi.__class__", "unknown name"),
+        ("[x for x in (1,)]", "unexpected '['"),
+        ("(" * 150 + "1" + ")" * 150, "nested too deeply"),
+        ("+".join("1" * 300), "nested too deeply"),
+        ("1" + " " * 6000, "longer than the limit"),
+    ],
+)
+def test_refusals(formula, expected):
+    assert expected in refusal({"derived": {"y": formula}})
