@@ -11,10 +11,15 @@ _CLOCK = r"(\d{1,2}):(\d\d?(?:[.,]\d*)?)(?::(\d\d?(?:[.,]\d*)?))?"
 _TIME_OF_DAY = re.compile(rf"{_CLOCK}\s*([ap]m)?", re.IGNORECASE)
 _YEAR_DAY = re.compile(rf"(\d{{4}})[.:/-](\d{{3}})(?:[.:/T -]{_CLOCK})?Z?")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([./-])(\d\d?)\2(?:\d{4}|\d\d)(?!\d)")
-_YEAR_FIRST = re.compile(r"\d{4}([./-])\d\d?\1\d\d?(?!\d)|\d{8}T\d{4}")
+_THEN_TIME = rf"(?:(?:[T_]|,? +){_CLOCK} ?(?:[ap]m)? ?[a-z]{{0,4}}(?:[-+]\d\d?:?\d*)?)?"
+_NUMERIC_DATE = re.compile(
+    rf"(?:\d{{4}}([./-])\d\d?\1\d\d?|\d\d?([./-])\d\d?\2(?:\d{{4}}|\d\d)){_THEN_TIME}|\d{{8}}T\d{{4,6}}Z?",
+    re.IGNORECASE,
+)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NAMED_MONTH = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}[ ./-]*{_MONTH}[ ,./-]*\d|{_MONTH} +\d\d?(?:st|nd|rd|th)?,? +\d)",
+    rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}[ ./-]*{_MONTH}[ ,./-]*|{_MONTH} +\d\d?(?:st|nd|rd|th)?,? +)"
+    rf"\d{{1,4}}{_THEN_TIME}",
     re.IGNORECASE,
 )
 
@@ -22,11 +27,10 @@ _NAMED_MONTH = re.compile(
 def looks_like_date(text: str) -> bool:
     """Whether `text` is written as a date or a time of day. It may still be an impossible one."""
     return bool(
-        _YEAR_FIRST.match(text)
-        or _DAY_AND_MONTH.match(text)
+        _NUMERIC_DATE.fullmatch(text)
         or _TIME_OF_DAY.fullmatch(text)
         or (_YEAR_DAY.fullmatch(text) and text[4:-3] != ".")  # 2016.060 alone is a number
-        or _NAMED_MONTH.match(text)
+        or _NAMED_MONTH.fullmatch(text)
     )
 
 

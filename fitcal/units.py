@@ -71,7 +71,13 @@ def find_unit(text: str) -> Unit | None:
         return _OWN[name]
     name = re.sub(r"°|[A-Za-z_]{3,}", lambda m: _CANONICAL.get(m[0].casefold()) or m[0], name)
     # astropy would read a leading number as a scale, and so "2 3" as six.
-    if len(name) > 60 or re.match(r"[-+.\d]", re.sub(r"^1 */", "", name)) or re.search(r"\d{3}", name):
+    # It would also read Grad, which is German for degrees, as a thousand million radians.
+    if (
+        len(name) > 60
+        or name == "Grad"
+        or re.match(r"[-+.\d]", re.sub(r"^1 */", "", name))
+        or re.search(r"\d{3}", name)
+    ):
         return None
     try:
         with warnings.catch_warnings():
@@ -86,6 +92,8 @@ def find_unit(text: str) -> Unit | None:
 def parse_unit(text: str) -> Unit:
     """The unit that `text` spells."""
     unit = find_unit(text)
+    if unit is None and not text.isascii():
+        raise error(f"{quoted(text)} is not a unit", "If that is not what you typed, save the file as UTF-8.")
     if unit is None:
         raise error(f"{quoted(text)} is not a unit", did_you_mean(text, filter(None, _SPELLINGS), "units"))
     return unit

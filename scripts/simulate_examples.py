@@ -163,8 +163,53 @@ def efficiency(write: Writer) -> None:
     write.table("gain/bands.csv", "eta0 = 0.66, surface = 0.45 mm", columns)
 
 
+def field_system(write: Writer) -> None:
+    """One ONOFF run on Virgo A, laid out as the Field System logs it."""
+    detectors = {
+        "1u": (8216.99, 5.5, 47.08, 0.1275, 62.0, 0.052),
+        "9u": (2229.99, 7.2, 138.22, 0.4699, 37.0, 0.061),
+    }
+    order = ["ONSO", "ONSC", "OFFC", "OFFS", "ZERO", *["ONSO", "ONSC", "OFFC", "OFFS"] * 3, "ONSO", "ONSC"]
+    truth = "1u has Tsys = 62 K and 0.052 K/Jy, 9u has 37 K and 0.061 K/Jy, both seen through the atmosphere"
+    lines = [
+        f'2024.061.16:20:00.00;"Simulated, not measured. Truth: {truth}',
+        "2024.061.16:20:01.00/wx/14.5,887.0,80.0",
+    ]
+    for name, (mhz, t_cal, flux, beam, _, _) in detectors.items():
+        lines.append(
+            f"2024.061.16:21:00.00#onoff#APR {name} {mhz:9.2f} {t_cal:.3f} {flux:7.2f}"
+            f"  0.050000 1.00000  0.050000 1500.00 c {beam:.5f}"
+        )
+    counts: dict[str, dict[str, list[int]]] = {name: {tag: [] for tag in order} for name in detectors}
+    for step, (tag, noise) in enumerate(zip(order, write.noise("log", 4e-4, (len(order), 2)), strict=True)):
+        on, lit, pairs = tag[:2] == "ON", tag[3] == "C", ""
+        for (name, (_, t_cal, flux, _, t_sys, gain)), error in zip(detectors.items(), noise, strict=True):
+            counts[name][tag].append(
+                300 + (tag != "ZERO") * round(240 * (t_sys + on * gain * flux + lit * t_cal) * (1 + error))
+            )
+            pairs += f" {name} {counts[name][tag][-1]:5}"
+        lines.append(
+            f"2024.061.16:21:{3 * step + 3:02}.00#onoff#{tag} {3.0 * step + 3:7.1f} {1.7 * (not on):9.5f}   0.00000{pairs}"
+        )
+    for number, (name, (mhz, t_cal, flux, *_)) in enumerate(detectors.items(), 1):
+        mean = {tag: float(np.mean(values)) for tag, values in counts[name].items()}
+        source, cal, sky = (
+            mean["ONSO"] - mean["OFFS"],
+            mean["OFFC"] - mean["OFFS"],
+            mean["OFFS"] - mean["ZERO"],
+        )
+        jansky = flux * cal / source
+        results = f"{(mean['ONSC'] - mean['ONSO']) / cal:.4f} {t_cal * sky / cal:5.2f}"
+        results += f" {flux * sky / source:6.1f} {jansky:7.3f} {jansky * 0.05 / t_cal:5.2f}"
+        lines.append(
+            f"2024.061.16:21:58.00#onoff#VAL virgoa     269.8 34.9 {name} {number} r {mhz:9.2f} {results}"
+        )
+    (write.root / "onoff").mkdir(parents=True, exist_ok=True)
+    (write.root / "onoff/station.log").write_text("\n".join([*lines, ""]))
+
+
 def main(root: Path) -> None:
-    for simulate in (atca, tips, focus, linearity, efficiency):
+    for simulate in (atca, tips, focus, linearity, efficiency, field_system):
         simulate(Writer(root))
 
 

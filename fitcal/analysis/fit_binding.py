@@ -149,7 +149,11 @@ def _condition(scope: FitScope, role: str) -> tuple[set[str], Callable[[Mapping[
 
 def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
     own, term = scope.outline.outputs[name], scope.term(f"output {name}")
-    term = replace(term, tree=at_columns(term.tree, rows.values))
+    # A column that is the same in every row, such as a run's elevation, is as good as a number.
+    columns = {
+        n: v.flat[0] if v.ndim and len(v) and (v == v.flat[0]).all() else v for n, v in rows.values.items()
+    }
+    term = replace(term, tree=at_columns(term.tree, columns))
     if has_rows(term.tree):
         raise error(
             f"{name} depends on a column, so it has no single value", "Use mean(COLUMN) in its place."
@@ -163,8 +167,11 @@ def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
 
 
 def idle_inputs(outline: Outline, unused: set[str]) -> Iterator[Notice]:
-    """Inputs that nothing uses, though they have the name of an argument that this fit was not given."""
+    """Inputs that nothing uses, though they share a name with an argument or a column of this fit."""
     for name in sorted(unused & outline.arguments.keys() - {*outline.spec.given, *outline.spec.parameters}):
         how = "fits its own" if name in outline.parameters else "does not use it"
         message = f"There is an input {name}, but the model {how}. To use the input, add {name}: {name} under given:."
+        yield Notice("input-not-given", message, outline.name)
+    for name in sorted(unused & outline.columns.keys()):
+        message = f"Inside this fit {name} is the column, so the input {name} is not used. Rename the input."
         yield Notice("input-not-given", message, outline.name)

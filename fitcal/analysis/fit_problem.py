@@ -84,6 +84,7 @@ class Posed:
 
 
 def pose(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> Posed:
+    require_rows(fit)
     spec, count = fit.outline.spec.noise, len(fit.rows.lines)
     tree = apply(maths.DIVIDE, apply(maths.SUBTRACT, fit.response.tree, fit.model), fit.noise.sigma)
     tree = at_columns(tree, fit.rows.values)
@@ -109,7 +110,6 @@ def pose(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> Pos
     nominal = np.array([part.value for part in upstream])
     problem = Problem(residuals, low, high, [p.prior for p in fit.parameters], Noise(), nominal)
     posed = Posed(fit, problem, upstream, outer, response, selection)
-    _require_rows(fit, problem)
     fixed_sigma = fit.noise.sigma.symbols.isdisjoint(fit.symbols)
     sigma = posed.at(fit.noise.sigma, np.ones(problem.size)) if fixed_sigma else np.full(count, np.inf)
     _require(fit, sigma > 0, "the noise is not positive", "Correct it, or leave the row out with where:.")
@@ -125,18 +125,17 @@ def _require(fit: BoundFit, good: Any, message: str, mend: str) -> None:
         raise error(f"{message} here, in fit {fit.name}", mend, file=fit.outline.file.label, line=line)
 
 
-def _require_rows(fit: BoundFit, problem: Problem) -> None:
+def require_rows(fit: BoundFit) -> None:
     spec = fit.outline.spec.noise
+    rows = -(-len(fit.rows.lines) // spec.bin)
     knows_noise = fit.noise.stated or (fit.noise.prior is not None and fit.noise.prior.kind != "flat")
-    needed = problem.size - len(problem.pulled) + (0 if knows_noise else 1) + 3 * spec.correlated
-    if problem.rows < max(needed, 1):
-        mend = (
-            "Add rows, loosen where:, or move a parameter under given:"
-            + "; or state noise: {sigma: ...}" * (not knows_noise)
-        )
+    unknown = sum(p.prior is None or not p.prior.pulls for p in fit.parameters)
+    needed = max(unknown + (not knows_noise) + 3 * spec.correlated, 1)
+    if rows < needed:
+        mend = "Add rows, loosen where:, or move a parameter under given:"
         raise error(
-            f"{problem.rows} {'bins' if spec.bin > 1 else 'rows'} are too few: this fit needs {max(needed, 1)}",
-            mend + ".",
+            f"{rows} {'bins' if spec.bin > 1 else 'rows'} are too few: this fit needs {needed}",
+            mend + ("." if knows_noise else "; or state noise: {sigma: ...}."),
         )
 
 

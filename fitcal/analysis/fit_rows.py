@@ -198,17 +198,19 @@ def _check_range(column: Column, rows: Rows, file: DataFile) -> None:
     raise error(message, mend, file=file.label, line=int(rows.lines[wrong[0]]))
 
 
-def dropped_notice(fit: str, file: DataFile, dropped: list[tuple[int, str]]) -> Notice:
+def describe_dropped(file: DataFile, dropped: list[tuple[int, str]]) -> str:
     by_reason: dict[str, list[int]] = {}
     for line, reason in dropped:
         by_reason.setdefault(reason, []).append(line)
-    parts = [
-        f"{file.row_word}{'s' * (len(found) > 1)} {listing(found)} ({reason})"
-        for reason, found in by_reason.items()
-    ]
-    count = f"{len(dropped)} rows were" if len(dropped) > 1 else "1 row was"
-    return Notice(
-        "rows-dropped",
-        f"{count} dropped: {'; '.join(parts[:6])}. Mend them in the file if they should count.",
-        fit,
+    plural = {reason: "s" * (len(lines) > 1) for reason, lines in by_reason.items()}
+    return "; ".join(
+        [f"{file.row_word}{plural[r]} {listing(lines)} ({r})" for r, lines in by_reason.items()][:6]
     )
+
+
+def dropped_notice(fit: str, file: DataFile, dropped: list[tuple[int, str]]) -> Notice:
+    count = f"{len(dropped)} rows were" if len(dropped) > 1 else "1 row was"
+    message = (
+        f"{count} dropped: {describe_dropped(file, dropped)}. Mend them in the file if they should count."
+    )
+    return Notice("rows-dropped", message, fit)

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from fitcal.cli import analyse, browse
+from fitcal.cli import analyse, browse, files
 from fitcal.errors import FitcalError
 from fitcal.version import __version__
 
@@ -19,7 +19,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (analyse.run, browse.example, browse.models, analyse.compare):
+for command in (
+    analyse.run,
+    analyse.check,
+    files.inspect,
+    analyse.compare,
+    files.export,
+    browse.example,
+    browse.models,
+):
     app.command()(command)
 
 

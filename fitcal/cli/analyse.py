@@ -1,5 +1,6 @@
 """The subcommands that evaluate configs."""
 
+from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -59,6 +60,19 @@ def run(
         terminal.summary(result._record, console.width()).append(f"\nReport: {folder / 'report.html'}\n")
     )
     raise typer.Exit(int(not result.ok or (strict and bool(result.warnings))))
+
+
+def check(config: Annotated[Path, typer.Argument(help="The YAML file.")], settings: Overrides = None) -> None:
+    """Check a config and its data without fitting."""
+    from fitcal import api
+    from fitcal.analysis.evaluation import check_plan
+    from fitcal.analysis.plan import make_plan
+    from fitcal.report import terminal
+
+    plan = make_plan(api.open_config(config, console.parse_overrides(settings)))
+    remarks = check_plan(plan)
+    console.show(terminal.plan_summary(plan))
+    console.show(terminal.remarks([asdict(w) for w in remarks.warnings], remarks.notes, console.width()))
 
 
 def compare(

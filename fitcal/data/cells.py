@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fitcal import dates, units
-from fitcal.arrays import Array, blocks
-from fitcal.data.table import Column, DataFile, Table
+from fitcal.arrays import Array
+from fitcal.data.table import TEXT, Column, DataFile, Table
 from fitcal.errors import FitcalError, error, quoted
 from fitcal.units import Unit
 
@@ -25,6 +25,7 @@ _POINT = re.compile(
 _COMMA = re.compile(
     rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[.' ’][0-9]{{3}})+)(?:,[0-9]*)?|,[0-9]+){_EXPONENT}"
 )
+_PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
 _WITH_UNIT = re.compile(r"([-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?) ?([^\d\s.,:+-][^\s]*)")
 _SEXAGESIMAL = re.compile(r"([-+]?)(\d+):(\d\d)(?::(\d\d(?:\.\d*)?))?")
 
@@ -53,8 +54,10 @@ def is_number(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cleaned cell holds a number, a number with a unit, or a date."""
-    return is_number(cell) or dates.looks_like_date(cell) or _split_unit(cell) is not None
+    """Whether a cleaned cell holds a number, a number with a unit, a sexagesimal angle or a date."""
+    return bool(
+        is_number(cell) or dates.looks_like_date(cell) or _split_unit(cell) or _SEXAGESIMAL.fullmatch(cell)
+    )
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -70,8 +73,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def holds_values(column: Column) -> bool:
     """Whether a column is one of numbers or dates, and not one of labels."""
-    if not column.is_text:
-        return True
+    if column.is_label or not column.is_text:
+        return not column.is_label
     present = [cell for cell in _sample(column.cells) if not is_missing(cell)]
     # Labels such as 1u and 3C look like numbers with a unit, but a column of values keeps to one unit.
     suffixes = {split[1] for cell in present if not is_number(cell) and (split := _split_unit(cell))}
@@ -82,6 +85,11 @@ def to_numbers(file: DataFile, table: Table, column: Column, *, angle: bool = Fa
     """The numbers of a column. With `angle`, 12:30:00 is sexagesimal degrees and not a time of day."""
     numbers = _Reader(file, table, column, angle).read() if column.is_text else Numbers(column.cells)
     values = np.array(numbers.values, dtype=float)
+    if rows := list(column.odd):
+        rest = Column(column.title, np.array(list(column.odd.values()), TEXT))
+        reader = _Reader(file, replace(table, lines=table.lines[rows]), rest, angle)
+        mark = file.options.decimal or table.decimal
+        values[rows] = [reader.number(clean(cell), mark, row) for row, cell in enumerate(column.odd.values())]
     values[~np.isfinite(values)] = np.nan
     for code in file.options.missing:
         if not isinstance(code, str):
@@ -119,21 +127,16 @@ class _Reader:
     def read(self) -> Numbers:
         if 2 * sum(map(dates.looks_like_date, self.sample)) > len(self.sample) and not self.angle:
             return self.read_dates()
-        cells = self.column.cells
         mark = self.file.options.decimal or self.own_mark or self.table.decimal
-        values = np.empty(len(cells))
-        for part in blocks(len(cells), 32):
-            quick = _quickly(cells[part], mark)
-            if quick is None:
-                quick = [
-                    self.number(clean(c), mark, row) for row, c in enumerate(cells[part].tolist(), part.start)
-                ]
-            values[part] = quick
-        return Numbers(values, self.unit)
+        cells = enumerate(self.column.cells.tolist())
+        values = [self.number(clean(cell), mark, row) for row, cell in cells]
+        return Numbers(np.array(values, float), self.unit)
 
     def number(self, cell: str, mark: str | None, row: int) -> float:
         if self.absent(cell):
             return np.nan
+        if mark != "," and _PLAIN.fullmatch(cell):
+            return float(cell)
         if self.angle and (parts := _SEXAGESIMAL.fullmatch(cell)):
             self.unit = units.DEGREE
             size = int(parts[2]) + int(parts[3]) / 60 + float(parts[4] or 0) / 3600
@@ -198,18 +201,6 @@ class _Reader:
         cell, name = quoted(self.column.cells[row].strip()), quoted(self.column.name)
         line = int(self.table.lines[row])
         return error(f"{cell} in column {name} {what}", mend, file=self.file.label, line=line)
-
-
-def _quickly(cells: NDArray[Any], mark: str | None) -> Array | list[float] | None:
-    """A block of ordinary numbers at C speed, or None if any cell needs a closer look."""
-    if (np.strings.find(cells, "." if mark == "," else "_") >= 0).any():
-        return None
-    try:
-        cells = np.strings.replace(cells, ",", ".") if mark == "," else cells
-        with np.errstate(all="ignore"):
-            return np.where(cells == "", "nan", cells).astype(float)
-    except ValueError:
-        return None
 
 
 def _iso_dates(cells: NDArray[Any]) -> Array | None:

@@ -1,51 +1,84 @@
 """Rows of cells to a table. A row that does not fit the layout is set aside, never shifted."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fitcal.arrays import Array, Indices
 from fitcal.data.layout import Layout, trimmed
 from fitcal.data.table import TEXT, Column, Table
 
+# Line numbers, and the cells on those lines: as lists, or as an array of strings if all rows are alike.
+Chunk: TypeAlias = tuple[list[int], list[list[str]] | NDArray[Any]]
 
-def build_table(name: str, layout: Layout, chunks: Iterable[tuple[list[int], list[list[str]]]]) -> Table:
-    """The table of `chunks`, each a list of line numbers and the cells on those lines."""
-    width = len(layout.titles)
-    parts: list[NDArray[Any]] = [np.empty((0, width), TEXT)]
+
+def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Collection[int] = ()) -> Table:
+    """The `plain` columns become numbers chunk by chunk, which a large file needs to be quick and small."""
+    width, count = len(layout.titles), 0
+    parts: list[list[NDArray[Any]]] = [[np.empty(0, float if i in plain else TEXT)] for i in range(width)]
+    odd: list[dict[int, str]] = [{} for _ in range(width)]
     lines = [np.empty(0, np.intp)]
     skipped: list[tuple[int, str]] = []
-    for numbers, rows in chunks:
-        if set(map(len, rows)) != {layout.fields}:
-            numbers, rows = _regular(numbers, rows, layout, skipped)
-        if not rows:
-            continue
-        cells, found = np.strings.strip(np.array(rows, TEXT)), np.array(numbers, np.intp)
-        empty = cells == ""
-        overflowing = ~empty[:, width:].all(axis=1)
-        skipped += [(int(line), f"more than {width} fields") for line in found[overflowing]]
-        keep = ~(overflowing | empty.all(axis=1) | (np.strings.strip(cells, "-=_+:") == "").all(axis=1))
-        for heading in layout.heading:
-            keep &= ~(cells[:, : len(heading)] == np.array(heading[: layout.fields], TEXT)).all(axis=1)
-        parts.append(cells[keep, :width])
+    for chunk in chunks:
+        found, cells = _regular(*chunk, layout, skipped)
+        numbers = {index: _floats(cells[:, index].tolist(), layout.decimal) for index in plain}
+        # A row with a number in it is no heading, rule or gap.
+        doubtful = np.all(
+            [np.ones(len(cells), bool), *(np.isnan(values) for values in numbers.values())], axis=0
+        )
+        keep = np.ones(len(cells), bool)
+        for row in np.flatnonzero(doubtful | (cells[:, width:] != "").any(axis=1)):
+            keep[row] = not _is_furniture(filled := trimmed(cells[row]), layout) and len(filled) <= width
+            if len(filled) > width and not _is_furniture(filled, layout):
+                skipped.append((int(found[row]), f"more than {width} fields"))
+        for index in range(width):
+            column = cells[keep, index]
+            parts[index].append(
+                numbers[index][keep] if index in plain else np.strings.strip(column.astype(TEXT))
+            )
+            if index in plain:
+                odd[index] |= {
+                    count + int(r): column[r].strip() for r in np.flatnonzero(np.isnan(parts[index][-1]))
+                }
         lines.append(found[keep])
+        count += len(lines[-1])
     columns = [
-        Column(title, np.concatenate([part[:, index] for part in parts]), unit)
-        for index, (title, unit) in enumerate(zip(layout.titles, layout.units, strict=True))
+        Column(layout.titles[i], np.concatenate(parts[i]), layout.units[i], odd=odd[i]) for i in range(width)
     ]
     return Table(name, columns, np.concatenate(lines), sorted(skipped), layout.decimal, layout.header_problem)
 
 
+def _floats(cells: list[str], decimal: str | None) -> Array:
+    """NaN for every cell that needs a closer look."""
+    joined, foreign = "\n".join(cells), "." if decimal == "," else "_"
+    if foreign in joined:
+        cells = ["" if foreign in cell else cell for cell in cells]
+    if decimal == "," and cells:
+        cells = "\n".join(cells).replace(",", ".").split("\n")
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            with suppress(ValueError):
+                values[row] = float(cell)
+        return values
+
+
 def _regular(
-    numbers: list[int], rows: list[list[str]], layout: Layout, skipped: list[tuple[int, str]]
-) -> tuple[list[int], list[list[str]]]:
+    numbers: list[int], rows: list[list[str]] | NDArray[Any], layout: Layout, skipped: list[tuple[int, str]]
+) -> tuple[Indices, NDArray[Any]]:
+    if isinstance(rows, np.ndarray):
+        return np.array(numbers, np.intp), rows
     width = len(layout.titles)
     kept_numbers, kept_rows = [], []
     for number, row in zip(numbers, rows, strict=True):
         if len(row) != layout.fields:
             row = trimmed(row)
-            if row in layout.heading or not "".join(row).strip("-=_+:"):
+            if _is_furniture(row, layout):
                 continue
             if len(row) != width:
                 skipped.append(
@@ -55,4 +88,12 @@ def _regular(
             row += [""] * (layout.fields - width)
         kept_numbers.append(number)
         kept_rows.append(row)
-    return kept_numbers, kept_rows
+    return np.array(kept_numbers, np.intp), np.array(kept_rows, object).reshape(-1, layout.fields)
+
+
+def _is_furniture(cells: list[str], layout: Layout) -> bool:
+    """An empty row, a rule, or a repeated heading, which blanks may have split elsewhere than the first."""
+    squashed = "".join("".join(cells).split())
+    return not squashed.strip("-=_+:`") or any(
+        squashed == "".join("".join(row).split()) for row in layout.heading
+    )

@@ -3,6 +3,7 @@
 Text files and spreadsheets share this: both put titles, comments and blank rows above their tables.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from typing import NamedTuple
 from fitcal.data.cells import clean, decimal_mark, is_missing, is_value
 from fitcal.errors import Problem, error
 from fitcal.units import find_unit
+
+SAMPLE_ROWS = 400  # how many rows the layout is judged by
 
 
 class Row(NamedTuple):
@@ -99,9 +102,11 @@ def _bare(cell: str) -> str:
 
 def _is_units(row: Row, numeric: list[int]) -> bool:
     cells = [cell for cell in row.cells if cell.strip("-")]
-    if not cells or any(is_value(cell) and cell != "1" for cell in cells):
+    if set(cells) <= {"1"} or any(
+        re.match(r"[-+.]*\d", cell) and not re.match(r"1($|/)", cell) for cell in cells
+    ):
         return False
-    known = sum(cell[0] in "[(" or find_unit(cell) is not None for cell in cells)
+    known = sum(cell[0] in "[(" or (cell != "1" and find_unit(cell) is not None) for cell in cells)
     return 2 * known > len(cells) or (known > 0 and 2 * known >= len(numeric))
 
 

@@ -152,7 +152,7 @@ def _only(file: DataFile, request: Request, found: Sequence[tuple[Table, Column]
     wanted = request.source or request.name
     if len({table for table, _ in found}) > 1:
         places = listing([quoted(t.name) + (f" in {c.unit_text}" if c.unit_text else "") for t, c in found])
-        mend = f"Choose one: columns: {{{request.name}: {{from: {wanted}, table: NAME}}}}."
+        mend = f"Add table: NAME under data or, for one column, columns: {{{request.name}: {{from: {wanted}, table: NAME}}}}."
         raise error(f"column {quoted(wanted)} is in several tables of {file.label}: {places}", mend)
     table = found[0][0]
     places = listing([f"{quoted(c.title)} at {table.columns.index(c) + 1}" for _, c in found])

@@ -1,13 +1,16 @@
 """Opening a data file: its content says which reader it goes to."""
 
 import hashlib
+import itertools
+import re
 from pathlib import Path
 from typing import Any
 
 from fitcal import limits
-from fitcal.data import arrays, text
+from fitcal.data import antab, antab_tables, arrays, field_system, rxg, text, workbook
 from fitcal.data.table import DataFile, ReadOptions, Table
 from fitcal.encoding import decode, read_bytes
+from fitcal.errors import error
 
 
 def read_file(path: Path, options: ReadOptions | None = None) -> DataFile:
@@ -18,6 +21,12 @@ def read_content(content: bytes, label: str, options: ReadOptions) -> DataFile:
     digest = hashlib.sha256(content).hexdigest()
     if content.startswith(b"SIMPLE  ="):
         return DataFile(label, "FITS", arrays.read_fits(content, label), digest, "row", options)
+    if content.startswith(b"PK\x03\x04"):
+        return DataFile(
+            label, "xlsx", workbook.read_workbook(content, options, label), digest, "row", options
+        )
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise error("this is an old Excel file (.xls)", "Save it as xlsx or as CSV.", file=label)
     decoded, encoding = decode(content, label, options.encoding)
     kind, tables = _read_decoded(decoded, label, options)
     return DataFile(label, f"{kind}, {encoding}", tables, digest, "line", options)
@@ -26,8 +35,21 @@ def read_content(content: bytes, label: str, options: ReadOptions) -> DataFile:
 def _read_decoded(decoded: str, label: str, options: ReadOptions) -> tuple[str, list[Table]]:
     if decoded.lstrip().startswith("# %ECSV"):
         return "ECSV", [arrays.read_ecsv(decoded, label)]
+    head = first_lines(decoded)
+    if field_system.is_log(head):
+        return "Field System log", field_system.read_log(decoded, label)
+    if rxg.is_rxg(head):
+        return "rxg", rxg.read_rxg(decoded, label)
+    if antab.is_antab(head):
+        return "ANTAB", antab_tables.read_antab(decoded, label, options.year)
     separator, table = text.read_text(decoded, options, label)
     return f"text separated by {separator}", [table]
+
+
+def first_lines(decoded: str) -> list[str]:
+    """Enough lines to know a format by, without blank ones and those that some format takes as comments."""
+    lines = (match[0] for match in re.finditer(r"^(?![*#])[ \t]*[^\s!].*", decoded, re.MULTILINE))
+    return [line[:500] for line in itertools.islice(lines, 40)]
 
 
 def read_object(source: Any, label: str, options: ReadOptions) -> DataFile:

@@ -1,6 +1,7 @@
 """What every reader returns: tables of named columns, with the line that each row came from."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -40,6 +41,8 @@ class Column:
     title: str
     cells: NDArray[Any]
     stated_unit: str | None = None
+    is_label: bool = False  # known to hold names, however much they look like numbers
+    odd: Mapping[int, str] = field(default_factory=dict)  # among numbers, the cells that are still text
 
     @cached_property
     def _parts(self) -> tuple[str, str | None]:

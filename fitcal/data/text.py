@@ -2,14 +2,19 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fitcal import dates, limits
 from fitcal.data.cells import clean, is_number, is_value
-from fitcal.data.grid import build_table
-from fitcal.data.layout import Layout, Row, find_layout
-from fitcal.data.table import Column, ReadOptions, Table
+from fitcal.data.grid import Chunk, build_table
+from fitcal.data.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from fitcal.data.table import ReadOptions, Table
 from fitcal.errors import error
 
 BLANKS = " "
@@ -19,7 +24,6 @@ DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", BLAN
 _COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+!)|%+|!+|//)")
 _TRAILING_COMMENT = re.compile(r"\s+[#!] .*|\s+#[A-Za-z][a-z].*")
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
-_SAMPLE_LINES = 400
 _CHUNK_CHARACTERS = 400_000
 
 
@@ -38,9 +42,15 @@ def read_text(text: str, options: ReadOptions, file: str) -> tuple[str, Table]:
     if delimiter == BLANKS:
         rows, join_times = _mend_blank_split(rows, dict(head))
     layout = find_layout(rows, options.header, file)
-    table = build_table("", layout, _chunks(text, layout, delimiter, join_times))
-    if not text.endswith("\n"):
-        table = _without_cut_row(table, text.count("\n") + 1)
+    layout = replace(layout, decimal=options.decimal or layout.decimal)
+    last_line = None if text.endswith("\n") else text.count("\n") + 1
+    cut = last_line is not None and _is_cut(text, delimiter, layout.first_line - last_line)
+    plain = _plain_columns(rows, layout) if len(text) > _CHUNK_CHARACTERS else []
+    table = build_table(
+        "", layout, _chunks(text[: text.rfind("\n")] if cut else text, layout, delimiter, join_times), plain
+    )
+    if cut and last_line is not None:
+        table.skipped.append((last_line, "the file ends inside this row"))
     return DELIMITER_NAMES.get(delimiter, repr(delimiter)), table
 
 
@@ -55,7 +65,7 @@ def _head(text: str, file: str) -> list[tuple[int, str]]:
         if line.strip():
             head.append((number, line))
             plain += not _COMMENT.match(line)
-            if plain == _SAMPLE_LINES:
+            if plain == SAMPLE_ROWS:
                 break
     return head
 
@@ -82,7 +92,7 @@ def _find_delimiter(lines: list[str]) -> str:
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
     def usual(delimiter: str) -> bool:
-        split = [[cell for cell in _split(line, delimiter) if cell.strip()] for line in lines]
+        split = [_split(line, delimiter) for line in lines]
         return 2 * sum(len(cells) > 1 for cells in split) >= len(lines) and share_of_values(delimiter) > 0
 
     for delimiter in ";|":
@@ -135,9 +145,17 @@ def _mend_blank_split(rows: list[Row], lines: dict[int, str]) -> tuple[list[Row]
     return [row._replace(cells=_join_times(row.cells)) for row in mended] if join else mended, join
 
 
-def _chunks(
-    text: str, layout: Layout, delimiter: str, join_times: bool
-) -> Iterator[tuple[list[int], list[list[str]]]]:
+def _plain_columns(rows: list[Row], layout: Layout) -> list[int]:
+    sample = [
+        r.cells
+        for r in rows
+        if r.line >= layout.first_line and not r.is_comment and len(r.cells) == layout.fields
+    ]
+    columns = range(len(layout.titles))
+    return [i for i in columns if 2 * sum(is_number(clean(cells[i])) for cells in sample) > len(sample)]
+
+
+def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool) -> Iterator[Chunk]:
     start, number = 0, 1
     while start < len(text):
         end = text.find("\n", start + _CHUNK_CHARACTERS)
@@ -146,26 +164,45 @@ def _chunks(
         lines = chunk.split("\n")
         numbers = list(range(number, number + len(lines)))
         number, start = number + len(lines), end + 1
-        if numbers[0] >= layout.first_line and not any(mark in chunk for mark in ("#", "!", "%", "//", '"')):
-            separator = None if delimiter == BLANKS else delimiter
-            rows = [line.split(separator) for line in lines]
-        else:
-            kept = [(n, s) for n, s in zip(numbers, lines, strict=True) if n >= layout.first_line]
-            kept = [(n, s) for n, s in kept if not _COMMENT.match(s)]
-            numbers, rows = [n for n, _ in kept], [_split(s, delimiter) for _, s in kept]
-        yield numbers, [_join_times(row) for row in rows] if join_times else rows
+        tidy = not join_times and not any(mark in chunk for mark in ("#", "!", "%", "//"))
+        if (
+            tidy
+            and numbers[0] >= layout.first_line
+            and (cells := _split_alike(lines, delimiter, layout.fields)) is not None
+        ):
+            yield numbers, cells
+            continue
+        kept = [
+            (n, s)
+            for n, s in zip(numbers, lines, strict=True)
+            if n >= layout.first_line and not _COMMENT.match(s)
+        ]
+        rows = [_split(line, delimiter) for _, line in kept]
+        yield [n for n, _ in kept], [_join_times(row) for row in rows] if join_times else rows
 
 
-def _without_cut_row(table: Table, last_line: int) -> Table:
-    """Set aside a last row that stops inside a number, as the fixed decimals above it show."""
-    if len(table.lines) < 5 or table.lines[-1] != last_line:
-        return table
-    *others, last = (_decimals(cell) for cell in table.columns[-1].cells[-50:].tolist())
-    if len(set(others)) > 1 or last >= others[0]:
-        return table
-    columns = [Column(c.title, c.cells[:-1], c.stated_unit) for c in table.columns]
-    skipped = [*table.skipped, (last_line, "the file ends inside this row")]
-    return replace(table, columns=columns, lines=table.lines[:-1], skipped=skipped)
+def _split_alike(lines: list[str], delimiter: str, fields: int) -> NDArray[Any] | None:
+    """All the lines split at C speed, or None unless each has the same number of fields."""
+    separator = None if delimiter == BLANKS else delimiter
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            cells = np.loadtxt(lines, object, comments=None, delimiter=separator, quotechar='"', ndmin=2)
+    except ValueError:
+        return None
+    return cells if cells.shape == (len(lines), fields) else None
+
+
+def _is_cut(text: str, delimiter: str, first_row: int) -> bool:
+    """Whether the last row stops inside a number, as the fixed decimals above it show.
+
+    `first_row` counts the first line of data from the end, where the last line is 0.
+    """
+    rows = [_split(line, delimiter) for line in text[-20_000:].split("\n")[max(first_row - 1, -50) :][1:]]
+    if len(rows) < 4 or not all(rows) or len(set(map(len, rows))) > 1:
+        return False
+    *others, last = (_decimals(clean(row[-1])) for row in rows)
+    return len(set(others)) == 1 and last < others[0]
 
 
 def _decimals(cell: str) -> int:

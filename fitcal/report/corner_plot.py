@@ -42,7 +42,7 @@ def main_names(record: Record) -> list[str]:
     candidates = varying(record, list(reading.headlines(record)))
     if len(candidates) > _MOST_RESULTS:
         chosen: list[str] = []
-        for name in sorted(candidates[::-1], key=lambda n: len(reading.budget(record.quantities[n])) < 2):
+        for name in sorted(candidates, key=lambda n: len(reading.budget(record.quantities[n])) > 1)[::-1]:
             drawn = np.nan_to_num(record.draws[name])
             if len(chosen) < _MOST_RESULTS and all(
                 abs(np.corrcoef(drawn, np.nan_to_num(record.draws[o]))[0, 1]) < 0.99 for o in chosen

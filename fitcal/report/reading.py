@@ -48,9 +48,16 @@ def spread(entry: Entry) -> float | None:
     return entry["posterior"]["sd"] if needs_draws(entry) else entry["u"]
 
 
-def quoted_interval(entry: Entry) -> str:
+def limits(entry: Entry) -> tuple[float | None, float | None]:
+    """The ends of the interval to quote: that of the draws, if there are any."""
     posterior = entry["posterior"]
-    return rounding.interval(*((posterior["low"], posterior["high"]) if posterior else entry["interval"]))
+    return (
+        (posterior["low"], posterior["high"]) if posterior else (entry["interval"][0], entry["interval"][1])
+    )
+
+
+def quoted_interval(entry: Entry) -> str:
+    return rounding.interval(*limits(entry))
 
 
 def value_of(entry: Entry) -> str:

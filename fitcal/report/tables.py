@@ -1,4 +1,4 @@
-"""Results and budgets as plain tables, and as CSV."""
+"""Results and budgets as plain tables, and as CSV and ECSV."""
 
 import csv
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fitcal.analysis.record import Record
+from fitcal.report import reading
 
 
 @dataclass
@@ -53,6 +54,16 @@ def budget_grid(record: Record, names: list[str] | None = None) -> Grid:
     return grid
 
 
+def results_grid(record: Record, names: list[str] | None = None) -> Grid:
+    grid = Grid(["quantity", "unit", "value", "u", "dof", "low", "high", "linear_valid", "converged"], [])
+    quantities = record.quantities
+    for name in names or reading.results(record):
+        entry = quantities[name]
+        cells = [entry[key] for key in ("unit", "value", "u", "dof")]
+        grid.rows.append([name, *cells, *reading.limits(entry), entry["linear_valid"], entry["converged"]])
+    return grid
+
+
 def remainder_grid(record: Record, fit: str) -> Grid:
     labels = record.summary["fits"][fit]["plot"]
     name = labels["remainder"]
@@ -73,3 +84,24 @@ def write_csv(grid: Grid, path: Path) -> None:
             inert(f"{name} [{grid.units[name]}]" if grid.units.get(name) else name) for name in grid.heading
         )
         writer.writerows(map(inert, row) for row in grid.rows)
+
+
+def to_astropy(grid: Grid, meta: dict[str, Any] | None = None) -> Any:
+    """An astropy Table, masked where a value is unknown."""
+    from astropy.table import MaskedColumn, Table
+
+    table = Table(meta=meta)
+    for index, name in enumerate(grid.heading):
+        cells = [row[index] for row in grid.rows]
+        blank = type(next((cell for cell in cells if cell is not None), 0.0))()
+        values = [blank if cell is None else cell for cell in cells]
+        table[name] = MaskedColumn(
+            values, mask=[cell is None for cell in cells], unit=grid.units.get(name) or None
+        )
+    return table
+
+
+def write_ecsv(grid: Grid, record: Record, path: Path) -> None:
+    meta = {key: record.summary[key] for key in ("title", "simulated", "coverage")}
+    safe = Grid(grid.heading, [list(map(inert, row)) for row in grid.rows], grid.units)
+    to_astropy(safe, meta).write(path, format="ascii.ecsv", overwrite=True)

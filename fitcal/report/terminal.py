@@ -6,8 +6,11 @@ from typing import Any
 
 from rich.text import Text
 
+from fitcal.analysis.fit_binding import BoundFit
+from fitcal.analysis.plan import Plan
 from fitcal.analysis.record import Record
 from fitcal.report import reading
+from fitcal.units import unit_name
 
 _MOST_WARNINGS = 12
 
@@ -63,6 +66,19 @@ def summary(record: Record, width: int = 100) -> Text:
     if not all(entry["converged"] for entry in entries.values()):
         text.append("! Not to be trusted: it rests on a fit that failed or did not converge.\n", "red")
     return text.append_text(remarks(about["warnings"], about["notes"], width))
+
+
+def plan_summary(plan: Plan) -> Text:
+    config = plan.config
+    counts = f"inputs: {len(plan.inputs)}, fits: {len(config.fits)}, derived: {len(config.derived)}"
+    lines = [f"{config.document.file} has no errors ({counts})."]
+    for name, step in plan.steps.items():
+        if isinstance(step, BoundFit):
+            fitted = ", ".join(reading.label(p.name, unit_name(p.unit)) for p in step.parameters)
+            lines.append(
+                f"{name} fits {fitted} to {len(step.rows.lines):,} rows of {step.outline.file.label}."
+            )
+    return Text(printable("\n".join(lines)) + "\n")
 
 
 def remarks(warnings: Sequence[dict[str, Any]], notes: Sequence[str], width: int) -> Text:

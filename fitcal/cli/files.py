@@ -1,0 +1,100 @@
+"""The subcommands that look into a file or write one."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fitcal.cli import console
+from fitcal.errors import error
+
+
+class Format(StrEnum):
+    ecsv = "ecsv"
+    csv = "csv"
+    latex = "latex"
+    rxg = "rxg"
+    antab = "antab"
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="Any data file.")],
+    settings: Annotated[
+        list[str] | None, _option("--set", "KEY=VALUE", "A key of data:, such as missing=999.")
+    ] = None,
+) -> None:
+    """Show how a file is read: format, columns, units, ranges and dropped rows."""
+    from fitcal.analysis.files import read_options
+    from fitcal.config.document import Document
+    from fitcal.config.loader import Problems, validate
+    from fitcal.config.schema import DataSpec
+    from fitcal.data.reader import read_file
+    from fitcal.report.inspection import describe_file
+
+    problems = Problems(Document({}, "--set"))
+    spec = validate(DataSpec, console.parse_overrides(settings), (), problems)
+    problems.check()
+    assert spec is not None
+    console.show(describe_file(read_file(file, read_options(spec)), console.width()))
+
+
+def export(
+    source: Annotated[Path, typer.Argument(help="A results folder; or an .rxg or ANTAB file to convert.")],
+    target: Annotated[Path, typer.Argument(help="The file to write: .ecsv, .csv, .tex, .rxg or .antab.")],
+    kind: Annotated[Format | None, typer.Option("--format", help="If the file's name does not say.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    budget: Annotated[
+        bool, typer.Option("--budget", help="Tables: the error budgets in place of the results.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, _option("--only", "NAME", "Tables: only this quantity. May be repeated.")
+    ] = None,
+    gain: Annotated[str | None, _option("--gain", "FIT", "The gain_curve fit, if there are several.")] = None,
+    dpfu: Annotated[
+        list[str] | None, _option("--dpfu", "[POL=]NAME", "The DPFU, if not the gain curve's peak.")
+    ] = None,
+    tcal: Annotated[
+        list[str] | None, _option("--tcal", "[POL:]MHZ=NAME", "rxg: Tcal at a sky frequency.")
+    ] = None,
+    trec: Annotated[
+        list[str] | None, _option("--trec", "[POL=]NAME", "rxg: the receiver temperature.")
+    ] = None,
+    spillover: Annotated[
+        str | None, _option("--spillover", "FIT", "rxg: the tip that has the spillover.")
+    ] = None,
+    lo: Annotated[
+        str | None, _option("--lo", "MHZ[:MHZ]", "rxg: the local oscillator, fixed or a range.")
+    ] = None,
+    template: Annotated[
+        Path | None, _option("--template", "FILE", "An .rxg file that gives all the rest.")
+    ] = None,
+    station: Annotated[str | None, _option("--station", "CODE", "antab: the station's code.")] = None,
+    band: Annotated[
+        str | None, _option("--band", "MHZ:MHZ", "antab: the sky frequencies that it holds for.")
+    ] = None,
+    altaz: Annotated[bool, typer.Option("--altaz", help="Give the curve in zenith angle.")] = False,
+    corrected: Annotated[bool, typer.Option("--opacity-corrected", help="Mark the curve as such.")] = False,
+) -> None:
+    """Write a result as ECSV, CSV or LaTeX, as an .rxg file, or as an ANTAB GAIN card."""
+    from fitcal.report import export as exporting
+    from fitcal.report.receiver import Choices
+
+    chosen = kind.value if kind else exporting.SUFFIXES.get(target.suffix.lower())
+    if chosen is None:
+        raise error(
+            f"the name {target.name} does not say which format to write", f"Add --format {'|'.join(Format)}."
+        )
+    if target.exists() and not force:
+        raise error(f"{target} exists already", "Add --force to replace it.")
+    origins: list[str] = []
+    if chosen in ("rxg", "antab"):
+        choices = Choices(gain, dpfu or (), tcal or (), trec or (), spillover, lo, altaz, corrected)
+        origins = exporting.export_receiver(source, target, chosen, choices, template, station, band)
+    else:
+        exporting.export_table(source, target, chosen, only or [], budget=budget)
+    print(*origins, f"Wrote {target}.", sep="\n")

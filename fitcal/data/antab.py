@@ -1,0 +1,243 @@
+"""ANTAB, the calibration format of AIPS: its syntax, read and written."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fitcal.errors import FitcalError, error, quoted
+from fitcal.units import NUMBER
+
+KINDS = ("GAIN", "TSYS", "TANT", "CONTROL", "BASELINE")
+CURVES = ("ELEV", "ALTAZ", "EQUAT", "GCNRAO")
+_FLAGS = frozenset({*KINDS, *CURVES, "RCP", "LCP", "TABLE", "SRC/SYS"})
+_TOKEN = re.compile(r"'[^']*'|\"[^\"]*\"|(?i:SRC/SYS)|[=,/]|[^\s=,/'\"]+|['\"]")
+_CLOCK = re.compile(r"\d{1,2}:\d\d?(?:\.\d*|:\d\d?(?:\.\d*)?)?")
+_NUMBER = re.compile(NUMBER)
+_VALUE_START = re.compile(r"['\"]|[-+]?\.?\d")
+_MEND = "A row of ANTAB is the day of the year, the time, and then numbers; a / closes a group."
+
+Value = float | str
+
+
+class Token(NamedTuple):
+    text: str
+    line: int
+
+
+@dataclass
+class Row:
+    """`comments` are the comment lines above it, and `remark` is what follows its own !."""
+
+    day: int
+    clock: str
+    values: list[float]
+    remark: str = ""
+    comments: list[str] = field(default_factory=list)
+    line: int = field(default=0, compare=False)
+
+
+@dataclass
+class Group:
+    """`keys` has upper-case names, in order; a flag or the station's code has no values."""
+
+    keys: dict[str, list[Value]]
+    rows: list[Row] = field(default_factory=list)
+    table: list[float] = field(default_factory=list)  # of a GAIN with TABLE: argument, gain, argument, ...
+    comments: list[str] = field(default_factory=list)
+    line: int = field(default=0, compare=False)
+
+    @property
+    def kind(self) -> str:
+        return next((key for key in self.keys if key in KINDS), "")
+
+    @property
+    def station(self) -> str:
+        return next((key for key, values in self.keys.items() if not values and key not in _FLAGS), "")
+
+    def numbers(self, key: str) -> list[float]:
+        return [value for value in self.keys.get(key, []) if isinstance(value, float)]
+
+
+def is_antab(lines: list[str]) -> bool:
+    """`lines` are the first that are not blank. A column called Tsys does not make a table ANTAB."""
+    words = _TOKEN.findall(" ".join(line.partition("!")[0] for line in lines).upper().lstrip(" /"))
+    if "/" in words:
+        keys, after = words[: words.index("/")], "".join(words[words.index("/") + 1 :][:1])
+        opens = bool(set(keys) & set(KINDS)) and not any(_CLOCK.fullmatch(key) for key in keys)
+        if opens and ("=" in keys or (len(keys) == 2 and after.isdigit())):
+            return True
+    # Rows of day and time with a / between their values were meant as ANTAB, and are refused as such.
+    return 2 * sum(
+        bool(re.fullmatch(r"\s*\d{1,3}\s+\d+:[\d:.]+\s+[\d.]+/[\d.]+\s*", s)) for s in lines
+    ) > len(lines)
+
+
+class _Scanner:
+    def __init__(self, text: str, file: str) -> None:
+        self.file, self.index = file, 0
+        self.tokens: list[Token] = []
+        self.remarks: dict[int, str] = {}
+        self.comments: list[Token] = []
+        for number, line in enumerate(text.split("\n"), 1):
+            code, mark, comment = line.partition("!")
+            found = [Token(word, number) for word in _TOKEN.findall(code)]
+            self.tokens += found
+            if mark and found:
+                self.remarks[number] = comment.strip()
+            elif mark:
+                self.comments.append(Token(comment.rstrip(), number))
+        self.comments.reverse()
+
+    def peek(self, ahead: int = 0) -> str:
+        return self.tokens[self.index + ahead].text if self.index + ahead < len(self.tokens) else ""
+
+    @property
+    def line(self) -> int:
+        return self.tokens[min(self.index, len(self.tokens) - 1)].line
+
+    def take(self) -> str:
+        self.index += 1
+        return self.peek(-1)
+
+    def skip(self, sign: str) -> bool:
+        found = self.peek() == sign
+        self.index += found
+        return found
+
+    def comments_above(self) -> list[str]:
+        found = []
+        while self.comments and self.comments[-1].line < self.line:
+            found.append(self.comments.pop().text)
+        return found
+
+    def bad(self, what: str, mend: str = _MEND) -> FitcalError:
+        return error(
+            f"{quoted(self.peek()) if self.peek() else 'the end of the file'} {what}",
+            mend,
+            file=self.file,
+            line=self.line,
+        )
+
+
+def parse_antab(text: str, file: str) -> list[Group]:
+    scanner, groups = _Scanner(text, file), []
+    while scanner.peek():
+        if scanner.skip("/"):
+            continue
+        group = Group({}, comments=scanner.comments_above(), line=scanner.line)
+        _read_keys(scanner, group)
+        if group.kind in ("TSYS", "TANT"):
+            group.rows = list(_read_rows(scanner))
+        elif "TABLE" in group.keys:
+            while scanner.peek() not in ("/", ""):
+                group.table.append(_read_number(scanner))
+                scanner.skip(",")
+        groups.append(group)
+    if not groups:
+        raise error(
+            "this ANTAB file has no GAIN or TSYS group", "Check that it is the right file.", file=file
+        )
+    return groups
+
+
+def _read_number(scanner: _Scanner) -> float:
+    if not _NUMBER.fullmatch(scanner.peek()):
+        raise scanner.bad("is not a number")
+    value = float(scanner.peek().lower().replace("d", "e"))
+    if not math.isfinite(value):
+        raise scanner.bad("is too large")
+    scanner.take()
+    return value
+
+
+def _read_keys(scanner: _Scanner, group: Group) -> None:
+    opening = scanner.peek()
+    not_antab = error(
+        f"this is not ANTAB: the group that starts with {quoted(opening)} is not a GAIN or TSYS group closed by /",
+        "Start with a line such as TSYS XX /, and put blanks between the values; or save it as a plain table.",
+        file=scanner.file,
+        line=group.line,
+    )
+    while scanner.peek() != "/":
+        if not re.fullmatch(r"[A-Za-z][\w/+-]*", scanner.peek()):
+            raise not_antab
+        key = scanner.take().upper()
+        values = group.keys[key] = []
+        expected = scanner.skip("=")
+        while expected or (key not in _FLAGS and _VALUE_START.match(scanner.peek())):
+            if (word := scanner.peek()) in ("", "/", "=", ",", "'", '"'):
+                raise scanner.bad(f"cannot be a value of {key}", "Write KEY=1.0,2.0 or KEY='R1','L1'.")
+            values.append(_read_number(scanner) if _NUMBER.fullmatch(word) else scanner.take().strip("'\""))
+            expected = scanner.skip(",") and scanner.peek() != "/"
+        if any(_CLOCK.fullmatch(str(value)) for value in values):
+            raise not_antab
+    scanner.take()
+    if not group.kind:
+        raise not_antab
+    if group.kind == "GAIN" and not group.keys.keys() & set(CURVES):
+        raise error(
+            "this GAIN group has no curve type",
+            "Add ELEV, or ALTAZ for the zenith angle.",
+            file=scanner.file,
+            line=group.line,
+        )
+
+
+def _read_rows(scanner: _Scanner) -> Iterator[Row]:
+    """Line breaks mean nothing: a row starts wherever a time of day comes next but one."""
+    while scanner.peek() not in ("/", "") and scanner.peek().upper() not in KINDS:
+        if not (re.fullmatch(r"[0-9]{1,3}", scanner.peek()) and _CLOCK.fullmatch(scanner.peek(1))):
+            raise scanner.bad("does not start a row")
+        comments, line = scanner.comments_above(), scanner.line
+        row = Row(int(scanner.take()), scanner.take(), [], comments=comments, line=line)
+        while (
+            scanner.peek() not in ("/", "")
+            and ":" not in scanner.peek(1)
+            and scanner.peek().upper() not in KINDS
+        ):
+            line = scanner.line
+            row.values.append(_read_number(scanner))
+        if scanner.peek() == "/" and _NUMBER.fullmatch(scanner.peek(1)):
+            raise scanner.bad("stands between two values")
+        row.remark = scanner.remarks.get(line, "")
+        yield row
+
+
+def _format_number(value: float) -> str:
+    """With a decimal point and a signed exponent, which is all that some readers accept."""
+    mantissa, _, exponent = repr(float(value)).upper().partition("E")
+    return mantissa + ".0" * ("." not in mantissa) + f"E{exponent}" * bool(exponent)
+
+
+def format_antab(groups: list[Group]) -> str:
+    lines = []
+    for group in groups:
+        lines += [f"!{comment}" for comment in group.comments]
+        words = []
+        for key, values in group.keys.items():
+            shown = [_format_number(v) if isinstance(v, float) else f"'{v}'" for v in values]
+            words += [f"{key}={shown[0]}", *shown[1:]] if shown else [key]
+            words[len(words) - len(shown) : -1] = [f"{word}," for word in words[len(words) - len(shown) : -1]]
+        lines += _wrapped([*words, "/"])
+        for row in group.rows:
+            lines += [f"!{comment}" for comment in row.comments]
+            lines.append(
+                " ".join([f"{row.day:03}", row.clock, *map(_format_number, row.values)])
+                + f" ! {row.remark}" * bool(row.remark)
+            )
+        lines += [
+            " ".join(map(_format_number, group.table[i : i + 2])) for i in range(0, len(group.table), 2)
+        ]
+        lines += ["/"] * (group.kind in ("TSYS", "TANT") or "TABLE" in group.keys)
+    return "\n".join(lines) + "\n"
+
+
+def _wrapped(words: list[str]) -> list[str]:
+    lines = [""]
+    for word in words:
+        if len(lines[-1]) + len(word) > 78:
+            lines.append("    ")
+        lines[-1] += word if not lines[-1].strip() or lines[-1].endswith(",") else f" {word}"
+    return lines

@@ -1,0 +1,121 @@
+"""The groups of an ANTAB file as tables, with what observatories put in its comments."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fitcal import dates
+from fitcal.data.antab import Group, Row, parse_antab
+from fitcal.data.records import LABEL, from_records
+from fitcal.data.rxg import GainCurve
+from fitcal.data.table import Table
+
+_VLBA_COLUMN = re.compile(r"\s*(\d{1,3})\s+\S+\s+\w\s+([RL])CP\s.*\s(\d+\.?\d*)MHz\s+\S+\s*")
+_EVN_COLUMN = re.compile(r"\s*Column (\d{1,3}) = ([RL])\d+:[^,]*,\s*(\d+\.?\d*) MHz.*")
+_SOURCE = re.compile(r"source=(\S+)|^\s*\w+\s+\w+\s+(\S+)/\d+\s+\d+-\d\d:")
+_MJD = re.compile(r"\(MJD\):\s*(\d{5})\b")
+_ELEVATION = re.compile(r"(?:el\w*\s*[=:]?\s*)?(\d{1,2}(?:\.\d*)?)", re.IGNORECASE)
+
+_READING = {"station": LABEL, "day": "d", "time": "MJD", "source": LABEL, "elevation": "deg", "column": ""}
+_READING |= {"columns": "", "index": LABEL, "polarisation": LABEL, "frequency": "MHz"}
+_GAIN = {"station": LABEL, "curve": LABEL, "dpfu_r": "K/Jy", "dpfu_l": "K/Jy", "low": "MHz", "high": "MHz"}
+_GAIN |= {f"c{n}": "" for n in range(10)}
+
+
+def read_antab(text: str, file: str, year: int | None) -> list[Table]:
+    """`tsys` and `tant` have one row for each value, because the columns may change from row to row."""
+    groups = parse_antab(text, file)
+    if year is None and (mjd := _MJD.search(text)):
+        year = dates.to_datetime(float(mjd[1])).year
+    tables = []
+    for kind, name in (("TSYS", "t_sys"), ("TANT", "t_ant")):
+        skipped: list[tuple[int, str]] = []
+        if rows := [
+            r for group in groups if group.kind == kind for r in _readings(group, name, year, skipped)
+        ]:
+            tables.append(from_records(kind.lower(), _READING | {name: "K", "ratio": ""}, rows, skipped))
+    gains = [group for group in groups if group.kind == "GAIN"]
+    if gains:
+        tables.append(from_records("gain", _GAIN, [_gain(group) for group in gains]))
+    if points := [point for group in gains for point in _curve(group)]:
+        tables.append(from_records("curve", {"station": LABEL, "elevation": "deg", "gain": ""}, points))
+    return tables or [from_records("tsys", {}, [])]
+
+
+def _readings(
+    group: Group, name: str, year: int | None, skipped: list[tuple[int, str]]
+) -> Iterator[dict[str, Any]]:
+    factor, offset = (*group.numbers("FT"), 1.0)[0], (*group.numbers("TIMEOFF"), 0.0)[0] / 86400
+    low, high = (
+        (*group.numbers("RANGE"), 0.0, np.inf)[:2] if len(group.numbers("RANGE")) != 1 else (0.0, np.inf)
+    )
+    labels = [str(label) for label in group.keys.get("INDEX", [])]
+    described: dict[int, dict[str, Any]] = {}
+    about: dict[str, Any] = {"station": group.station}
+    for row in group.rows:
+        _read_comments(row, described, about)
+        expected = len(labels) or len(described) or len(row.values)
+        if len(row.values) != expected or not row.values:
+            skipped.append((row.line, f"{len(row.values)} values where {expected or 'some'} are expected"))
+            continue
+        day = row.day + (dates.time_of_day(row.clock) or 0.0) + offset
+        common = about | {"line": row.line, "day": day, "columns": len(row.values)}
+        if year is not None:
+            new_year = row.day < group.rows[0].day - 300
+            common["time"] = (dates.year_day(year + new_year, 1) or np.nan) + day - 1
+        if elevation := _ELEVATION.fullmatch(row.remark):
+            common["elevation"] = float(elevation[1])
+        for column, value in enumerate(row.values, 1):
+            # 999.9 is the format's own flag; the VLBA writes 999.00.
+            missing = value <= 0 or abs(value - 999.9) <= 0.05 or value == 999 or not low <= value <= high
+            own: dict[str, Any] = {
+                "column": column,
+                "ratio" if "SRC/SYS" in group.keys else name: np.nan if missing else factor * value,
+            }
+            if labels:
+                own |= {
+                    "index": labels[column - 1],
+                    "polarisation": "".join(sorted(set(re.findall("[RL]", labels[column - 1].upper())))),
+                }
+            yield common | described.get(column, {}) | own
+
+
+def _read_comments(row: Row, described: dict[int, dict[str, Any]], about: dict[str, Any]) -> None:
+    """A list of columns holds until the next one starts."""
+    for comment in row.comments:
+        if match := _VLBA_COLUMN.fullmatch(comment) or _EVN_COLUMN.fullmatch(comment):
+            if int(match[1]) == 1:
+                described.clear()
+            described[int(match[1])] = {"polarisation": match[2], "frequency": float(match[3])}
+        elif match := _SOURCE.search(comment):
+            about["source"] = match[1] or match[2]
+
+
+def _gain(group: Group) -> dict[str, Any]:
+    dpfu = group.numbers("DPFU")
+    hands = ["dpfu_l"] if "LCP" in group.keys else ["dpfu_r"] if "RCP" in group.keys else ["dpfu_r", "dpfu_l"]
+    row: dict[str, Any] = {"line": group.line, "station": group.station, "curve": _kind(group)}
+    row |= dict(zip(hands, dpfu * 2, strict=False)) | dict(
+        zip(("low", "high"), group.numbers("FREQ"), strict=False)
+    )
+    return row | {f"c{n}": c for n, c in enumerate(group.numbers("POLY"))}
+
+
+def _kind(group: Group) -> str:
+    return next(key for key in group.keys if key in ("ELEV", "ALTAZ", "EQUAT", "GCNRAO"))
+
+
+def _curve(group: Group) -> Iterator[dict[str, Any]]:
+    """Against elevation, whichever angle the card uses. Curves in hour angle, or with an OFFSET, are left out."""
+    if _kind(group) not in ("ELEV", "ALTAZ") or any(group.numbers("OFFSET")):
+        return
+    if group.table:
+        angles, gains = np.array(group.table[: len(group.table) // 2 * 2]).reshape(-1, 2).T
+        elevations = angles if _kind(group) == "ELEV" else 90 - angles
+    else:
+        elevations = np.arange(0, 90.1, 0.5)
+        gains = GainCurve(_kind(group), tuple(group.numbers("POLY") or [1.0])).at(elevations)
+    for elevation, gain in zip(elevations, gains, strict=True):
+        yield {"line": group.line, "station": group.station, "elevation": elevation, "gain": gain}

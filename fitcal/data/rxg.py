@@ -1,0 +1,183 @@
+"""The Field System's receiver files (.rxg), in which a line's meaning comes from its place."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitcal.arrays import Array
+from fitcal.data.records import LABEL, from_records
+from fitcal.data.table import Table
+from fitcal.errors import FitcalError, error, quoted
+from fitcal.units import NUMBER
+
+MOST_COEFFICIENTS, MOST_SPILLOVER_ROWS, MOST_T_CAL_ROWS = 10, 20, 1200
+
+
+@dataclass(frozen=True)
+class GainCurve:
+    """Rising powers of the elevation in degrees or, for ALTAZ, of the zenith angle."""
+
+    kind: str
+    coefficients: tuple[float, ...]
+
+    def at(self, elevation: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(
+                np.polyval(self.coefficients[::-1], elevation if self.kind == "ELEV" else 90 - elevation)
+            )
+
+    def as_kind(self, kind: str) -> "GainCurve":
+        if kind == self.kind:
+            return self
+        turned = np.polynomial.Polynomial(self.coefficients)(np.polynomial.Polynomial([90, -1]))
+        return GainCurve(kind, tuple(np.asarray(turned.coef, float).tolist()))
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """Frequencies are in MHz. `dpfu` and `t_rx` go by polarisation, "lcp" or "rcp", so no order can be lost."""
+
+    lo: tuple[str, tuple[float, ...]]  # "range" or "fixed"; the local oscillator's, not the sky's
+    date: tuple[int, int, int]
+    beam: tuple[str, float]
+    dpfu: dict[str, float]
+    curve: GainCurve
+    opacity_corrected: bool
+    t_cal: tuple[tuple[str, float, float], ...]
+    t_rx: dict[str, float]
+    spillover: tuple[tuple[float, float], ...]
+
+
+def is_rxg(lines: list[str]) -> bool:
+    """`lines` are the first that are neither blank nor comments."""
+    return bool(lines) and re.match(r"\s*(range|fixed)\s+[-+.\d]", lines[0], re.IGNORECASE) is not None
+
+
+class _Lines:
+    def __init__(self, text: str, file: str) -> None:
+        numbered = enumerate(text.split("\n"), 1)
+        self.rest = ((n, line.lower().split()) for n, line in numbered if line.strip() and line[0] != "*")
+        self.file, self.line, self.wanted = file, 0, ""
+        self.words: list[str] = []
+
+    def take(self, wanted: str, *first: str) -> list[str]:
+        self.wanted = wanted
+        self.line, self.words = next(self.rest, (self.line, []))
+        if not self.words or (first and self.words[0] not in first):
+            raise self.bad()
+        return self.words
+
+    def numbers(self, words: list[str], fewest: int, most: int) -> tuple[float, ...]:
+        if not fewest <= len(words) <= most or not all(re.fullmatch(NUMBER, word) for word in words):
+            raise self.bad()
+        values = tuple(float(word.replace("d", "e")) for word in words)
+        if not all(map(math.isfinite, values)):
+            raise self.bad()
+        return values
+
+    def bad(self) -> FitcalError:
+        found = quoted(" ".join(self.words)) if self.words else "the end of the file"
+        mend = "Lines of an .rxg file come in a fixed order, and a comment starts with * in the first column."
+        return error(f"expected {self.wanted}, found {found}", mend, file=self.file, line=self.line)
+
+
+def parse_rxg(text: str, file: str) -> tuple[Receiver, dict[str, list[int]]]:
+    """The receiver, and the lines that the rows of its tables came from."""
+    lines, places = _Lines(text, file), dict[str, list[int]](t_cal=[], spillover=[])
+    kind, *words = lines.take("range or fixed, and the LO frequencies", "range", "fixed")
+    lo = kind, lines.numbers(words, 1 + (kind == "range"), 2)
+    year, *middle, day = map(int, lines.numbers(lines.take("the date"), 2, 3))
+    kind, *words = lines.take("frequency or constant, for the beam", "frequency", "constant")
+    beam = kind, (*lines.numbers(words, kind == "constant", 1), 1.0)[0]
+    hands = lines.take("the polarisations, lcp and rcp", "lcp", "rcp")
+    if len(set(hands)) != len(hands) or not set(hands) <= {"lcp", "rcp"}:
+        raise lines.bad()
+    dpfu = lines.numbers(lines.take("one DPFU for each polarisation"), len(hands), len(hands))
+    places["receiver"] = [lines.line]
+    kind, *words = lines.take("ELEV POLY or ALTAZ POLY, and the coefficients", "elev", "altaz")
+    corrected = words[-1:] == ["opacity_corrected"]
+    if words[:1] != ["poly"]:
+        raise lines.bad()
+    curve = GainCurve(kind.upper(), lines.numbers(words[1 : len(words) - corrected], 1, MOST_COEFFICIENTS))
+    places["curve"], t_cal, spillover = [lines.line], [], []
+    while (words := lines.take("a row of Tcal, or end_tcal_table", "lcp", "rcp", "end_tcal_table"))[0] in (
+        "lcp",
+        "rcp",
+    ):
+        frequency, kelvin = lines.numbers(words[1:], 2, 2)
+        t_cal.append((words[0], frequency, kelvin))
+        places["t_cal"].append(lines.line)
+    t_rx = lines.numbers(lines.take("the receiver temperature"), 1, 2)
+    while (words := lines.take("a row of spillover, or end_spillover_table"))[0] != "end_spillover_table":
+        elevation, kelvin = lines.numbers(words, 2, 2)
+        spillover.append((elevation, kelvin))
+        places["spillover"].append(lines.line)
+    by_hand = [dict(zip(hands, values, strict=False)) for values in (dpfu, t_rx * 2)]
+    date = year, middle[0] if middle else 0, day  # month 0 makes the day a day of the year
+    return Receiver(
+        lo, date, beam, by_hand[0], curve, corrected, tuple(t_cal), by_hand[1], tuple(spillover)
+    ), places
+
+
+def read_rxg(text: str, file: str) -> list[Table]:
+    receiver, places = parse_rxg(text, file)
+    elevations = np.arange(0, 90.1, 0.5)
+    tables: dict[str, tuple[dict[str, str], list[Any]]] = {
+        "receiver": (
+            {"polarisation": LABEL, "dpfu": "K/Jy", "t_rx": "K"},
+            [(hand[0].upper(), dpfu, receiver.t_rx[hand]) for hand, dpfu in receiver.dpfu.items()],
+        ),
+        "curve": (
+            {"elevation": "deg", "gain": ""},
+            list(zip(elevations, receiver.curve.at(elevations), strict=True)),
+        ),
+        "t_cal": (
+            {"polarisation": LABEL, "frequency": "MHz", "t_cal": "K"},
+            [(hand[0].upper(), frequency, kelvin) for hand, frequency, kelvin in receiver.t_cal],
+        ),
+        "spillover": ({"elevation": "deg", "t_spill": "K"}, list(receiver.spillover)),
+    }
+    found = []
+    for name, (units, rows) in tables.items():
+        numbered = zip(rows, places[name] * len(rows), strict=False)
+        if records := [dict(zip(units, row, strict=True)) | {"line": line} for row, line in numbered]:
+            found.append(from_records(name, units, records))
+    return found
+
+
+def format_rxg(receiver: Receiver, comments: tuple[str, ...] = ()) -> str:
+    def row(*cells: object) -> str:
+        return " ".join(f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in cells)
+
+    hands = list(receiver.dpfu)
+    lines = [
+        *(f"* {comment}"[:250] for comment in comments),
+        "* local oscillator, MHz",
+        row(receiver.lo[0], *receiver.lo[1]),
+        "* date",
+        "{} {:02} {:02}".format(*receiver.date),
+        "* beam",
+        row(*receiver.beam),
+        "* polarisations, and the DPFU of each in K/Jy",
+        row(*hands),
+        row(*receiver.dpfu.values()),
+        "* gain curve",
+        row(
+            receiver.curve.kind,
+            "POLY",
+            *receiver.curve.coefficients,
+            *["opacity_corrected"] * receiver.opacity_corrected,
+        ),
+        "* polarisation, sky frequency in MHz, Tcal in K",
+        *(row(*cells) for cells in receiver.t_cal),
+        "end_tcal_table",
+        "* receiver temperature of each polarisation, K",
+        row(*(receiver.t_rx[hand] for hand in hands)),
+        "* elevation in degrees, spillover in K",
+        *(row(*cells) for cells in receiver.spillover),
+        "end_spillover_table",
+    ]
+    return "\n".join(lines) + "\n"

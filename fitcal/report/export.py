@@ -1,0 +1,86 @@
+"""Writing a result, or a receiver or ANTAB file, in a form that other programs read."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from fitcal import limits
+from fitcal.analysis.folder import RESULT
+from fitcal.analysis.record import Record
+from fitcal.analysis.store import read_record
+from fitcal.data import antab, rxg
+from fitcal.data.reader import first_lines
+from fitcal.encoding import decode, read_bytes
+from fitcal.errors import did_you_mean, error, quoted
+from fitcal.report import latex, receiver, tables
+from fitcal.version import __version__
+
+SUFFIXES = {".ecsv": "ecsv", ".csv": "csv", ".tex": "latex", ".rxg": "rxg", ".antab": "antab"}
+
+
+def _text_of(path: Path) -> str:
+    return decode(read_bytes(path, limits.DATA_BYTES), str(path))[0]
+
+
+def _is_result(source: Path) -> bool:
+    return source.is_dir() or source.name == RESULT
+
+
+def write_file(target: Path, write: Callable[[Path], object]) -> None:
+    """By way of a temporary file, so that a failure leaves an earlier one whole."""
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        write(partial)
+        partial.replace(target)
+    except OSError as cause:
+        raise error(f"cannot write {target}: {cause.strerror}", "Check the folder.") from None
+
+
+def export_table(source: Path, target: Path, kind: str, names: list[str], *, budget: bool) -> None:
+    record = read_record(source)
+    for name in names:
+        if name not in record.quantities:
+            raise error(f"the result has no quantity {quoted(name)}", did_you_mean(name, record.quantities))
+    if kind == "latex":
+        text = (latex.budget_tables if budget else latex.results_table)(record, names)
+        write_file(target, lambda path: path.write_text(text, encoding="utf-8"))
+        return
+    grid = (tables.budget_grid if budget else tables.results_grid)(record, names)
+    write_file(
+        target,
+        lambda path: (
+            tables.write_ecsv(grid, record, path) if kind == "ecsv" else tables.write_csv(grid, path)
+        ),
+    )
+
+
+def export_receiver(
+    source: Path,
+    target: Path,
+    kind: str,
+    choices: receiver.Choices,
+    template: Path | None,
+    station: str | None,
+    band: str | None,
+) -> list[str]:
+    """Returns a line on where each part came from."""
+    record: Record | None = None
+    origins: list[str] = []
+    if _is_result(source):
+        record = read_record(source)
+    elif rxg.is_rxg(first_lines(_text_of(source))):
+        template = source
+    if record is None and template is not source:
+        if kind != "antab":
+            raise error(f"{source} is neither a results folder nor an .rxg file", "Give one of those.")
+        text = antab.format_antab(antab.parse_antab(_text_of(source), str(source)))
+    else:
+        base = receiver.BLANK if template is None else rxg.parse_rxg(_text_of(template), str(template))[0]
+        built, origins = receiver.build_receiver(record, base, choices)
+        comments = (f"Written by fitcal {__version__}.", *origins)
+        if kind == "rxg":
+            receiver.check_complete(built)
+            text = rxg.format_rxg(built, comments)
+        else:
+            text = antab.format_antab([receiver.gain_card(built, station, band, comments)])
+    write_file(target, lambda path: path.write_text(text, encoding="ascii", errors="replace", newline="\n"))
+    return origins

@@ -1,0 +1,73 @@
+"""How a data file was read, in words."""
+
+import numpy as np
+from rich.text import Text
+
+from fitcal import dates, units
+from fitcal.analysis.fit_rows import describe_dropped
+from fitcal.data import cells
+from fitcal.data.table import Column, DataFile, Table
+from fitcal.errors import FitcalError, listing
+from fitcal.report import terminal
+
+
+def describe_file(file: DataFile, width: int) -> Text:
+    text = Text().append(terminal.printable(f"{file.label}: {file.format}\n"), "bold")
+    for table in file.tables:
+        span = f", {file.row_word}s {table.lines.min()} to {table.lines.max()}" if len(table.lines) else ""
+        named, count = f"table {table.name}: " if table.name else "", len(table.lines)
+        text.append(terminal.printable(f"\n{named}{count:,} row{'s' * (count != 1)}{span}\n"))
+        problems = [table.header_problem] if table.header_problem else []
+        rows = [["", "column", "unit", "values", "missing"]]
+        for position, column in enumerate(table.columns, 1):
+            try:
+                described = _describe(file, table, column)
+            except FitcalError as failure:
+                described, problems = (
+                    [column.unit_text or "", "cannot be read", ""],
+                    [*problems, *failure.problems],
+                )
+            rows.append([str(position), column.name, *described])
+        text.append_text(terminal.columns(rows, ("dim", "cyan")))
+        if table.skipped:
+            text.append_text(
+                terminal.paragraph("dropped:", describe_dropped(file, table.skipped), "yellow", width)
+            )
+        for problem in problems:
+            text.append_text(
+                terminal.paragraph(
+                    f"{file.row_word} {problem.line}:", f"{problem.message}. {problem.mend}", "yellow", width
+                )
+            )
+    return text
+
+
+def _describe(file: DataFile, table: Table, column: Column) -> list[str]:
+    if not cells.holds_values(column):
+        return [
+            "text",
+            listing([label[:20] for label in dict.fromkeys(column.cells.tolist()) if label], 4),
+            "",
+        ]
+    numbers = cells.to_numbers(
+        file, table, column, angle=column.unit is not None and units.is_angle(column.unit)
+    )
+    unit = column.unit if numbers.unit is None else numbers.unit
+    named = (
+        units.unit_name(unit)
+        if unit is not None
+        else f"{column.unit_text} (unknown)"
+        if column.unit_text
+        else ""
+    )
+    known = numbers.values[np.isfinite(numbers.values)]
+    ends = [known.min(), known.max()] if known.size else []
+    digits = 11 if known.size and np.ptp(known) < 1e-4 * np.abs(known).max() else 7
+    if (numbers.is_date or column.unit_text == "MJD") and all(0 < end < 1e6 for end in ends):
+        named, span = "date", " to ".join(dates.to_datetime(end).isoformat(" ", "seconds") for end in ends)
+    else:
+        span = " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in ends))
+    if numbers.values.ndim > 1:
+        return [named, f"{span}; {numbers.values.shape[1]} to a row", ""]
+    lines = list(dict.fromkeys(table.lines[np.isnan(numbers.values)].tolist()))
+    return [named, span, f"{file.row_word} {listing(lines, 4)}" if lines else ""]
