@@ -1,16 +1,21 @@
 """The functions of the package's top level."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fitcal.analysis.evaluation import evaluate_plan, one_thread
+from fitcal.analysis.campaign.executors import Placement
+from fitcal.analysis.evaluation import Evaluator
 from fitcal.analysis.folder import check_writable
-from fitcal.analysis.plan import make_plan
-from fitcal.analysis.record import make_record
+from fitcal.analysis.planner import make_plan
+from fitcal.analysis.recording import make_record
+from fitcal.analysis.resuming import kept_campaign
 from fitcal.analysis.store import read_record
+from fitcal.analysis.threads import one_thread
 from fitcal.config.document import Document, from_mapping, read_document
+from fitcal.errors import error
+from fitcal.progress import Progress, silent
 from fitcal.report.writer import write_results
 from fitcal.result import Result
 
@@ -27,27 +32,52 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     plots: bool = True,
-    progress: Callable[[str], None] | None = None,
+    item_plots: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Evaluate a config, given as the path of a YAML file or as a mapping.
 
     `method` ("mcmc" or "linear"), `draws`, `seed` and `coverage` replace the config's keys of those names,
     whose defaults are "mcmc", 4000, 1 and 0.95. `overrides` sets any keys, as in {"inputs.t_cold": "11 K"}.
-    Nothing is written unless `out` names a folder. `progress` is told in words what is being done.
+    Nothing is written unless `out` names a folder.
+
+    The items of a repeated fit run in `jobs` processes (by default one for each core, if there is work enough)
+    or on the Dask cluster at `scheduler`. `item_plots` plots them all, and not only those with a warning.
+    `progress` is called with a message, and the numbers of items done and to do, or zeros.
 
     Raises `FitcalError` for a bad config or bad data. A fit that fails does not raise: see `Result.ok`.
     """
-    report = progress or (lambda _: None)
+    if jobs is not None and jobs < 1:
+        raise error(f"{jobs} jobs cannot do anything", "Give 1 or more.")
+    progress, placement = progress or silent, Placement(jobs, scheduler)
     document = open_config(config, overrides, method=method, draws=draws, seed=seed, coverage=coverage)
     with one_thread():
-        report("reading the config and the data")
+        progress("reading the config and the data", 0, 0)
         plan = make_plan(document)
-        if out is not None:
-            check_writable(Path(out))
-        record = make_record(plan, evaluate_plan(plan, report))
-    if out is not None:
-        record = write_results(record, Path(out), plots=plots, progress=report)
-    return Result(record)
+        if out is None:
+            return Result(
+                make_record(plan, Evaluator(plan, progress, placement).run(), item_plots=item_plots)
+            )
+        check_writable(Path(out))
+        if not plan.repeated:
+            return Result(
+                write_results(
+                    make_record(plan, Evaluator(plan, progress).run()),
+                    Path(out),
+                    plots=plots,
+                    progress=progress,
+                )
+            )
+        with kept_campaign(plan, Path(out), (plots, item_plots), progress) as cache:
+            if cache is not None:
+                record = make_record(
+                    plan, Evaluator(plan, progress, placement, cache).run(), item_plots=item_plots
+                )
+                write_results(record, Path(out), plots=plots, progress=progress)
+                del record
+            return load(out)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -14,6 +14,11 @@ class Problem:
     file: str = ""
     line: int | None = None
 
+    @property
+    def sentence(self) -> str:
+        """On one line."""
+        return f"{replace(self, mend='')}. {self.mend}".strip()
+
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}" if self.file and self.line else self.file
         text = f"{place}: {self.message}" if place else self.message

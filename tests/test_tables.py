@@ -282,8 +282,10 @@ def test_check_finds_errors_without_fitting(tmp_path):
 
 
 @pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), (" ", ".")])
-def test_a_large_file_is_read_like_a_small_one(separator, mark):
-    lines = [separator.join([f"2024-03-03T13:30:{i % 60:02}", f"{i}{mark}25", "on"]) for i in range(40_000)]
+@pytest.mark.parametrize("numeric", [False, True])
+def test_a_large_file_is_read_like_a_small_one(separator, mark, numeric):
+    first, last = ("2024030313300", "1000000") if numeric else ("2024-03-03T13:30:", "on")
+    lines = [separator.join([f"{first}{i % 60:02}", f"{i}{mark}25", last]) for i in range(40_000)]
     header = separator.join(["time", "y", "state"])
     lines[20_000:20_000] = [header, "", lines[0].replace(f"0{mark}25", "n/a"), lines[0] + separator + "7"]
     lines[35_000] = lines[35_000].replace(f"34996{mark}25", f"3{mark}499625D4")

@@ -10,17 +10,18 @@ from fitcal import units
 from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
 from fitcal.inference import summary
-from fitcal.inference.linear import CORRELATIONS, Linear, combine, coverage_factor
+from fitcal.inference.linear import CORRELATIONS, Linear, Source, combine, coverage_factor
 
 
 def strict(value: Any) -> Any:
     """Plain JSON types, with null for whatever is not finite."""
-    if isinstance(value, Mapping):
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, list | tuple):
         return [strict(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return strict(value.tolist()) if isinstance(value, np.generic | np.ndarray) else value
 
 
 def as_shown(estimate: Estimate) -> Estimate:
@@ -53,9 +54,11 @@ def quantity_record(
         "converged": estimate.converged,
         "budget": _budget(linear),
     }
-    if valid is False and kind != "input" and posterior and estimate.draws is not None:
-        labels = dict.fromkeys(source.label for source in linear.terms)
-        drawn = {label: sources[label] for label in labels if label in sources}
+    labels = dict.fromkeys(source.label for source in linear.terms)
+    # Without the draws of every source, those that lack them would pass for non-linearity.
+    traceable = labels.keys() <= sources.keys()
+    if valid is False and kind != "input" and posterior and estimate.draws is not None and traceable:
+        drawn = {label: sources[label] for label in labels if sources[label].size}
         correlated = any(row.label == CORRELATIONS for row in linear.budget())
         shares = summary.variance_shares(estimate.draws, drawn, correlated=correlated)
         record["budget_mcmc"] = [
@@ -111,3 +114,22 @@ def sensitivity_record(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
     }
     terms = {name: {s.key: term for s, term in e.linear.terms.items()} for name, e in estimates.items()}
     return dict(strict({"sources": described, "terms": terms}))
+
+
+def linear_of(value: float | None, terms: Mapping[str, Any], sources: Mapping[str, Any]) -> Linear:
+    """The inverse of `sensitivity_record`, for one quantity."""
+    found = {}
+    for key, term in terms.items():
+        found[Source(key, **sources[key] | {"dof": sources[key]["dof"] or math.inf})] = np.array(term, float)
+    return Linear(math.nan if value is None else value, found)
+
+
+def estimate_of(entry: Mapping[str, Any], linear: Linear, draws: Array | None) -> Estimate:
+    """The inverse of `as_shown`: a stored quantity in its working unit."""
+    unit, scale, offset = units.to_working(units.parse_unit(entry["unit"]))
+    if offset:
+        linear, draws = (
+            combine(linear.value * scale + offset, [(scale, linear)]),
+            None if draws is None else draws * scale + offset,
+        )
+    return Estimate(units.unit_name(unit), linear, draws, entry["converged"])

@@ -1,22 +1,29 @@
 """Running a plan: every quantity in turn, by the linear method and by draws."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import ChainMap, Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from fitcal.analysis.campaign.cache import Cache
+from fitcal.analysis.campaign.executors import Placement
+from fitcal.analysis.campaign.reductions import Reducer, Reduction
+from fitcal.analysis.campaign.repeated import Repeated
+from fitcal.analysis.campaign.running import Campaign, run_campaign
+from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.analysis.fit_binding import BoundFit
+from fitcal.analysis.fit_outline import split_name
 from fitcal.analysis.fit_problem import find_starts, pose, require_rows
-from fitcal.analysis.fitting import Progress, draw_count, run_fit
+from fitcal.analysis.fitting import draw_count, run_fit
 from fitcal.analysis.inputs import evaluate_group
-from fitcal.analysis.plan import Plan
-from fitcal.analysis.quantity import Estimate, Formula, Remarks
+from fitcal.analysis.plan import Plan, Step
+from fitcal.analysis.quantity import Estimate, Formula, Notice, Remarks, failed
 from fitcal.arrays import Array
 from fitcal.config.loader import Problems
+from fitcal.errors import FitcalError
+from fitcal.progress import Progress, silent
 
 
 @dataclass
@@ -28,85 +35,164 @@ class Evaluation:
     )  # the draws of each budget row, (draws, components)
     fits: dict[str, dict[str, Any]] = field(default_factory=dict)
     views: dict[str, Array] = field(default_factory=dict)  # by "FIT/name"
+    campaigns: dict[str, Campaign] = field(default_factory=dict)
+    reductions: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
 
-    def add(self, estimates: dict[str, Estimate], kind: str) -> None:
+    def add(self, estimates: Mapping[str, Estimate], kind: str) -> None:
         self.estimates |= estimates
         self.kinds |= dict.fromkeys(estimates, kind)
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own, which must be loaded to be found)
+class Evaluator:
+    """`cache` keeps the items of repeated fits; without one they go to a temporary file."""
 
-    return ThreadpoolController()
+    def __init__(
+        self,
+        plan: Plan,
+        progress: Progress = silent,
+        placement: Placement | None = None,
+        cache: Cache | None = None,
+    ) -> None:
+        self.plan, self.progress, self.placement, self.cache = plan, progress, placement or Placement(), cache
+        self.settings, self.problems = plan.config.settings, Problems(plan.config.document)
+        self.found, self.draws = Evaluation(), draw_count(self.settings)
+        self.reduced: dict[str, Estimate] = {}
 
+    def run(self) -> Evaluation:
+        self._inputs()
+        for name, step in self.plan.steps.items():
+            owner = step.owner if isinstance(step, Reduction) else name
+            with self.problems.at("fits" if owner in self.plan.config.fits else "derived", owner):
+                self._step(name, step)
+            self.problems.check()
+        return self.found
 
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """The matrices are small, so threads only waste time; and sums must not depend on how many there are."""
-    with _thread_pools().limit(limits=1):
-        yield
+    def check(self) -> Remarks:
+        """Everything that can be checked without fitting: whatever rests on the inputs and the data alone."""
+        self.draws = None
+        self._inputs()
+        for name, step in self.plan.steps.items():
+            ready = self.plan.uses[name] <= self.found.estimates.keys()
+            with (
+                self.problems.at("derived" if isinstance(step, Formula) else "fits", name),
+                np.errstate(all="ignore"),
+            ):
+                if isinstance(step, BoundFit):
+                    self.found.remarks.extend(step.remarks)
+                    require_rows(step)
+                    if (
+                        ready
+                        and (posed := pose(step, self.found.estimates, None))
+                        and step.outline.model is None
+                    ):
+                        find_starts(posed)
+                elif isinstance(step, Repeated):
+                    self.found.remarks.extend(step.check_items(self.progress))
+                elif ready and isinstance(step, Formula):
+                    self._formula(name, step, self.found.estimates)
+        self.problems.check()
+        return self.found.remarks
 
+    def _inputs(self) -> None:
+        plan, found, inputs = self.plan, self.found, dict[str, Estimate]()
+        found.remarks.extend(plan.remarks)
+        for names, correlation in plan.groups:
+            inputs |= evaluate_group(
+                {name: plan.inputs[name] for name in names}, correlation, self.settings.seed, self.draws
+            )
+        found.add({name: inputs[name] for name in plan.inputs} | plan.stored, "input")
+        found.sources |= {
+            name: e.draws[:, None] for name, e in inputs.items() if e.draws is not None and e.linear.terms
+        }
+        found.sources |= plan.stored_sources
 
-def evaluate_plan(plan: Plan, progress: Progress) -> Evaluation:
-    settings, problems = plan.config.settings, Problems(plan.config.document)
-    found = _evaluate_inputs(plan, draw_count(settings))
-    for name, step in plan.steps.items():
-        if isinstance(step, BoundFit):
-            with problems.at("fits", name):
-                outcome = run_fit(step, found.estimates, settings, progress)
-                found.add(outcome.estimates, "fit")
-                found.fits[name] = outcome.record
-                found.sources |= outcome.sources
-                found.views |= {f"{name}/{key}": array for key, array in outcome.view.items()}
-                found.remarks.extend(outcome.remarks)
+    def _known(self, name: str) -> Mapping[str, Estimate]:
+        """The quantities so far, with the single items that an entry names."""
+        parts = {used: split_name(used) for used in self.plan.uses[name]}
+        items = {
+            used: self.found.campaigns[fit].estimate(key, result)
+            for used, (fit, key, result) in parts.items()
+            if key is not None
+        }
+        return ChainMap(self.found.estimates, self.reduced, items)
+
+    def _step(self, name: str, step: Step) -> None:
+        found, known = self.found, self._known(name)
+        if isinstance(step, Formula):
+            self._formula(name, step, known)
+        elif isinstance(step, BoundFit):
+            self._fit(step, known)
+        elif isinstance(step, Repeated):
+            self.cache = self.cache or Cache(None)
+            found.campaigns[name] = run_campaign(
+                step, known, found.sources, found.campaigns, self.cache, self.placement, self.progress
+            )
+        elif isinstance(step, Reduction):
+            self.progress(f"{step.owner}: averaging", 0, 0)
+            reducer = Reducer(name, step, known, found.campaigns, self.settings)
+            self.reduced[name], record = reducer.run()
+            found.reductions.setdefault(step.owner, []).append(record)
+            found.remarks.warnings += reducer.warnings
         else:
-            with problems.at("derived", name):
-                _evaluate_formula(name, step, found, draw_count(settings))
-        problems.check()
-    return found
+            self._second_level(name, step, known)
 
+    def _formula(self, name: str, formula: Formula, known: Mapping[str, Estimate]) -> None:
+        sources = (source for symbol in formula.term.tree.symbols for source in known[symbol].linear.terms)
+        after_fit = any(self.found.kinds.get(source.key) != "input" for source in sources)
+        estimate, notices = formula.outcome(name, known, self.draws, after_fit=after_fit)
+        self.found.add({name: estimate}, "derived")
+        self.found.remarks.warnings += notices
 
-def check_plan(plan: Plan) -> Remarks:
-    """Everything that can be checked without fitting: whatever rests on the inputs and the data alone."""
-    found, problems = _evaluate_inputs(plan, None), Problems(plan.config.document)
-    for name, step in plan.steps.items():
-        ready = all(used in found.estimates for used in plan.uses[name])
-        with (
-            problems.at("fits" if isinstance(step, BoundFit) else "derived", name),
-            np.errstate(all="ignore"),
-        ):
-            if isinstance(step, BoundFit):
-                found.remarks.extend(step.remarks)
-                require_rows(step)
-                if ready:
-                    find_starts(pose(step, found.estimates, None))
-            elif ready:
-                _evaluate_formula(name, step, found, None)
-    problems.check()
-    return found.remarks
+    def _fit(self, fit: BoundFit, known: Mapping[str, Estimate]) -> None:
+        found, outcome = self.found, run_fit(fit, known, self.settings, self.progress)
+        found.add(outcome.estimates, "fit")
+        found.fits[fit.name] = outcome.record
+        found.sources |= outcome.sources
+        found.views |= {f"{fit.name}/{key}": array for key, array in outcome.view.items()}
+        found.remarks.extend(outcome.remarks)
 
+    def _second_level(self, name: str, step: SecondLevel, known: Mapping[str, Estimate]) -> None:
+        """What goes wrong here could not be seen before the items ran, and must not lose them."""
+        over = step.over.job.name
+        try:
+            fit, shared = step.bind(
+                self.found.campaigns[over], self._upstream(over), known, Problems(self.problems.document)
+            )
+            self._fit(fit, {**known, **shared})
+        except FitcalError as failure:
+            message = " ".join(f"{problem.message}. {problem.mend}" for problem in failure.problems[:3])
+            self.found.remarks.warnings.append(Notice("fit-failed", message, name))
+            self.found.fits[name] = {
+                "model": step.spec.model,
+                "rows_used": 0,
+                "rows_dropped": 0,
+                "converged": False,
+                "cause": "failed",
+            }
+            self.found.add(
+                {f"{name}.{result}": failed(unit, self.draws) for result, unit in step.results.items()}, "fit"
+            )
 
-def _evaluate_inputs(plan: Plan, draws: int | None) -> Evaluation:
-    found, inputs = Evaluation(), dict[str, Estimate]()
-    found.remarks.extend(plan.remarks)
-    for names, correlation in plan.groups:
-        inputs |= evaluate_group(
-            {name: plan.inputs[name] for name in names}, correlation, plan.config.settings.seed, draws
-        )
-    found.add({name: inputs[name] for name in plan.inputs}, "input")
-    found.sources |= {
-        name: e.draws[:, None] for name, e in inputs.items() if e.draws is not None and e.linear.terms
-    }
-    return found
-
-
-def _evaluate_formula(name: str, formula: Formula, found: Evaluation, draws: int | None) -> None:
-    sources = (
-        source for symbol in formula.term.tree.symbols for source in found.estimates[symbol].linear.terms
-    )
-    after_fit = any(found.kinds.get(source.key) != "input" for source in sources)
-    estimate, notices = formula.outcome(name, found.estimates, draws, after_fit=after_fit)
-    found.add({name: estimate}, "derived")
-    found.remarks.warnings += notices
+    def _upstream(self, name: str) -> dict[str, Estimate]:
+        """All that a repeated fit was given, down through the repeated fits that it was matched with."""
+        known, found = self._known(name), {}
+        for used in sorted(self.plan.uses[name]):
+            if used in known:
+                found[used] = known[used]
+                continue
+            fit, _, result = split_name(used)
+            campaign = self.found.campaigns[fit]
+            # With an item for each of this fit's, none is shared, and their draws need not be read.
+            partners = Counter(
+                campaign.plan.matcher.key_for(d.item)
+                for d in self.found.campaigns[name].done.values()
+                if not d.error
+            )
+            found |= {
+                f"{fit}[{key}].{result}": campaign.estimate(key, result)
+                for key, count in partners.items()
+                if count > 1
+            }
+            found |= self._upstream(fit)
+        return found

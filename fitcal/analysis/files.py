@@ -1,6 +1,7 @@
 """Opening the table that a fit's `data` entry names."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ class Files:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.hashes: dict[str, str] = {}  # by the name that the config uses
+        self.simulated = False
         self._opened: dict[tuple[str, ReadOptions], DataFile] = {}
 
     def open(self, spec: DataSpec, fit: str) -> DataFile:
@@ -42,10 +44,15 @@ class Files:
             )
             self.hashes[f"({fit})"] = file.sha256
             return file
+        if re.search(r"[*{]", spec.file) and not path_of(spec.file, self.folder).exists():
+            raise error(
+                f"{spec.file} is a pattern, but the fit is not repeated", "Add each: file to the fit."
+            )
         if (spec.file, options) not in self._opened:
             self._opened[spec.file, options] = read_file(path_of(spec.file, self.folder), options)
         file = self._opened[spec.file, options]
         self.hashes[shown_path(spec.file)] = file.sha256
+        self.simulated |= file.simulated
         return file
 
 

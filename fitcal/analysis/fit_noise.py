@@ -38,6 +38,7 @@ def bind_noise(scope: FitScope, rows: Rows) -> BoundNoise:
         (spec.sigma and spec.radiometer, "has both sigma and radiometer", "Keep one."),
         (stated and spec.prior, "a stated noise has no prior", "Remove prior, or sigma."),
         (spec.abscissa and not stated, "abscissa needs a stated noise on the response", "Add sigma:."),
+        (spec.scatter and not stated, "an estimated noise holds all the scatter already", "Remove scatter."),
         (spec.along and not spec.correlated, "along has no effect", "Add correlated: true."),
     ):
         if wrong:

@@ -70,9 +70,15 @@ def outline_fit(
     return outline if len(problems.found) == before else None
 
 
+def split_name(name: str) -> tuple[str, str | None, str]:
+    """The entry of the config, the item and the result: `tip`, `a` and `tau` for `tip[a].tau`."""
+    match = re.match(r"([^.\[]*)(?:\[([^\]]*)\])?\.?(.*)", name, re.DOTALL)
+    assert match is not None
+    return match[1], match[2], match[3]
+
+
 def fit_of(name: str) -> str:
-    """The entry of the config that makes a quantity: `tip` for `tip.tau` and for `tip[a].tau`."""
-    return re.split(r"[.\[]", name, maxsplit=1)[0]
+    return split_name(name)[0]
 
 
 def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Request:
@@ -210,6 +216,8 @@ class _Tracer:
 
     def column(self, name: str) -> Request | None:
         """Columns come before outer names, but a column that matches only loosely comes after them."""
+        if name in self.spec.inputs:
+            return None
         if name in self.present:
             return self.known[name]
         request = request_for(name, self.spec)

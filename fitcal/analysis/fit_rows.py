@@ -14,7 +14,7 @@ from fitcal.arrays import Indices, Mask
 from fitcal.config.loader import Problems
 from fitcal.data import lookup
 from fitcal.data.lookup import Series
-from fitcal.data.table import DataFile, match_key
+from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION
@@ -23,6 +23,7 @@ from fitcal.units import ONE, describe
 
 # Elevations in radians end at pi; in degrees no scan stays so low.
 _RADIAN_LIKE = 3.2
+NOTHING_LEFT = "no row is left to fit"
 _ELEVATION_KEYS = {ELEVATION.name, *ELEVATION.aliases}
 
 
@@ -177,9 +178,7 @@ def _no_rows(file: DataFile, rows: Rows) -> FitcalError:
             file=file.label,
             line=line,
         )
-    return error(
-        f"no row of {file.label} is left to fit", "Check where: against the columns' ranges and units."
-    )
+    return error(f"{file.label}: {NOTHING_LEFT}", "Check where: against the columns' ranges and units.")
 
 
 def _check_range(column: Column, rows: Rows, file: DataFile) -> None:
@@ -196,16 +195,6 @@ def _check_range(column: Column, rows: Rows, file: DataFile) -> None:
         )
     mend = "Correct it, declare it with missing: [CODE], or leave such rows out with where:."
     raise error(message, mend, file=file.label, line=int(rows.lines[wrong[0]]))
-
-
-def describe_dropped(file: DataFile, dropped: list[tuple[int, str]]) -> str:
-    by_reason: dict[str, list[int]] = {}
-    for line, reason in dropped:
-        by_reason.setdefault(reason, []).append(line)
-    plural = {reason: "s" * (len(lines) > 1) for reason, lines in by_reason.items()}
-    return "; ".join(
-        [f"{file.row_word}{plural[r]} {listing(lines)} ({r})" for r, lines in by_reason.items()][:6]
-    )
 
 
 def dropped_notice(fit: str, file: DataFile, dropped: list[tuple[int, str]]) -> Notice:

@@ -143,6 +143,8 @@ class FitScope:
         if is_output and name in self.results:
             return self.results[name]
         insider = author == OWN or is_output
+        if not insider and name in outline.spec.inputs:
+            return self.outer[name]
         if not insider and name in outline.arguments and (name in self.columns or name in self.outer):
             return self.columns.get(name) or self.outer[name]
         if name in outline.parameters:

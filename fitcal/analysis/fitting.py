@@ -1,6 +1,7 @@
 """Running one fit: the optimum and its budget, the draws, and what should be said about them."""
 
 import hashlib
+import math
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +13,9 @@ from scipy import special
 from fitcal import units
 from fitcal.analysis import diagnostics, views
 from fitcal.analysis.fit_binding import BoundFit
+from fitcal.analysis.fit_outline import fit_of
 from fitcal.analysis.fit_problem import Posed, find_starts, pose
+from fitcal.analysis.fit_scatter import with_scatter
 from fitcal.analysis.quantity import Estimate, Notice, Remarks, failed, newly_lost, non_finite, unphysical
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
@@ -24,8 +27,7 @@ from fitcal.inference.linear import Linear, Source, combine
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.sampler import Samples, sample
 from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
-
-Progress = Callable[[str], None]
+from fitcal.progress import Progress
 
 
 @dataclass
@@ -62,9 +64,11 @@ def run_fit(
     try:
         if lost := sorted(name for name in fit.outline.outer if name in known and known[name].failed):
             raise ArithmeticError(f"{lost[0]}, which it uses, has no value")
-        progress(f"{fit.name}: fitting {len(rows.lines):,} rows")
+        progress(f"{fit.name}: fitting {len(rows.lines):,} rows", 0, 0)
         # Trial points overflow as a matter of course; what is not finite is dealt with where it lands.
         with np.errstate(all="ignore"):
+            if fit.outline.spec.noise.scatter:
+                fit, record["scatter"] = with_scatter(fit, known)
             _Fitting(pose(fit, known, draws), known, settings, outcome).run(progress)
     except (ArithmeticError, np.linalg.LinAlgError) as cause:
         record |= {"converged": False, "cause": "failed"}
@@ -84,6 +88,12 @@ class _Fitting:
     ) -> None:
         self.posed, self.fit, self.problem, self.name = posed, posed.fit, posed.problem, posed.fit.name
         self.known, self.settings, self.outcome, self.draws = known, settings, outcome, draw_count(settings)
+
+    def source(self, what: str, dof: float = math.inf) -> Source:
+        """Each item of a repeated fit has errors of its own, but they all share a row of a budget."""
+        return Source(
+            f"{self.name}.{what}", f"{fit_of(self.name)}.{what}", dof, unbounded=what == "undetermined"
+        )
 
     def warn(self, code: str, message: str) -> None:
         self.outcome.remarks.warnings.append(Notice(code, message, self.name))
@@ -134,9 +144,9 @@ class _Fitting:
             upstream,
             generator(self.settings.seed, "fit", self.name),
             self.settings.max_steps,
-            lambda steps: progress(f"{self.name}: sampling, step {steps}"),
+            lambda steps: progress(f"{self.name}: sampling, step {steps}", 0, 0),
         )
-        self.outcome.sources[f"{self.name}.noise"] = samples.own
+        self.outcome.sources[self.source("noise").label] = samples.own
         lost = newly_lost(samples.theta[:, 0], (self.known[name] for name in self.posed.outer))
         if lost and samples.checks is not None:
             self.outcome.remarks.warnings.append(non_finite("The model", lost, self.draws, fit=self.name))
@@ -169,19 +179,22 @@ class _Fitting:
         self, optimum: Optimum, sensitivity: Sensitivity, samples: Samples | None, cuts: list[EndCut]
     ) -> None:
         name, spread, parameters = self.name, optimum.spread, self.fit.parameters
-        own = {Source(f"{name}.noise", f"{name}.noise", optimum.noise.dof): spread.noise}
+        own = {self.source("noise", optimum.noise.dof): spread.noise}
         for (j, _), column in zip(self.problem.pulled, spread.priors.T, strict=True):
-            label = f"{name}.{parameters[j].name}.prior"
-            own[Source(label, label)] = column[:, None]
+            own[prior := self.source(f"{parameters[j].name}.prior")] = column[:, None]
+            # In the draws a prior cannot be told from the noise, whose row therefore takes both.
+            self.outcome.sources[prior.label] = np.empty((self.draws or 0, 0))
         if spread.free.size:
-            own[Source(f"{name}.undetermined", f"{name}.undetermined", unbounded=True)] = spread.free
+            own[self.source("undetermined")] = spread.free
         theta, hyper = (None, None) if samples is None else (samples.theta, samples.hyper)
         if self.fit.outline.spec.model_error and cuts:
-            label, shift = f"{name}.model_error", max(cuts, key=lambda cut: cut.size).shift
-            own[Source(label, label)] = shift[:, None]
+            source, shift = self.source("model_error"), max(cuts, key=lambda cut: cut.size).shift
+            own[source] = shift[:, None]
             if theta is not None:
-                normal = special.ndtri(stratified(generator(self.settings.seed, label), len(theta)))[:, None]
-                theta, self.outcome.sources[label] = theta + normal * shift, normal
+                normal = special.ndtri(stratified(generator(self.settings.seed, source.key), len(theta)))[
+                    :, None
+                ]
+                theta, self.outcome.sources[source.label] = theta + normal * shift, normal
         elif self.fit.outline.spec.model_error:
             self.warn(
                 "model-error-unknown",
@@ -203,7 +216,7 @@ class _Fitting:
         self.estimate_noise(optimum, sensitivity, hyper)
 
     def estimate_noise(self, optimum: Optimum, sensitivity: Sensitivity, hyper: Array | None) -> None:
-        source = Source(f"{self.name}.noise estimate", f"{self.name}.noise")
+        source = Source(f"{self.name}.noise estimate", self.source("noise").label)
         factor = np.linalg.cholesky(optimum.noise.covariance)
         for result in self.fit.outline.noise_results:
             index = {"drift_length": 0, "white_share": 1, "sigma": -1}[result]

@@ -5,6 +5,7 @@ result.json removed first and put back last: a folder that has a result.json is 
 in between, readers use the backup and the next writer restores it.
 """
 
+import hashlib
 import os
 import shutil
 from collections.abc import Iterator
@@ -77,6 +78,12 @@ def replacing(folder: Path) -> Iterator[Path]:
         finally:
             _restore(folder, previous)
             shutil.rmtree(stage, ignore_errors=True)
+
+
+def state_of(folder: Path) -> str:
+    """Changes if any of the results is replaced, edited or removed."""
+    files = ((name, (folder / name).stat()) for name in sorted(_owned(folder)))
+    return hashlib.sha256(repr([(name, s.st_size, s.st_mtime_ns) for name, s in files]).encode()).hexdigest()
 
 
 def _owned(folder: Path) -> set[str]:

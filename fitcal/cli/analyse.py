@@ -35,6 +35,15 @@ def run(
     ] = None,
     settings: Overrides = None,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no plots.")] = False,
+    item_plots: Annotated[
+        bool, typer.Option("--item-plots", help="Plot every item, not only flagged ones.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes for the items. [default: all cores]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the items on a Dask cluster.")
+    ] = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with status 1 if there is a warning.")
     ] = False,
@@ -54,6 +63,9 @@ def run(
             overrides=console.parse_overrides(settings),
             out=folder,
             plots=not no_plots,
+            item_plots=item_plots,
+            jobs=jobs,
+            scheduler=scheduler,
             progress=progress,
         )
     console.show(
@@ -65,14 +77,16 @@ def run(
 def check(config: Annotated[Path, typer.Argument(help="The YAML file.")], settings: Overrides = None) -> None:
     """Check a config and its data without fitting."""
     from fitcal import api
-    from fitcal.analysis.evaluation import check_plan
-    from fitcal.analysis.plan import make_plan
+    from fitcal.analysis.evaluation import Evaluator
+    from fitcal.analysis.planner import make_plan
     from fitcal.report import terminal
 
     plan = make_plan(api.open_config(config, console.parse_overrides(settings)))
-    remarks = check_plan(plan)
+    with console.progress() as progress:
+        remarks = Evaluator(plan, progress).check()
     console.show(terminal.plan_summary(plan))
     console.show(terminal.remarks([asdict(w) for w in remarks.warnings], remarks.notes, console.width()))
+    raise typer.Exit(int(any(warning.code == "item-failed" for warning in remarks.warnings)))
 
 
 def compare(
@@ -87,7 +101,7 @@ def compare(
     with console.progress() as progress:
         from fitcal import api
         from fitcal.analysis.compare import rank
-        from fitcal.report import rounding, terminal
+        from fitcal.report import rounding, text
 
         for source in sources:
             stored = source.is_dir() or source.suffix == ".json"
@@ -125,6 +139,6 @@ def compare(
             verdict = f"The data {'strongly ' * (second.excess >= 10)}prefer {best.name}."
         if best.name in correlated:
             verdict += " Its residuals are correlated, which inflates every difference: add noise: {correlated: true}."
-        console.show(terminal.columns(rows, ("cyan",)).append(f"{verdict}\n\n"))
+        console.show(text.columns(rows, ("cyan",)).append(f"{verdict}\n\n"))
     if left_out:
         console.show(f"Not ranked, for want of another sound fit to the same data: {', '.join(left_out)}.\n")

@@ -32,13 +32,11 @@ def models(
 ) -> None:
     """Show a model's equation, arguments and units, and a config to start from."""
     from fitcal.models import MODELS
-    from fitcal.report import terminal
     from fitcal.report.model_help import describe_model
+    from fitcal.report.text import columns
 
     if name is None:
-        listed = terminal.columns(
-            [["model", "gives"], *([m.name, m.summary] for m in MODELS.values())], ("cyan",)
-        )
+        listed = columns([["model", "gives"], *([m.name, m.summary] for m in MODELS.values())], ("cyan",))
         console.show(listed.append("\nFor one in full: fitcal models NAME\n"))
         return
     if name not in MODELS:
@@ -52,8 +50,6 @@ def models(
     )
     for table in description.tables:
         console.show(
-            terminal.columns([[cell.replace("`", "") for cell in row] for row in table], ("cyan",)).append(
-                "\n"
-            )
+            columns([[cell.replace("`", "") for cell in row] for row in table], ("cyan",)).append("\n")
         )
     console.show(f"A config to start from:\n\n{model.example}")

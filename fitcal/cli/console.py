@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from typing import Annotated, Any
@@ -10,8 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from fitcal.errors import error, quoted
+from fitcal.progress import Progress
 
-_QUIET_SECONDS = 5.0
+_QUIET_SECONDS = 8.0
 
 
 class Method(StrEnum):
@@ -56,21 +57,41 @@ def width() -> int:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal. In a log, a line every few seconds, so that short runs leave none."""
+def progress() -> Iterator[Progress]:
+    """A spinner or a bar on a terminal. In a log, a line every few seconds, so that short runs leave none."""
     if sys.stderr.isatty():
+        from rich import progress as bars
         from rich.console import Console
-        from rich.text import Text
 
-        with Console(stderr=True).status("starting") as status:
-            yield lambda message: status.update(Text(message))
+        text = bars.TextColumn("{task.description}", markup=False)
+        parts = (
+            bars.SpinnerColumn(),
+            text,
+            bars.BarColumn(),
+            bars.TextColumn("{task.fields[count]}"),
+            bars.TimeRemainingColumn(),
+        )
+        with bars.Progress(*parts, console=Console(stderr=True), transient=True) as bar:
+            task, counted = bar.add_task("starting", total=None, count=""), 0
+
+            def draw(message: str, done: int, total: int) -> None:
+                nonlocal task, counted
+                if total != counted:
+                    bar.remove_task(task)
+                    task, counted = (
+                        bar.add_task(message, total=total or None, completed=done, count=""),
+                        total,
+                    )
+                bar.update(task, description=message, completed=done, count=f"{done}/{total}" * bool(total))
+
+            yield draw
         return
     last = time.monotonic()
 
-    def log(message: str) -> None:
+    def log(message: str, done: int, total: int) -> None:
         nonlocal last
         if time.monotonic() - last > _QUIET_SECONDS:
-            print(message, file=sys.stderr, flush=True)
+            print(message + f" {done}/{total}" * bool(total), file=sys.stderr, flush=True)
             last = time.monotonic()
 
     yield log

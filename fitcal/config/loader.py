@@ -14,11 +14,15 @@ from fitcal.config import schema
 from fitcal.config.document import Document, Key
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, quoted
 
-InputSpec: TypeAlias = schema.DistributionSpec | schema.ReadingsSpec | schema.FluxSpec
+InputSpec: TypeAlias = schema.DistributionSpec | schema.ReadingsSpec | schema.FluxSpec | schema.StoredSpec
 S = TypeVar("S", bound=BaseModel)
 
 SECTIONS = ("inputs", "correlations", "fits", "derived")
-_INPUT_KINDS: dict[str, type[InputSpec]] = {"readings": schema.ReadingsSpec, "source": schema.FluxSpec}
+_INPUT_KINDS: dict[str, type[InputSpec]] = {
+    "readings": schema.ReadingsSpec,
+    "source": schema.FluxSpec,
+    "result": schema.StoredSpec,
+}
 _SYNONYMS = {
     "sigma": "u",
     "uncertainty": "u",

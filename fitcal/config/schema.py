@@ -90,9 +90,11 @@ class DataSpec(Spec):
     """A table. A bare path stands for `file`."""
 
     file: Any = None
-    """The path, relative to the config."""
+    """The path, relative to the config. With `each` it may hold `*`, and keys such as `{band}`."""
     values: Any = None
     """In place of a file: a mapping of column names to lists or, from Python, a Table or DataFrame."""
+    items: Text | None = None
+    """In place of a file: a repeated fit, whose items are the rows and whose keys and results the columns."""
     table: Position | None = None
     """The FITS HDU, sheet or log table for columns that name none."""
     columns: dict[str, Annotated[ColumnSpec, shorthand("from")]] = {}
@@ -164,6 +166,39 @@ class FluxSpec(Spec):
     """Replaces the scale's overall error of 5 %."""
 
 
+class StoredSpec(Spec):
+    """An input that is a quantity of an earlier run, with its draws and its budget."""
+
+    result: Text
+    """The results folder, relative to the config."""
+    name: Text
+    """The quantity's name there."""
+
+
+class ItemInputSpec(DistributionSpec):
+    """An input that each item of a repeated fit has for itself, independent of the other items'."""
+
+    column: Text | None = None
+    """In place of `value`: the mean of this column over the item's rows, or its row of `file`."""
+    u_column: Text | None = None
+    """In place of `u`: likewise."""
+    file: Text | None = None
+    """A side table that has a column for one or more of the items' keys."""
+
+
+class EachSpec(Spec):
+    """What a fit is repeated over. A bare name stands for `column`; a list repeats over all its entries."""
+
+    column: Text | None = None
+    """`file`, a key in the file's name, or a column whose every value is an item."""
+    tolerance: Measure | None = None
+    """Values of the column that lie closer together than this are one item."""
+    response: Annotated[list[Text], BeforeValidator(_listed)] = []
+    """In place of `column`: the file's columns to fit in turn. `Ch*` matches several."""
+    name: Text | None = Field(default=None, alias="as")
+    """The column of the fit that each of `response` stands in for, if that is not plain."""
+
+
 Prior: TypeAlias = Annotated[DistributionSpec, shorthand("value")]
 
 
@@ -208,6 +243,8 @@ class NoiseSpec(Spec):
     """Use Student's t with 4 degrees of freedom, so that outliers lose their pull."""
     abscissa: dict[str, Text] = {}
     """Standard deviations of other columns, such as `{elevation: 0.1 deg}`. Needs a stated noise."""
+    scatter: bool = False
+    """Add to a stated noise, in quadrature, whatever scatter the residuals show beyond it."""
     bin: int = Field(default=1, ge=1)
     """Average the residuals of this many consecutive rows."""
 
@@ -243,6 +280,10 @@ class FitSpec(Spec):
     """The parameters of a formula; for a model, starts, bounds, priors, or further arguments to fit."""
     noise: Annotated[NoiseSpec, shorthand("sigma")] = NoiseSpec()
     """The noise on the response."""
+    each: Annotated[list[Annotated[EachSpec, shorthand("column")]], BeforeValidator(_listed)] = []
+    """Repeats the fit for each file, value of a column, or response column. Results are `FIT[KEY].NAME`."""
+    inputs: dict[str, Annotated[ItemInputSpec, shorthand("value")]] = {}
+    """With `each`: inputs that are independent from item to item."""
     model_error: bool = False
     """Add to the budget how far the result moves when either end of the range is left out."""
     derived: dict[str, Derived] = {}

@@ -11,7 +11,7 @@ from fitcal.arrays import Array, Indices
 from fitcal.data.layout import Layout, trimmed
 from fitcal.data.table import TEXT, Column, Table
 
-# Line numbers, and the cells on those lines: as lists, or as an array of strings if all rows are alike.
+# Line numbers, and the cells on those lines: as lists, or as an array if all rows are alike.
 Chunk: TypeAlias = tuple[list[int], list[list[str]] | NDArray[Any]]
 
 
@@ -24,6 +24,12 @@ def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Colle
     skipped: list[tuple[int, str]] = []
     for chunk in chunks:
         found, cells = _regular(*chunk, layout, skipped)
+        if cells.dtype == float:
+            for index in range(width):
+                parts[index].append(cells[:, index])
+            lines.append(found)
+            count += len(found)
+            continue
         numbers = {index: _floats(cells[:, index].tolist(), layout.decimal) for index in plain}
         # A row with a number in it is no heading, rule or gap.
         doubtful = np.all(

@@ -42,6 +42,7 @@ class Series:
     table: Table
     unknown_unit: str | None = None  # what the file has where a unit should be
     offset: float = 0.0  # added to make kelvins
+    written: NDArray[Any] | None = None  # the cells, if they are dates or spell their unit
 
     @property
     def is_text(self) -> bool:
@@ -114,7 +115,13 @@ def read(file: DataFile, request: Request, *, angle: bool = False) -> Series:
             f"column {quoted(title)} is in {describe(own)} in {file.label}, but the config says {request.unit}",
             "Remove unit: (fitcal converts by itself), or add override_unit: true if the file is wrong.",
         )
-    series = Series(title, _reduce(numbers.values, request, title), None, table)
+    series = Series(
+        title,
+        _reduce(numbers.values, request, title),
+        None,
+        table,
+        written=column.cells if numbers.unit is not None else None,
+    )
     unit = own if declared is None else declared
     return replace(series, unknown_unit=column.unit_text) if unit is None else with_unit(series, unit)
 

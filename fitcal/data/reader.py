@@ -29,7 +29,7 @@ def read_content(content: bytes, label: str, options: ReadOptions) -> DataFile:
         raise error("this is an old Excel file (.xls)", "Save it as xlsx or as CSV.", file=label)
     decoded, encoding = decode(content, label, options.encoding)
     kind, tables = _read_decoded(decoded, label, options)
-    return DataFile(label, f"{kind}, {encoding}", tables, digest, "line", options)
+    return DataFile(label, f"{kind}, {encoding}", tables, digest, "line", options, says_simulated(content))
 
 
 def _read_decoded(decoded: str, label: str, options: ReadOptions) -> tuple[str, list[Table]]:
@@ -44,6 +44,11 @@ def _read_decoded(decoded: str, label: str, options: ReadOptions) -> tuple[str, 
         return "ANTAB", antab_tables.read_antab(decoded, label, options.year)
     separator, table = text.read_text(decoded, options, label)
     return f"text separated by {separator}", [table]
+
+
+def says_simulated(content: bytes) -> bool:
+    """Whether a file's first line labels it as fitcal's own simulated files do, so that results stay labelled."""
+    return b"Simulated, not measured" in content[:100].partition(b"\n")[0]
 
 
 def first_lines(decoded: str) -> list[str]:

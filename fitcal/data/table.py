@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitcal.arrays import Indices
-from fitcal.errors import Problem
+from fitcal.errors import Problem, listing
 from fitcal.units import Unit, find_unit
 
 TEXT = np.dtypes.StringDType()
@@ -96,8 +96,19 @@ class DataFile:
     sha256: str = ""
     row_word: str = "line"
     options: ReadOptions = field(default_factory=ReadOptions)
+    simulated: bool = False
 
 
 def match_key(name: str) -> str:
     """A name without case and punctuation, so that `T_sys`, `Tsys` and `t sys` are one."""
     return re.sub(r"[\W_]", "", name.casefold())
+
+
+def describe_dropped(file: DataFile, dropped: list[tuple[int, str]]) -> str:
+    by_reason: dict[str, list[int]] = {}
+    for line, reason in dropped:
+        by_reason.setdefault(reason, []).append(line)
+    plural = {reason: "s" * (len(lines) > 1) for reason, lines in by_reason.items()}
+    return "; ".join(
+        [f"{file.row_word}{plural[r]} {listing(lines)} ({r})" for r, lines in by_reason.items()][:6]
+    )

@@ -47,7 +47,16 @@ def read_text(text: str, options: ReadOptions, file: str) -> tuple[str, Table]:
     cut = last_line is not None and _is_cut(text, delimiter, layout.first_line - last_line)
     plain = _plain_columns(rows, layout) if len(text) > _CHUNK_CHARACTERS else []
     table = build_table(
-        "", layout, _chunks(text[: text.rfind("\n")] if cut else text, layout, delimiter, join_times), plain
+        "",
+        layout,
+        _chunks(
+            text[: text.rfind("\n")] if cut else text,
+            layout,
+            delimiter,
+            join_times,
+            len(plain) == layout.fields,
+        ),
+        plain,
     )
     if cut and last_line is not None:
         table.skipped.append((last_line, "the file ends inside this row"))
@@ -155,7 +164,7 @@ def _plain_columns(rows: list[Row], layout: Layout) -> list[int]:
     return [i for i in columns if 2 * sum(is_number(clean(cells[i])) for cells in sample) > len(sample)]
 
 
-def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool) -> Iterator[Chunk]:
+def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool, numeric: bool) -> Iterator[Chunk]:
     start, number = 0, 1
     while start < len(text):
         end = text.find("\n", start + _CHUNK_CHARACTERS)
@@ -164,14 +173,19 @@ def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool) -> Iter
         lines = chunk.split("\n")
         numbers = list(range(number, number + len(lines)))
         number, start = number + len(lines), end + 1
-        tidy = not join_times and not any(mark in chunk for mark in ("#", "!", "%", "//"))
         if (
-            tidy
-            and numbers[0] >= layout.first_line
-            and (cells := _split_alike(lines, delimiter, layout.fields)) is not None
+            numbers[0] >= layout.first_line
+            and not join_times
+            and not any(m in chunk for m in ("#", "!", "%", "//"))
         ):
-            yield numbers, cells
-            continue
+            cells = None
+            if numeric and not (layout.decimal == "," and ("." in chunk or delimiter == ",")):
+                plain = chunk.replace(",", ".").split("\n") if layout.decimal == "," else lines
+                cells = _split_alike(plain, delimiter, layout.fields, float)
+            cells = _split_alike(lines, delimiter, layout.fields, object) if cells is None else cells
+            if cells is not None:
+                yield numbers, cells
+                continue
         kept = [
             (n, s)
             for n, s in zip(numbers, lines, strict=True)
@@ -181,13 +195,15 @@ def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool) -> Iter
         yield [n for n, _ in kept], [_join_times(row) for row in rows] if join_times else rows
 
 
-def _split_alike(lines: list[str], delimiter: str, fields: int) -> NDArray[Any] | None:
-    """All the lines split at C speed, or None unless each has the same number of fields."""
+def _split_alike(lines: list[str], delimiter: str, fields: int, kind: type) -> NDArray[Any] | None:
+    """All the lines split at C speed, or None unless each has the same number of fields of that kind."""
     separator = None if delimiter == BLANKS else delimiter
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            cells = np.loadtxt(lines, object, comments=None, delimiter=separator, quotechar='"', ndmin=2)
+            cells: NDArray[Any] = np.loadtxt(
+                lines, kind, comments=None, delimiter=separator, quotechar='"', ndmin=2
+            )
     except ValueError:
         return None
     return cells if cells.shape == (len(lines), fields) else None

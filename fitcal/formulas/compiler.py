@@ -1,5 +1,6 @@
 """Syntax to expression: names are looked up, units are checked, and conversions become factors."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -30,6 +31,10 @@ class Term:
     is_text: bool = False
     offset: float = 0.0
 
+    def __reduce__(self) -> tuple[Callable[..., "Term"], tuple[object, ...]]:
+        """The unit travels to other processes by name, since astropy would make a second dBm there."""
+        return _unpickle, (self.tree, units.unit_name(self.unit), self.is_text, self.offset)
+
     @property
     def is_zero(self) -> bool:
         """A bare zero, which is the same in every unit."""
@@ -54,6 +59,10 @@ class Term:
     def require_number(self, what: str) -> None:
         if self.is_text:
             raise error(f"{what} is text, not a number", 'Text can only be compared, as in state == "on".')
+
+
+def _unpickle(tree: Expression, unit: str, is_text: bool, offset: float) -> Term:
+    return Term(tree, units.parse_unit(unit), is_text, offset)
 
 
 # Gives the term that a name stands for, or None.
@@ -114,7 +123,7 @@ def compile_formula(syntax: Syntax, scope: Scope) -> Term:
         if all(term.is_text for term in terms.values()) and syntax.function in ("==", "!="):
             same = apply(maths.SAME_TEXT, *(term.tree for term in terms.values()))
             return Term(same if syntax.function == "==" else apply(maths.OPERATORS["not"].operation, same))
-        terms = {name: _date(term) for name, term in terms.items()}
+        terms = {name: _from_text(term) for name, term in terms.items()}
     return _call(syntax.function, function, terms)
 
 
@@ -207,11 +216,14 @@ def _levels(function: Function, left: Term, right: Term) -> Term | None:
     return None
 
 
-def _date(term: Term) -> Term:
+def _from_text(term: Term) -> Term:
     if not term.is_text:
         return term
     value = term.tree.value if isinstance(term.tree, Constant) else None
     mjd = parse_date(value) if isinstance(value, str) else None
+    if mjd is None and isinstance(value, str) and re.match(units.NUMBER, value):
+        # A column of bands such as 6cm is read as lengths, but its user thinks of them as names.
+        return compile_formula(Number(*units.parse_measure(value)), lambda _: None)
     if mjd is None:
         raise error(
             "text is compared with a number", 'Compare text with text, or write a date as "2024-03-01".'

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import emcee
 import numpy as np
 
 from fitcal.arrays import Array, Indices
@@ -36,12 +35,6 @@ class Target:
 def log_weight(log_density: Array, g: Array) -> Array:
     """The posterior over the proposal, up to a constant for each walker."""
     return log_density + 0.5 * np.einsum("ij,ij->j", g, g)
-
-
-class _Sampler(emcee.EnsembleSampler):
-    def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
-        """emcee's own loops over the walkers in Python, which would take longer than the model."""
-        return self.log_prob_fn(coords), None
 
 
 @dataclass(eq=False)
@@ -78,14 +71,18 @@ class Ensemble:
         return self.transport.forward(self.g, self.target.context)[0]
 
     def advance(self, steps: int) -> None:
+        import emcee
+
         size, walkers = self.g.shape
-        sampler = _Sampler(
+        sampler = emcee.EnsembleSampler(
             walkers,
             size,
             self._weigh,
             moves=emcee.moves.MHMove(self._propose),
             vectorize=True,
         )
+        # emcee's own method loops over the walkers in Python, which would take longer than the model.
+        sampler.compute_log_prob = lambda coords: (self._weigh(coords), None)
         # emcee ignores a seed or a generator; it takes only the state of a legacy RandomState.
         random_state = np.random.RandomState(self.rng.integers(2**32)).get_state()
         start = emcee.State(self.g.T, log_prob=self.log_density, random_state=random_state)

@@ -4,19 +4,18 @@ import numpy as np
 from rich.text import Text
 
 from fitcal import dates, units
-from fitcal.analysis.fit_rows import describe_dropped
 from fitcal.data import cells
-from fitcal.data.table import Column, DataFile, Table
+from fitcal.data.table import Column, DataFile, Table, describe_dropped
 from fitcal.errors import FitcalError, listing
-from fitcal.report import terminal
+from fitcal.report.text import columns, paragraph, printable
 
 
 def describe_file(file: DataFile, width: int) -> Text:
-    text = Text().append(terminal.printable(f"{file.label}: {file.format}\n"), "bold")
+    text = Text().append(printable(f"{file.label}: {file.format}\n"), "bold")
     for table in file.tables:
         span = f", {file.row_word}s {table.lines.min()} to {table.lines.max()}" if len(table.lines) else ""
         named, count = f"table {table.name}: " if table.name else "", len(table.lines)
-        text.append(terminal.printable(f"\n{named}{count:,} row{'s' * (count != 1)}{span}\n"))
+        text.append(printable(f"\n{named}{count:,} row{'s' * (count != 1)}{span}\n"))
         problems = [table.header_problem] if table.header_problem else []
         rows = [["", "column", "unit", "values", "missing"]]
         for position, column in enumerate(table.columns, 1):
@@ -28,14 +27,12 @@ def describe_file(file: DataFile, width: int) -> Text:
                     [*problems, *failure.problems],
                 )
             rows.append([str(position), column.name, *described])
-        text.append_text(terminal.columns(rows, ("dim", "cyan")))
+        text.append_text(columns(rows, ("dim", "cyan")))
         if table.skipped:
-            text.append_text(
-                terminal.paragraph("dropped:", describe_dropped(file, table.skipped), "yellow", width)
-            )
+            text.append_text(paragraph("dropped:", describe_dropped(file, table.skipped), "yellow", width))
         for problem in problems:
             text.append_text(
-                terminal.paragraph(
+                paragraph(
                     f"{file.row_word} {problem.line}:", f"{problem.message}. {problem.mend}", "yellow", width
                 )
             )

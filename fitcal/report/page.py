@@ -9,7 +9,7 @@ from typing import Any
 
 from fitcal.analysis.record import Record
 from fitcal.inference.linear import correlation
-from fitcal.report import reading, rounding
+from fitcal.report import campaign_table, reading, rounding
 
 _MOST_CORRELATED = 14
 _MOST_BUDGETS = 60
@@ -58,5 +58,7 @@ def render_page(record: Record, pictures: Sequence[Picture]) -> str:
             headlines=headlines,
             matrix={name: [0.0 if math.isnan(r) else r for r in row] for name, row in matrix.items()},
             pictures=pictures,
+            fits={name: fit for name, fit in record.summary["fits"].items() if "item_of" not in fit},
+            campaigns=[campaign_table.overview(record, name) for name in record.campaigns],
         )
     )

@@ -1,7 +1,6 @@
 """Which plots a result has."""
 
 import io
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,12 +8,12 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from fitcal.analysis.record import Record
-from fitcal.report import budget_plot, corner_plot, fit_plot, style
+from fitcal.report import budget_plot, campaign_plot, corner_plot, fit_plot, reading, style
 
 
 @dataclass(frozen=True)
 class Plot:
-    kind: str  # "corner", "budget" or "fit"
+    kind: str  # "corner", "budget", "items" or "fit"
     caption: str
     make: Callable[[], Figure]
     fit: str | None = None
@@ -36,18 +35,26 @@ class Plot:
 def list_plots(record: Record) -> dict[str, Plot]:
     """The plots by the stems of their files."""
     plots: dict[str, Plot] = {}
+    taken: set[str] = set()
 
     def add(stem: str, plot: Plot) -> None:
-        stem = unique = re.sub(r"[^\w.+-]+", "_", stem).strip("_")[:100]
-        while unique.lower() in {name.lower() for name in plots}:
-            unique += "_"
-        plots[unique] = plot
+        stem = reading.file_stem(stem)
+        while stem.lower() in taken:  # some file systems ignore case
+            stem += "_"
+        plots[stem] = plot
+        taken.add(stem.lower())
 
     if main := corner_plot.main_names(record):
         caption = "The results, with the inputs that matter most to them"
         add("corner", Plot("corner", caption, partial(corner_plot.plot_corner, record, main, "results")))
     if names := budget_plot.budget_names(record):
         add("budget", Plot("budget", "Error budgets", partial(budget_plot.plot_budgets, record, names)))
+    for name in record.campaigns:
+        if campaign_plot.plotted_results(record, name):
+            add(
+                f"items_{name}",
+                Plot("items", f"The items of {name}", partial(campaign_plot.plot_items, record, name), name),
+            )
     for fit, about in record.summary["fits"].items():
         if f"{fit}/x" not in record.views:
             continue
@@ -60,7 +67,7 @@ def list_plots(record: Record) -> dict[str, Plot]:
             add(
                 f"{remainder}_{fit}", Plot("fit", caption, partial(fit_plot.plot_remainder, record, fit), fit)
             )
-        if not set(names := corner_plot.fit_names(record, fit)) <= set(main):
+        if "item_of" not in about and not set(names := corner_plot.fit_names(record, fit)) <= set(main):
             make = partial(corner_plot.plot_corner, record, names, fit)
             add(f"corner_{fit}", Plot("corner", f"The parameters of {fit}", make, fit))
     return plots

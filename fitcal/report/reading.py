@@ -1,21 +1,29 @@
 """What a result means, in the terms that the terminal, the plots and the page all use."""
 
 import math
+import re
 from typing import Any, TypeAlias
 
+from fitcal.analysis.fit_outline import split_name
 from fitcal.analysis.record import Record
+from fitcal.errors import listing
 from fitcal.report import rounding
 
 Entry: TypeAlias = dict[str, Any]
 
 SIMULATED = "simulated data"
+_GRAVE = ("fit-failed", "item-failed", "not-converged", "no-value", "dead-channel")
 _OF_THE_NOISE = (".sigma", ".drift_length", ".white_share")
 
 
 def results(record: Record) -> dict[str, Entry]:
     """What was computed; or the inputs, if there is nothing else."""
     found = {name: entry for name, entry in record.quantities.items() if entry["kind"] in ("fit", "derived")}
-    return found or {name: entry for name, entry in record.quantities.items() if entry["kind"] == "input"}
+    return (
+        found
+        if found or record.campaigns
+        else {name: entry for name, entry in record.quantities.items() if entry["kind"] == "input"}
+    )
 
 
 def headlines(record: Record) -> dict[str, Entry]:
@@ -100,9 +108,33 @@ def limit_sentence(name: str, entry: Entry, record: Record) -> str:
     )
 
 
+def file_stem(name: str) -> str:
+    return re.sub(r"[^\w.+-]+", "_", name).strip("_")[:100]
+
+
+def of_the_noise(name: str) -> bool:
+    return f".{name}".endswith(_OF_THE_NOISE)
+
+
 def label(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
 def with_unit(value: float | None, unit: str, digits: int = 3) -> str:
     return f"{rounding.number(value, digits)} {unit}".rstrip()
+
+
+def grouped_warnings(record: Record) -> list[Entry]:
+    """The warnings, with those that many items of a repeated fit have told once."""
+    groups: dict[object, list[Entry]] = {}
+    for index, warning in enumerate(record.summary["warnings"]):
+        fit, key, _ = split_name(warning["fit"] or "")
+        groups.setdefault(index if key is None else (fit, warning["code"]), []).append(warning)
+    found = []
+    for first, *rest in groups.values():
+        if len(rest) < (5 if first["code"] == "item-failed" else 1):
+            found += [first, *rest]
+        else:
+            others = listing(list(dict.fromkeys(split_name(warning["fit"])[1] for warning in rest)), 5)
+            found.append(first | {"message": f"{first['message']} Likewise: {others}."})
+    return sorted(found, key=lambda warning: warning["code"] not in _GRAVE)

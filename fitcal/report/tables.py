@@ -35,7 +35,7 @@ def budget_grid(record: Record, names: list[str] | None = None) -> Grid:
         [],
     )
     quantities = record.quantities
-    for name in names or [name for name, entry in quantities.items() if entry["kind"] in ("fit", "derived")]:
+    for name in names or [name for name, entry in quantities.items() if entry["kind"] != "input"]:
         entry = quantities[name]
         for method, key in (("linear", "budget"), ("mcmc", "budget_mcmc")):
             for row in entry.get(key, []):

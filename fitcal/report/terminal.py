@@ -1,6 +1,5 @@
-"""Results as text. Users' words go in as `Text`, never as markup."""
+"""Results as text."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,41 +8,12 @@ from rich.text import Text
 from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.record import Record
-from fitcal.report import reading
+from fitcal.report import campaign_table, reading
+from fitcal.report.text import columns, paragraph, printable
 from fitcal.units import unit_name
 
 _MOST_WARNINGS = 12
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-
-
-def columns(rows: Sequence[Sequence[str]], styles: Sequence[str] = ()) -> Text:
-    """Rows aligned under the first, which is their heading. A line is never folded or cut."""
-    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
-    text = Text()
-    for number, row in enumerate(rows):
-        line = Text()
-        for index, cell in enumerate(row):
-            style = "dim" if number == 0 else styles[index] if index < len(styles) else ""
-            line.append(printable(cell).ljust(widths[index] + 2), style)
-        line.rstrip()
-        text.append_text(line).append("\n")
-    return text
-
-
-def paragraph(head: str, body: str, style: str, width: int = 100) -> Text:
-    lines = textwrap.wrap(
-        printable(f"{head} {body}"),
-        width,
-        subsequent_indent="    ",
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
-    text = Text("\n".join(lines) + "\n")
-    text.stylize(style, 0, len(head))
-    return text
+_MOST_ITEMS = 24
 
 
 def summary(record: Record, width: int = 100) -> Text:
@@ -59,13 +29,30 @@ def summary(record: Record, width: int = 100) -> Text:
         rows.append(
             [name, reading.value_of(entry) + mark, reading.quoted_interval(entry), reading.largest(entry)]
         )
+    for name in record.campaigns:
+        text.append_text(_campaign(record, name)).append("\n")
     if entries:
         text.append_text(columns(rows, ("cyan", "bold")))
     if any(reading.is_unconfirmed(name, entry) for name, entry in entries.items()):
         text.append("* The draws do not confirm value ± u: quote the interval.\n", "dim")
     if not all(entry["converged"] for entry in entries.values()):
         text.append("! Not to be trusted: it rests on a fit that failed or did not converge.\n", "red")
-    return text.append_text(remarks(about["warnings"], about["notes"], width))
+    return text.append_text(remarks(reading.grouped_warnings(record), about["notes"], width))
+
+
+def _campaign(record: Record, name: str) -> Text:
+    text = Text().append(f"{name}: {campaign_table.tally(record, name)}\n", "bold")
+    items = record.campaigns[name]["items"]
+    if len(items) > _MOST_ITEMS:
+        return text.append_text(columns(campaign_table.spreads(record, name), ("cyan",)))
+    shown = campaign_table.main_results(record, name)[:4]
+    rows = [["item", *shown, "flags"]]
+    for item in items:
+        entries = [record.quantities.get(f"{name}[{item['key']}].{result}") for result in shown]
+        rows.append(
+            [item["key"], *(reading.value_of(e) if e else "" for e in entries), ", ".join(item["flags"])]
+        )
+    return text.append_text(columns(rows, ("cyan",)))
 
 
 def plan_summary(plan: Plan) -> Text:
@@ -78,6 +65,9 @@ def plan_summary(plan: Plan) -> Text:
             lines.append(
                 f"{name} fits {fitted} to {len(step.rows.lines):,} rows of {step.outline.file.label}."
             )
+    lines += [
+        f"{name} is repeated over {len(step.items.found):,} items." for name, step in plan.repeated.items()
+    ]
     return Text(printable("\n".join(lines)) + "\n")
 
 

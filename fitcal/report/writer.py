@@ -1,6 +1,5 @@
 """Writing a whole results folder."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -8,8 +7,10 @@ from fitcal.analysis.folder import replacing
 from fitcal.analysis.quantity import Notice
 from fitcal.analysis.record import Record
 from fitcal.analysis.store import write_record
-from fitcal.report import tables
+from fitcal.progress import Progress, silent
+from fitcal.report import campaign_table, tables
 from fitcal.report.page import Picture, render_page
+from fitcal.report.reading import file_stem
 
 
 def write_results(
@@ -18,7 +19,7 @@ def write_results(
     *,
     plots: bool = True,
     pdf: bool = False,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = silent,
 ) -> Record:
     """Replace the results in `folder`. Returns the record with a warning for each plot that failed."""
     with replacing(folder) as stage:
@@ -29,26 +30,31 @@ def write_results(
         record = replace(
             record, summary=record.summary | {"warnings": kept + [asdict(notice) for notice in failures]}
         )
-        progress("writing the results")
+        progress("writing the results", 0, 0)
         write_record(record, stage, folder)
         tables.write_csv(tables.budget_grid(record), stage / "budget.csv")
         for fit, about in record.summary["fits"].items():
             if f"{fit}/remainder" in record.views:
                 tables.write_csv(
-                    tables.remainder_grid(record, fit), stage / f"{about['plot']['remainder']}_{fit}.csv"
+                    tables.remainder_grid(record, fit),
+                    stage / f"{file_stem(about['plot']['remainder'] + '_' + fit)}.csv",
                 )
+        if record.campaigns:
+            grid = campaign_table.summary_grid(record)
+            tables.write_csv(grid, stage / "summary.csv")
+            tables.write_ecsv(grid, record, stage / "summary.ecsv")
         (stage / "report.html").write_text(render_page(record, pictures), encoding="utf-8", errors="replace")
     return record
 
 
 def _draw(
-    record: Record, stage: Path, kinds: tuple[str, ...], progress: Callable[[str], None]
+    record: Record, stage: Path, kinds: tuple[str, ...], progress: Progress
 ) -> tuple[list[Picture], list[Notice]]:
     from fitcal.report.plots import list_plots
 
     pictures, failures = [], []
     for stem, plot in list_plots(record).items():
-        progress(f"plotting {stem}")
+        progress(f"plotting {stem}", 0, 0)
         try:
             files = {kind: plot.render(kind) for kind in kinds}
         except Exception as cause:  # whatever goes wrong in a plot must not lose the fit

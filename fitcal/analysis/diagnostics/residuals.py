@@ -122,5 +122,9 @@ def _chi_square(whitened: Array, fitted: float) -> Iterator[Finding]:
             "poor-chi-square",
             f"Chi-square is {chi_square:.4g} for {free:.0f} degrees of freedom: the residuals are {ratio:.2g} times the "
             f"stated noise, so the noise term is too {'small' if ratio > 1 else 'large'}. Correct noise: or the model, "
-            "or remove sigma: to have it estimated.",
+            + (
+                "or add noise: {scatter: true} to include the excess."
+                if ratio > 1
+                else "or have it estimated."
+            ),
         )

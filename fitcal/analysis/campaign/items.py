@@ -1,0 +1,330 @@
+"""The items of a repeated fit: one for each file, value of some columns, and response column."""
+
+import fnmatch
+import glob
+import hashlib
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from fitcal import dates, limits, units
+from fitcal.analysis.files import Files, read_options, shown_path
+from fitcal.analysis.fit_outline import request_for
+from fitcal.analysis.fit_rows import dropped_notice
+from fitcal.analysis.quantity import Remarks
+from fitcal.arrays import Indices
+from fitcal.config.schema import EachSpec, FitSpec
+from fitcal.data import lookup
+from fitcal.data.reader import read_content, says_simulated
+from fitcal.data.table import Column, DataFile, Table
+from fitcal.encoding import read_bytes
+from fitcal.errors import FitcalError, error, listing, quoted
+
+FILE, RESPONSE = "file", "response"
+_PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """`fields` are the keys that say which item it is. Its table is `data` or, unread as yet, the file `label`."""
+
+    key: str
+    fields: Mapping[str, str]
+    label: str
+    digest: str = ""
+    data: DataFile | None = None
+    failure: FitcalError | None = None
+
+
+@dataclass
+class Items:
+    found: list[Item] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # of the keys that are columns
+    by_rows: bool = False  # whether `where` may leave an item out altogether
+
+
+def natural(text: str) -> list[tuple[float, str]]:
+    """Sorts Ch2 before Ch10."""
+    parts = re.split(r"([0-9]{1,15})", text)
+    return [(float(part), "") if index % 2 else (math.inf, part) for index, part in enumerate(parts) if part]
+
+
+def find_items(name: str, spec: FitSpec, files: Files, remarks: Remarks) -> Items:
+    for each in spec.each:
+        if (each.column is None) == (not each.response):
+            raise error(
+                "each needs either a column or response",
+                "Write each: file, each: COLUMN or each: {response: Ch*}.",
+            )
+    if not isinstance(spec.data.file, str):
+        data = files.open(spec.data, name)
+        sources = [Item("", {}, data.label, data.sha256, data=data)]
+    else:
+        sources = list(_files(spec.data.file, files))
+    in_names = {FILE, *sources[0].fields}
+    columns = [each for each in spec.each if each.column is not None and each.column not in in_names]
+    responses = [pattern for each in spec.each for pattern in each.response]
+    parts = [each.column or RESPONSE for each in spec.each]
+    items = Items(by_rows=bool(columns) or len(in_names) > 1)
+    if len({tuple(source.fields.get(part) for part in parts) for source in sources}) < len(sources):
+        parts.insert(0, FILE)
+    for source in sources:
+        try:
+            items.found += (
+                _split(source, spec, columns, responses, items, name, remarks)
+                if columns or responses
+                else [source]
+            )
+        except FitcalError as failure:
+            if len(sources) == 1:
+                raise
+            items.found.append(replace(source, failure=failure))
+    if not items.found:
+        raise error("there are no items to fit", "Check each: against the file's columns.")
+    keys = [
+        ",".join(item.fields[part] for part in parts if part in item.fields) or "all" for item in items.found
+    ]
+    items.found = [
+        replace(item, key=re.sub(r"[\[\]\x00-\x1f]", "_", key))
+        for item, key in zip(items.found, keys, strict=True)
+    ]
+    if repeated := [key for key, count in Counter(item.key for item in items.found).items() if count > 1]:
+        raise error(f"several items have the key {listing(repeated)}", "Add file or another column to each:.")
+    items.found.sort(key=lambda item: natural(item.key))
+    return items
+
+
+def _files(pattern: str, files: Files) -> Iterator[Item]:
+    pattern = str(
+        Path(pattern.replace("\\", "/")).expanduser()
+        if pattern.startswith("~/")
+        else pattern.replace("\\", "/")
+    )
+    # Matches are named as the pattern names them, so that provenance holds no path of this machine.
+    matches = glob.glob(_PLACEHOLDER.sub("*", pattern), root_dir=files.folder, recursive=True)  # noqa: PTH207
+    expression = _expression(pattern)
+    named = {
+        name: match.groupdict()
+        for name in sorted((Path(found).as_posix() for found in matches), key=natural)
+        if (match := expression.fullmatch(name)) and (files.folder / name).is_file()
+    }
+    if not named:
+        raise error(
+            f"no file matches {quoted(pattern)} in {files.folder}",
+            "Check the pattern; it starts from the config's folder.",
+        )
+    stems = Counter(Path(name).stem for name in named)
+    for name, fields in named.items():
+        path, stem = files.folder / name, Path(name).stem
+        if stems[stem] > 1:
+            stem = "/".join(Path(name).parts[-_depth(name, list(named)) :])
+        item = Item("", {FILE: stem, **fields}, str(path))
+        try:
+            content = read_bytes(path, limits.DATA_BYTES)
+        except FitcalError as failure:
+            yield replace(item, failure=failure)
+            continue
+        digest, files.simulated = (
+            hashlib.sha256(content).hexdigest(),
+            files.simulated or says_simulated(content),
+        )
+        files.hashes[shown_path(name) if stems[Path(name).stem] == 1 else stem] = digest
+        yield replace(item, digest=digest)
+
+
+def _depth(name: str, names: list[str]) -> int:
+    """How many of a path's last parts differ among the files."""
+    first, last = Path(names[0]).parts, Path(names[-1]).parts
+    common = next((i for i, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), len(first) - 1)
+    return len(Path(name).parts) - common
+
+
+def _expression(pattern: str) -> re.Pattern[str]:
+    """What matches a pattern's keys. With no keys, the glob has said all there is to say."""
+    if not _PLACEHOLDER.search(pattern):
+        return re.compile(".*", re.DOTALL)
+    seen, parts = set(), []
+    for token in re.findall(r"\{[^\W\d]\w*\}|\*\*/|\[[^\]]+\]|.", Path(pattern).as_posix()):
+        if key := _PLACEHOLDER.fullmatch(token):
+            parts.append(f"(?P={key[1]})" if key[1] in seen else f"(?P<{key[1]}>[^/]+?)")
+            seen.add(key[1])
+        else:
+            parts.append(
+                {"**/": "(?:.*/)?", "*": "[^/]*"}.get(token, "[^/]" if token[0] in "?[" else re.escape(token))
+            )
+    return re.compile("".join(parts))
+
+
+def _split(
+    source: Item,
+    spec: FitSpec,
+    columns: Sequence[EachSpec],
+    responses: Sequence[str],
+    items: Items,
+    name: str,
+    remarks: Remarks,
+) -> list[Item]:
+    if source.failure is not None:
+        raise source.failure
+    file = source.data or read_content(
+        read_bytes(Path(source.label), limits.DATA_BYTES), source.label, read_options(spec.data)
+    )
+    groups = [replace(source, data=file)]
+    if columns:
+        series = [lookup.read(file, request_for(str(each.column), spec)) for each in columns]
+        table = series[0].table
+        if any(len(other.table.lines) != len(table.lines) for other in series):
+            raise error(
+                "the columns under each come from tables of different lengths", "Add table: under data."
+            )
+        items.units |= {
+            str(e.column): units.unit_name(s.unit)
+            for e, s in zip(columns, series, strict=True)
+            if s.unit is not None
+        }
+        rows: dict[tuple[str, ...], list[int]] = {}
+        for row, labels in enumerate(zip(*map(_labels, series, columns), strict=True)):
+            rows.setdefault(labels, []).append(row)
+        keyless = [
+            (int(table.lines[r]), "no key")
+            for labels, found in rows.items()
+            if not all(labels)
+            for r in found
+        ]
+        if dropped := sorted(table.skipped + keyless):
+            remarks.warnings.append(dropped_notice(name, file, dropped))
+        groups = [
+            Item(
+                "",
+                {
+                    **source.fields,
+                    **{str(each.column): label for each, label in zip(columns, labels, strict=True)},
+                },
+                source.label,
+                hashlib.sha256(f"{source.digest}{found}".encode()).hexdigest(),
+                data=_subset(file, len(table.lines), np.array(found)),
+            )
+            for labels, found in rows.items()
+            if all(labels)
+        ]
+    if not responses:
+        return groups
+    offered = lookup.column_names(file, request_for(response_column(spec), spec).table)
+    chosen = [n for p in responses for n in (fnmatch.filter(offered, p) if re.search(r"[*?]", p) else [p])]
+    return [
+        replace(group, fields={**group.fields, RESPONSE: column})
+        for group in groups
+        for column in dict.fromkeys(chosen)
+    ]
+
+
+def response_column(spec: FitSpec) -> str:
+    """The column of the fit that each response column stands in for."""
+    from_model = {
+        "tip": "power" if spec.options.get("form") == "load" else "t_sys",
+        "focus": "gain",
+        "gain_curve": "gain",
+    }
+    from_model |= {"ruze": "efficiency", "detector": "reading", "constant": "reading"}
+    stated = next((each.name for each in spec.each if each.name), None)
+    name = stated or (spec.response if spec.response and spec.response.isidentifier() else None)
+    if name is None and spec.model is None:
+        raise error(
+            "it is not plain which column each response stands in for",
+            "Add as: NAME beside response: under each.",
+        )
+    return name or from_model.get(str(spec.model), "power")
+
+
+def _labels(series: lookup.Series, each: EachSpec) -> list[str]:
+    """Each row's key, or nothing where it has no value."""
+    if series.is_text:
+        if each.tolerance is not None:
+            raise error(
+                f"column {quoted(series.title)} holds text, so a tolerance means nothing", "Remove it."
+            )
+        return list(series.values.tolist())
+    values = series.values
+    if each.tolerance is None:
+        if series.written is not None:
+            return [
+                text if math.isfinite(value) else ""
+                for text, value in zip(series.written.tolist(), values, strict=True)
+            ]
+        return [f"{value:.12g}" if math.isfinite(value) else "" for value in values.tolist()]
+    number, unit = units.parse_measure(each.tolerance)
+    own = units.ONE if series.unit is None else series.unit
+    tolerance = number if unit is None else units.convert(number, unit, own, difference=True)
+    if not tolerance > 0:
+        raise error("the tolerance is not positive", "Remove it, or make it larger than the drift.")
+    order = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
+    labels, places = [""] * len(values), -math.floor(math.log10(tolerance))
+    for cluster in (
+        np.split(order, np.flatnonzero(np.diff(values[order]) > tolerance) + 1) if order.size else ()
+    ):
+        label = f"{round(float(np.median(values[cluster])), places):.12g}"
+        for row in cluster:
+            labels[row] = label
+    return labels
+
+
+def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
+    def column(whole: Column) -> Column:
+        odd = {new: whole.odd[old] for new, old in enumerate(rows.tolist()) if old in whole.odd}
+        return Column(whole.title, whole.cells[rows], whole.stated_unit, whole.is_label, odd)
+
+    tables = [
+        Table(t.name, list(map(column, t.columns)), t.lines[rows], [], t.decimal)
+        for t in file.tables
+        if len(t.lines) == length
+    ]
+    return replace(file, tables=tables)
+
+
+def comparable(text: str) -> str | float:
+    """So that 07 finds 7, and a date finds the same date in another spelling."""
+    try:
+        return float(text)
+    except ValueError:
+        mjd = dates.parse_date(text)
+        return text.casefold() if mjd is None else mjd
+
+
+class Matcher:
+    """Finds, for an item of one fit, the item of an earlier fit that has the same keys."""
+
+    def __init__(self, name: str, items: Sequence[Item]) -> None:
+        self.name, self.items = name, items
+        self._indexes: dict[tuple[str, ...], dict[tuple[str | float, ...], list[str]]] = {}
+        self._keys, self._fields = {item.key for item in items}, {f for item in items for f in item.fields}
+
+    def key_for(self, item: Item) -> str:
+        common = sorted(self._fields & item.fields.keys())
+        found: list[str] = []
+        # The name of the file decides only where the other keys do not.
+        for fields in (tuple(f for f in common if f != FILE), tuple(common)):
+            if fields and len(found) != 1:
+                found = (
+                    self._index(fields).get(tuple(comparable(item.fields[f]) for f in fields), []) or found
+                )
+        if not found and common in ([], [FILE]):
+            found = sorted(self._keys & {item.key, *item.fields.values()})
+        if len(found) != 1:
+            how = f"several items ({listing(found, 4)})" if found else "no item"
+            mend = f"Give both fits keys of the same names, or name one item, as in {self.name}[{self.items[0].key}]."
+            raise error(f"{self.name} has {how} to match {item.key}", mend)
+        return found[0]
+
+    def _index(self, fields: tuple[str, ...]) -> dict[tuple[str | float, ...], list[str]]:
+        if fields not in self._indexes:
+            index = self._indexes[fields] = {}
+            for item in self.items:
+                index.setdefault(tuple(comparable(item.fields.get(f, "")) for f in fields), []).append(
+                    item.key
+                )
+        return self._indexes[fields]

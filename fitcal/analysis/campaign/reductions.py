@@ -1,0 +1,236 @@
+"""Means over the items of a repeated fit. Errors that the items share stay whole; their own ones shrink."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fitcal import units
+from fitcal.analysis.campaign import table
+from fitcal.analysis.campaign.repeated import Repeated
+from fitcal.analysis.campaign.running import Campaign
+from fitcal.analysis.fitting import draw_count
+from fitcal.analysis.quantity import Estimate, Notice, derive, failed, with_unit
+from fitcal.arrays import Array
+from fitcal.config.schema import Settings
+from fitcal.data import lookup
+from fitcal.data.table import DataFile
+from fitcal.errors import FitcalError, did_you_mean, error
+from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in, tidy
+from fitcal.formulas.expression import Constant, Symbol
+from fitcal.formulas.parser import Call, Name, Number, Syntax, Text
+from fitcal.inference.draws import generator, stratified
+from fitcal.inference.linear import Linear, Source, combine
+from fitcal.inference.pooling import Pool, excess_scatter
+from fitcal.inference.residual_tests import FALSE_ALARM
+
+KINDS = ("mean", "weighted_mean")
+_KEYWORDS = ("where", "without", "scatter")
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """`owner` is the derived quantity in whose formula it stands. It runs over the items of `fit`."""
+
+    owner: str
+    fit: str
+    term: Term
+    weighted: bool
+    where: Syntax | None
+    without: tuple[str, ...]
+    scatter: bool
+
+
+def bind_reduction(
+    owner: str, call: Call, repeated: Mapping[str, Repeated], scope: Callable[[str], Term | None]
+) -> Reduction:
+    """`scope` gives a term for `FIT.NAME` of a repeated fit too, standing for any one item."""
+    for keyword in call.keywords.keys() - set(_KEYWORDS):
+        raise error(
+            f"{call.function}() has no argument '{keyword}'", did_you_mean(keyword, _KEYWORDS, "arguments")
+        )
+    fits = [
+        name.partition(".")[0]
+        for a in call.arguments
+        for name in names_in(a)
+        if name.partition(".")[0] in repeated
+    ]
+    if len(call.arguments) != 1 or not fits:
+        raise error(
+            f"{call.function}() takes one formula of a repeated fit's results",
+            f"Write {call.function}(FIT.NAME).",
+        )
+    without, scatter = call.keywords.get("without"), call.keywords.get("scatter", Name("false"))
+    if not isinstance(without, Text | None) or scatter not in (
+        Name("true"),
+        Name("false"),
+        Number(0),
+        Number(1),
+    ):
+        raise error(
+            "without takes text, and scatter true or false",
+            'Write without="outliers, level-jump", scatter=true.',
+        )
+    plan, where = repeated[fits[0]], call.keywords.get("where")
+    if where is not None:
+        _selected(
+            where,
+            table.items_table(plan, [item.key for item in plan.items.found], table.placeholders(plan)),
+            plan,
+        )
+    return Reduction(
+        owner,
+        fits[0],
+        tidy(compile_formula(call.arguments[0], scope)),
+        call.function == "weighted_mean",
+        where,
+        table.UNFIT if without is None else tuple(without.value.replace(",", " ").split()),
+        scatter in (Name("true"), Number(1)),
+    )
+
+
+def _selected(where: Syntax, file: DataFile, plan: Repeated) -> Array:
+    names = lookup.column_names(file, None)
+    check_names(where, [*names, *(f"{plan.job.name}.{name}" for name in plan.job.results)])
+
+    def column(name: str) -> Term | None:
+        if (name := name.rpartition(".")[2]) not in names:
+            return None
+        series = lookup.read(file, lookup.Request(name))
+        return Term(
+            Constant(series.values), units.ONE if series.unit is None else series.unit, series.is_text
+        )
+
+    tree = compile_formula(where, column).to(units.ONE, "where")
+    assert isinstance(tree, Constant)
+    return np.broadcast_to(tree.value != 0, len(file.tables[0].lines))
+
+
+class Reducer:
+    def __init__(
+        self,
+        name: str,
+        reduction: Reduction,
+        known: Mapping[str, Estimate],
+        campaigns: Mapping[str, Campaign],
+        settings: Settings,
+    ) -> None:
+        self.name, self.reduction, self.known, self.campaigns, self.settings = (
+            name,
+            reduction,
+            known,
+            campaigns,
+            settings,
+        )
+        self.campaign, self.unit = campaigns[reduction.fit], units.unit_name(reduction.term.unit)
+        self.warnings: list[Notice] = []
+
+    def of_item(self, key: str, *, drawn: bool) -> Estimate:
+        tree, parts = self.reduction.term.tree, {}
+        for symbol in tree.symbols - self.known.keys():
+            fit, _, result = symbol.partition(".")
+            other = self.campaigns[fit]
+            partner = (
+                key if other is self.campaign else other.plan.matcher.key_for(self.campaign.done[key].item)
+            )
+            parts[symbol] = other.estimate(partner, result, drawn=drawn)
+        if isinstance(tree, Symbol):
+            return parts[tree.name]
+        parts |= {symbol: self.known[symbol] for symbol in tree.symbols - parts.keys()}
+        return derive(tree, self.unit, parts, self.settings.draws if drawn else None)
+
+    def choose(self) -> tuple[dict[str, Linear], dict[str, str]]:
+        reduction, campaign = self.reduction, self.campaign
+        keys, reasons = table.usable(campaign, reduction.without)
+        if reduction.where is not None:
+            sound = [key for key, done in campaign.done.items() if not done.error]
+            everything = table.items_table(campaign.plan, sound, table.values_of(campaign, sound))
+            unwanted = {
+                k
+                for k, wanted in zip(
+                    sound, _selected(reduction.where, everything, campaign.plan), strict=True
+                )
+                if not wanted
+            }
+            keys, reasons = (
+                [k for k in keys if k not in unwanted],
+                {k: r for k, r in reasons.items() if k not in unwanted},
+            )
+        chosen = {}
+        for key in keys:
+            try:
+                estimate = self.of_item(key, drawn=False)
+            except FitcalError as failure:
+                reasons[key] = failure.problems[0].message
+                continue
+            if estimate.converged and not math.isnan(estimate.linear.u):
+                chosen[key] = estimate.linear
+            else:
+                reasons[key] = "no value"
+        return chosen, reasons
+
+    def run(self) -> tuple[Estimate, dict[str, Any]]:
+        reduction, draws = self.reduction, draw_count(self.settings)
+        chosen, reasons = self.choose()
+        record: dict[str, Any] = {"fit": reduction.fit, "used": len(chosen), "left_out": reasons}
+        if reasons:
+            self.warnings.append(
+                table.left_out_notice(
+                    reduction.owner, reasons, len(chosen) + len(reasons), quantity=reduction.owner
+                )
+            )
+        if not chosen:
+            self.warn(
+                "no-value", f"{reduction.owner} has no item to average. Check where= and the items' warnings."
+            )
+            return failed(self.unit, draws), record
+        pool, extra = Pool.of(list(chosen.values())), 0.0
+        if len(chosen) > 1 and pool.variance.all():
+            extra = self.test_scatter(pool, record)
+        elif reduction.weighted and len(chosen) > 1:
+            raise error("some items have no error of their own to weight them by", "Use mean().")
+        weights = (
+            1 / (pool.variance + extra**2) if reduction.weighted and len(chosen) > 1 else np.ones(len(chosen))
+        )
+        weights /= weights.sum()
+        parts = list(zip(weights.tolist(), chosen.values(), strict=True))
+        drawn = None
+        if draws is not None:
+            drawn = np.zeros(draws)
+            for weight, key in zip(weights, chosen, strict=True):
+                drawn += weight * np.asarray(self.of_item(key, drawn=True).draws)
+        if extra:
+            size, dof = extra * float(np.linalg.norm(weights)), len(chosen) - 1
+            parts.append(
+                (1.0, Linear(0.0, {Source(self.name, f"{reduction.fit}.scatter", dof): np.array([size])}))
+            )
+            if drawn is not None:
+                drawn += size * special.stdtrit(
+                    dof, stratified(generator(self.settings.seed, self.name), len(drawn))
+                )
+        return Estimate(self.unit, combine(float(weights @ pool.values), parts), drawn), record
+
+    def test_scatter(self, pool: Pool, record: dict[str, Any]) -> float:
+        """Returns the scatter to include."""
+        dof, chi_square = len(pool.values) - 1, pool.chi_square(0.0)
+        extra = excess_scatter(pool.chi_square, dof, float(np.ptp(pool.values)))
+        record |= {
+            "chi_square": chi_square,
+            "dof": dof,
+            "scatter": extra,
+            "scatter_included": self.reduction.scatter,
+        }
+        if special.chdtrc(dof, chi_square) < FALSE_ALARM and not self.reduction.scatter:
+            self.warn(
+                "excess-scatter",
+                f"The items in {self.reduction.owner} scatter {math.sqrt(chi_square / dof):.3g} times more than their "
+                f"own errors allow, by a further {with_unit(extra, self.unit, 2)} each. If they are meant to be one "
+                "quantity, add scatter=true inside the brackets to put that into the budget.",
+            )
+        return extra if self.reduction.scatter else 0.0
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code, message, quantity=self.reduction.owner))

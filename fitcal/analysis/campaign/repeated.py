@@ -1,0 +1,135 @@
+"""A repeated fit as a step of the plan."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from fitcal import limits, units
+from fitcal.analysis.campaign.item_inputs import SideTable
+from fitcal.analysis.campaign.items import Item, Items, Matcher, find_items
+from fitcal.analysis.campaign.worker import Job, Task, bind_item, column_means, outline_item
+from fitcal.analysis.files import Files
+from fitcal.analysis.fit_outline import Outline
+from fitcal.analysis.fit_problem import require_rows
+from fitcal.analysis.fit_rows import NOTHING_LEFT
+from fitcal.analysis.quantity import Estimate, Notice, Remarks
+from fitcal.config.document import Document
+from fitcal.config.loader import Config, Problems
+from fitcal.encoding import read_bytes
+from fitcal.errors import Problem
+from fitcal.formulas.compiler import Term
+from fitcal.formulas.expression import Symbol
+from fitcal.progress import Progress
+
+_TRIALS = 24
+
+
+@dataclass
+class Repeated:
+    """The config is checked on the first item that can be read, whose units then hold for all."""
+
+    job: Job
+    items: Items
+    side_tables: dict[str, SideTable]
+    outline: Outline | None = None
+    means: dict[str, str] = field(default_factory=dict)  # the units of the columns that the items use
+
+    def __post_init__(self) -> None:
+        self.matcher = Matcher(self.job.name, self.items.found)
+        self.keys = {item.key for item in self.items.found}
+
+    @classmethod
+    def of(
+        cls, name: str, config: Config, names: set[str], files: Files, remarks: Remarks, problems: Problems
+    ) -> "Repeated":
+        spec, document = config.fits[name], config.document
+        items = find_items(name, spec, files, remarks)
+        side_tables = {}
+        fields = next((item.fields for item in items.found if item.failure is None), {})
+        for local, entry in spec.inputs.items():
+            with problems.at("fits", name, "inputs", local):
+                if entry.file is not None:
+                    side_tables[local] = SideTable(entry, fields, files)
+        if not isinstance(spec.data.file, str):
+            spec = spec.model_copy(
+                update={"data": spec.data.model_copy(update={"file": None, "values": None})}
+            )
+        placing = Document(
+            {}, document.file, lines={k: n for k, n in document.lines.items() if k[:2] == ("fits", name)}
+        )
+        return cls(
+            Job(name, spec, config.settings, placing, frozenset(names), {}, {}, {}, {}), items, side_tables
+        )
+
+    @property
+    def uses(self) -> set[str]:
+        return self.outline.outer - self.job.spec.inputs.keys() if self.outline else set()
+
+    @property
+    def results(self) -> list[str]:
+        return [*self.outline.results, *self.job.spec.inputs] if self.outline else []
+
+    def task(self, item: Item, matched: Mapping[str, Estimate]) -> Task:
+        if item.failure is not None:
+            raise item.failure
+        data = item.data or read_bytes(Path(item.label), limits.DATA_BYTES)
+        side = {name: table.spec_for(item) for name, table in self.side_tables.items()}
+        return Task(item.key, item.fields, item.label, data, self.job.spec.inputs | side, matched)
+
+    def _trials(self, problems: Problems) -> Iterator[tuple[Task, Outline, Problems]]:
+        """Items from all over the list, in turn. If the caller accepts none, the first errors are the config's."""
+        found, first = self.items.found, list[Problem]()
+        spread = itertools.chain(found[:_TRIALS], found[_TRIALS :: max(1, len(found) // _TRIALS)])
+        for item in found if self.items.by_rows and len(found) < 2000 else spread:
+            trial = Problems(problems.document)
+            with trial.at("fits", self.job.name):
+                task = self.task(item, {})
+                if (outline := outline_item(self.job, task, trial)) is not None:
+                    yield task, outline, trial
+            if not first or all(NOTHING_LEFT in problem.message for problem in first):
+                first = trial.found
+        problems.found += first
+
+    def trace(self, problems: Problems) -> None:
+        self.outline = next((outline for _, outline, _ in self._trials(problems)), None)
+
+    def bind(self, outer: Mapping[str, Term], problems: Problems) -> dict[str, Term]:
+        """Returns each result as later formulas see it, or nothing if the fit has errors."""
+        self.job = replace(self.job, outer=outer)
+        for task, outline, trial in self._trials(problems):
+            fit, inputs = bind_item(self.job, task, outline, trial)
+            if fit is not None:
+                found = {name: fit.results[name].unit for name in outline.results} | {
+                    n: i.unit for n, i in inputs.items()
+                }
+                self.job = replace(
+                    self.job, results={name: units.unit_name(unit) for name, unit in found.items()}
+                )
+                self.outline, self.means = (
+                    outline,
+                    {name: unit for name, (_, unit) in column_means(fit).items()},
+                )
+                return {name: Term(Symbol(f"{self.job.name}.{name}"), unit) for name, unit in found.items()}
+        return {}
+
+    def check_items(self, progress: Progress) -> Remarks:
+        """Read and bind every item, and fit none."""
+        remarks = Remarks()
+        for count, item in enumerate(self.items.found):
+            progress(f"{self.job.name}: checking", count, len(self.items.found))
+            problems = Problems(self.job.document)
+            with problems.at("fits", self.job.name):
+                task = self.task(item, {})
+                outline = outline_item(self.job, task, problems)
+                if (
+                    outline is not None
+                    and (fit := bind_item(self.job, task, outline, problems)[0]) is not None
+                ):
+                    require_rows(fit)
+                    remarks.warnings += fit.remarks.warnings
+            if problems.found and not (self.items.by_rows and NOTHING_LEFT in problems.found[0].message):
+                remarks.warnings.append(
+                    Notice("item-failed", problems.found[0].sentence, f"{self.job.name}[{item.key}]")
+                )
+        return remarks

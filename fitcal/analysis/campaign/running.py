@@ -1,0 +1,170 @@
+"""Running a repeated fit, and reading its items' results."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fitcal.analysis.campaign.cache import Cache
+from fitcal.analysis.campaign.executors import Batch, Placement
+from fitcal.analysis.campaign.items import Item
+from fitcal.analysis.campaign.repeated import Repeated
+from fitcal.analysis.campaign.worker import Job, Packed
+from fitcal.analysis.entries import estimate_of, linear_of, sensitivity_record
+from fitcal.analysis.fitting import draw_count
+from fitcal.analysis.provenance import versions
+from fitcal.analysis.quantity import Estimate, failed
+from fitcal.arrays import Array
+from fitcal.errors import FitcalError, error
+from fitcal.progress import Progress
+
+# Rough costs of one item, and the length of a batch, in seconds.
+_ITEM_SECONDS = {"linear": 0.02, "mcmc": 0.1}
+_BATCH_SECONDS = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    """`about` is what the worker reported; the arrays stay in the cache."""
+
+    item: Item
+    digest: str
+    about: dict[str, Any]
+
+    @property
+    def error(self) -> str | None:
+        return self.about.get("error")
+
+    @property
+    def flags(self) -> list[str]:
+        return (
+            ["item-failed"] if self.error else list(dict.fromkeys(w["code"] for w in self.about["warnings"]))
+        )
+
+
+@dataclass
+class Campaign:
+    plan: Repeated
+    cache: Cache
+    done: dict[str, Done] = field(default_factory=dict)
+
+    def array(self, key: str, name: str) -> Array:
+        done, start = self.done[key], 0
+        for other, length in done.about["arrays"].items():
+            if other == name:
+                return self.cache.numbers(done.digest, start, length)
+            start += length
+        raise KeyError(name)
+
+    def estimate(self, key: str, result: str, *, drawn: bool = True) -> Estimate:
+        job, done = self.plan.job, self.done.get(key)
+        draws = draw_count(job.settings) if drawn else None
+        if done is None or done.error:
+            return failed(job.results[result], draws)
+        entry, stored = done.about["quantities"][result], done.about["sensitivities"]
+        linear = linear_of(entry["value"], stored["terms"][result], stored["sources"])
+        return estimate_of(entry, linear, None if draws is None else self.array(key, f"draws/{result}"))
+
+
+def _fingerprint(job: Job) -> str:
+    """Of all that the items have in common: the fit's entry, the settings, the versions, and what it is given."""
+    spec = job.spec.model_dump(exclude={"data": {"file"}})
+    settings = job.settings.model_dump(exclude={"title", "simulated", "corner"})
+    given = {
+        name: (estimate.value, estimate.unit, estimate.converged)
+        for name, estimate in sorted(job.known.items())
+    }
+    digest = hashlib.sha256(repr((job.name, spec, settings, versions(), job.results, given)).encode())
+    digest.update(json.dumps(sensitivity_record(dict(sorted(job.known.items()))), sort_keys=True).encode())
+    for _, estimate in sorted(job.known.items()):
+        digest.update(b"" if estimate.draws is None else estimate.draws.tobytes())
+    return digest.hexdigest()
+
+
+def run_campaign(
+    plan: Repeated,
+    known: Mapping[str, Estimate],
+    sources: Mapping[str, Array],
+    earlier: Mapping[str, Campaign],
+    cache: Cache,
+    placement: Placement,
+    progress: Progress,
+) -> Campaign:
+    shared = {name: known[name] for name in plan.uses if name in known}
+    labels = {source.label for estimate in shared.values() for source in estimate.linear.terms}
+    job = replace(
+        plan.job, known=shared, sources={label: sources[label] for label in labels & sources.keys()}
+    )
+    matched = [
+        (name, earlier[name.partition(".")[0]], name.partition(".")[2])
+        for name in sorted(plan.uses - shared.keys())
+    ]
+    common, campaign = _fingerprint(job), Campaign(plan, cache)
+    texts: dict[str, str] = {}
+    digests: dict[str, str] = {}
+    for item in plan.items.found:
+        try:
+            partners = [other.done.get(other.plan.matcher.key_for(item)) for _, other, _ in matched]
+            side = [
+                table.spec_for(item).model_dump()
+                for table in plan.side_tables.values()
+                if item.failure is None
+            ]
+        except FitcalError as failure:
+            texts[item.key] = Packed.failure(failure).text
+            continue
+        parts = (
+            common,
+            item.key,
+            item.fields,
+            item.digest,
+            side,
+            [partner and partner.digest for partner in partners],
+        )
+        digests[item.key] = hashlib.sha256(repr(parts).encode()).hexdigest()
+        if (text := cache.text(digests[item.key])) is not None:
+            texts[item.key] = text
+    waiting = [item for item in plan.items.found if item.key not in texts]
+    cost = _ITEM_SECONDS[job.settings.method]
+    size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // 8))
+
+    def batches() -> Iterator[Batch]:
+        for start in range(0, len(waiting), size):
+            batch = []
+            for item in waiting[start : start + size]:
+                try:
+                    partners = {
+                        n: other.estimate(other.plan.matcher.key_for(item), result)
+                        for n, other, result in matched
+                    }
+                    batch.append(task := plan.task(item, partners))
+                    if isinstance(task.data, bytes) and hashlib.sha256(task.data).hexdigest() != item.digest:
+                        batch.pop()
+                        cache.worth_retrying = True
+                        raise error(
+                            "the file changed while the run was under way", "Run again.", file=item.label
+                        )
+                except FitcalError as failure:
+                    texts[item.key] = Packed.failure(failure).text
+            if batch:
+                yield batch
+
+    def report(message: str = f"{job.name}: fitting") -> None:
+        progress(message, len(texts), len(plan.items.found))
+
+    report()
+    for batch, outcomes in placement.run(job, batches(), cost * len(waiting), report) if waiting else ():
+        packed = outcomes or [Packed.failure("it ended every process that tried to fit it")] * len(batch)
+        cache.worth_retrying |= outcomes is None
+        # A failure is not kept: it is quick to find again, and its message names lines that may have moved.
+        cache.put((digests[task.key], p) for task, p in zip(batch, packed, strict=True) if not p.is_failure)
+        texts |= {task.key: p.text for task, p in zip(batch, packed, strict=True)}
+        report()
+    for item in plan.items.found:
+        about = json.loads(texts.pop(item.key))
+        if not (about.get("empty") and plan.items.by_rows):
+            campaign.done[item.key] = Done(
+                item, digests.get(item.key, "") if "error" not in about else "", about
+            )
+    return campaign

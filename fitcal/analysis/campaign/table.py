@@ -1,0 +1,79 @@
+"""The items of a campaign as a table: a row for each, with its keys and results as columns."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from fitcal import units
+from fitcal.analysis.campaign.repeated import Repeated
+from fitcal.analysis.campaign.running import Campaign
+from fitcal.analysis.quantity import Notice
+from fitcal.arrays import Array
+from fitcal.data.table import TEXT, Column, DataFile, Table
+from fitcal.errors import listing
+
+# Such an item is no measurement at all, whatever its error bar says.
+UNFIT = ("dead-channel", "level-jump")
+
+
+def usable(campaign: Campaign, without: Collection[str] = UNFIT) -> tuple[list[str], dict[str, str]]:
+    """The keys of the items that may be used, and why each of the others may not."""
+    reasons = {}
+    for key, done in campaign.done.items():
+        if done.error or not done.about["fit"]["converged"]:
+            reasons[key] = "failed" if done.error else "not converged"
+        elif flagged := [flag for flag in done.flags if flag in without]:
+            reasons[key] = flagged[0]
+    return [key for key in campaign.done if key not in reasons], reasons
+
+
+def left_out_notice(
+    what: str, reasons: Mapping[str, str], total: int, *, fit: str | None = None, quantity: str | None = None
+) -> Notice:
+    which = listing([f"{key} ({reason})" for key, reason in reasons.items()])
+    return Notice(
+        "items-left-out", f"{what} leaves out {len(reasons)} of {total} items: {which}.", fit, quantity
+    )
+
+
+def items_table(plan: Repeated, keys: list[str], numbers: Mapping[str, tuple[Array, str]]) -> DataFile:
+    """`numbers` has the values and the unit of each further column; they hide keys of the same name."""
+    items = {item.key: item for item in plan.items.found}
+    fields = dict.fromkeys(name for key in keys for name in items[key].fields if name not in numbers)
+    columns = [Column("key", np.array(keys, TEXT), is_label=True)] * ("key" not in {*numbers, *fields})
+    for name in fields:
+        cells = np.array([items[key].fields.get(name, "") for key in keys], TEXT)
+        columns.append(Column(name, cells, plan.items.units.get(name), is_label=name in ("file", "response")))
+    columns += [Column(name, values, unit or "1") for name, (values, unit) in numbers.items()]
+    place = {key: row for row, key in enumerate(items, 1)}
+    table = Table("", columns, np.array([place[key] for key in keys], np.intp))
+    return DataFile(f"the items of {plan.job.name}", "items", [table], row_word="item")
+
+
+def column_units(plan: Repeated) -> dict[str, str]:
+    fields = {name for item in plan.items.found[:50] for name in item.fields}
+    return {name: unit for name, unit in plan.means.items() if name not in fields} | dict(plan.job.results)
+
+
+def values_of(campaign: Campaign, keys: list[str]) -> dict[str, tuple[Array, str]]:
+    """Every result, and the mean of every column that the items used."""
+    found = {}
+    for name, unit in column_units(campaign.plan).items():
+        target, values = units.parse_unit(unit), np.full(len(keys), np.nan)
+        for row, key in enumerate(keys):
+            about = campaign.done[key].about
+            entry = about["quantities"].get(name)
+            value, own = (entry["value"], entry["unit"]) if entry else about["means"].get(name, (None, unit))
+            if value is not None and units.factor(units.to_working(units.parse_unit(own))[0], target):
+                values[row] = units.convert(value, units.parse_unit(own), target)
+        found[name] = (values, unit)
+    return found
+
+
+def placeholders(plan: Repeated) -> dict[str, tuple[Array, str]]:
+    """Stand-ins for `values_of`, with which a formula's units can be checked before any item has run."""
+    found = {}
+    for name, unit in column_units(plan).items():
+        per_degree = units.factor(units.DEGREE, units.parse_unit(unit)) or 1.0
+        found[name] = (np.linspace(10, 80, len(plan.items.found)) * per_degree, unit)
+    return found

@@ -1,0 +1,47 @@
+"""Scatter beyond a stated noise, added to it in quadrature."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fitcal.analysis.fit_binding import BoundFit
+from fitcal.analysis.fit_problem import find_starts, pose
+from fitcal.analysis.quantity import Estimate
+from fitcal.arrays import Array
+from fitcal.formulas import maths
+from fitcal.formulas.expression import apply, number
+from fitcal.inference.optimum import find_optimum
+from fitcal.inference.pooling import excess_scatter
+
+
+def with_scatter(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit, float]:
+    """The fit with the scatter that brings chi-square down to its degrees of freedom, and that scatter.
+
+    The overall size of the noise is then left free, so that the result knows the scatter to be an estimate.
+    """
+    widened, scatter = fit, 0.0
+    for _ in range(4):
+        posed = pose(widened, known, None)
+        optimum = find_optimum(posed.problem, find_starts(posed)[0])
+        misfit, sigma = (
+            posed.response - posed.at(fit.model, optimum.theta),
+            posed.at(fit.noise.sigma, optimum.theta),
+        )
+        scatter = excess_scatter(
+            partial(_chi_square, misfit, sigma), len(misfit) - optimum.spread.fitted, np.abs(misfit).max()
+        )
+        if not scatter:
+            return fit, 0.0
+        widened = replace(
+            fit,
+            noise=replace(
+                fit.noise, sigma=apply(maths.HYPOT, fit.noise.sigma, number(scatter)), stated=False
+            ),
+        )
+    return widened, scatter
+
+
+def _chi_square(misfit: Array, sigma: Array, extra: float) -> float:
+    return float((misfit**2 / (sigma**2 + extra**2)).sum())

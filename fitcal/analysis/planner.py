@@ -1,0 +1,267 @@
+"""Making a plan from a config: what each entry uses, in what order they run, and whether their units agree."""
+
+import graphlib
+import itertools
+from collections.abc import Iterator
+from typing import TypeGuard
+
+from fitcal import units
+from fitcal.analysis.campaign import reductions
+from fitcal.analysis.campaign.repeated import Repeated
+from fitcal.analysis.campaign.second_level import SecondLevel
+from fitcal.analysis.files import Files
+from fitcal.analysis.fit_binding import bind_fit, idle_inputs
+from fitcal.analysis.fit_outline import Outline, fit_of, outline_fit, split_name
+from fitcal.analysis.plan import Plan
+from fitcal.analysis.plan_inputs import build_inputs
+from fitcal.analysis.quantity import PHYSICAL, Formula
+from fitcal.config.document import Document
+from fitcal.config.loader import Problems, load_config
+from fitcal.config.schema import FitSpec
+from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, quoted
+from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in
+from fitcal.formulas.expression import Symbol
+from fitcal.formulas.library import MODEL_ERRORS
+from fitcal.formulas.parser import Call, Name, Number, Syntax, call, parse, rewrite
+from fitcal.models.base import ANYTHING
+
+
+def make_plan(document: Document) -> Plan:
+    """Raises one error that lists everything wrong with the config and its data."""
+    problems = Problems(document)
+    planner = _Planner(Plan(load_config(document, problems), Files(document.folder)), problems)
+    planner.build()
+    problems.check()
+    return planner.plan
+
+
+class _Planner:
+    def __init__(self, plan: Plan, problems: Problems) -> None:
+        self.plan, self.problems = plan, problems
+        self.config = config = plan.config
+        self.names = {*config.inputs, *config.fits, *config.derived, *config.broken, *MODEL_ERRORS}
+        self.outlines: dict[str, Outline] = {}
+        self.repeated: dict[str, Repeated] = {}
+        self.formulas: dict[str, Syntax] = {}
+        self.scope: dict[str, Term] = {}  # for a repeated fit, FIT.NAME stands for any one item's
+
+    def build(self) -> None:
+        plan = self.plan
+        for name, spec in self.config.fits.items():
+            with self.problems.at("fits", name):
+                self.outline(name, spec)
+        for name in self.config.derived:
+            with self.problems.at("derived", name):
+                self.parse_derived(name)
+        self.scope = build_inputs(plan, self.problems)
+        for name in self.order():
+            with self.problems.at(self.section(name), name):
+                self.bind(name)
+        if self.problems.found:
+            return
+        for name in self.config.settings.corner:
+            if self.term(name) is None or (name in self.scope and fit_of(name) in self.repeated):
+                self.problems.add(("corner",), f"unknown name {quoted(name)}", did_you_mean(name, self.scope))
+        unused = set(plan.inputs).difference(*plan.uses.values())
+        # A slip in an override would add an input that nothing uses, and leave every result as it was.
+        for name in sorted(name for name in unused if f"inputs.{name}" in self.config.document.added):
+            self.problems.add(
+                ("inputs", name), "there is no such input", did_you_mean(name, plan.inputs.keys() - {name})
+            )
+        for outline in self.outlines.values():
+            plan.remarks.warnings += idle_inputs(outline, unused)
+
+    def outline(self, name: str, spec: FitSpec) -> None:
+        plan, problems = self.plan, self.problems
+        if spec.inputs and not spec.each:
+            raise error(
+                "only a repeated fit has inputs of its own", "Add each:, or move them to the top level."
+            )
+        if spec.data.items is not None:
+            if spec.each or spec.data.file is not None or spec.data.values is not None:
+                raise error(
+                    "items cannot go with each, file or values", "Use where: to fit some of the items."
+                )
+            self.outline_second_level(name, spec, spec.data.items)
+        elif spec.each:
+            self.repeated[name] = repeated = Repeated.of(
+                name, self.config, self.names, plan.files, plan.remarks, problems
+            )
+            repeated.trace(problems)
+            if repeated.outline is not None:
+                self.outlines[name], plan.uses[name] = repeated.outline, repeated.uses
+        else:
+            with problems.at("fits", name, "data"):
+                file = plan.files.open(spec.data, name)
+                if outline := outline_fit(name, ("fits", name), spec, file, self.names, problems):
+                    self.outlines[name], plan.uses[name] = outline, outline.outer
+
+    def outline_second_level(self, name: str, spec: FitSpec, over: str) -> None:
+        """Its columns are known only once the repeated fit is bound, so here every word may be a name."""
+        candidates = [each for each, other in self.config.fits.items() if other.each]
+        if over not in candidates and over not in self.config.broken:
+            raise error(
+                f"{quoted(over)} is not a repeated fit", did_you_mean(over, candidates, "repeated fits")
+            )
+        noise = spec.noise
+        texts = [
+            spec.formula,
+            spec.response,
+            spec.data.where,
+            noise.sigma,
+            *spec.given.values(),
+            *noise.abscissa.values(),
+        ]
+        texts += [derived.formula for derived in spec.derived.values()]
+        used = {
+            n
+            for text in texts
+            if text
+            for n in names_in(parse(text, self.names))
+            if fit_of(n) in self.names - {name}
+        }
+        self.plan.uses[name] = {over, *used}
+
+    def parse_derived(self, name: str) -> None:
+        syntax = parse(self.config.derived[name].formula, self.names)
+        plain = rewrite(
+            syntax, lambda node: call("abs", *node.arguments[:1] or [Number(0)]) if _reduces(node) else None
+        )
+        used = {n for n in names_in(plain) if fit_of(n) in self.names}
+        results = {f"{fit}.{result}" for fit in self.outlines for result in self.results_of(fit)}
+        check_names(plain, self.names | results | used)
+        self.formulas[name], self.plan.uses[name] = syntax, used
+
+    def results_of(self, fit: str) -> list[str]:
+        return self.repeated[fit].results if fit in self.repeated else self.outlines[fit].results
+
+    def section(self, name: str) -> str:
+        return "fits" if name in self.config.fits else "derived"
+
+    def order(self) -> list[str]:
+        """As in the file, except that a quantity comes after all that it uses."""
+        entries = [
+            name
+            for section in self.config.document.data.values()
+            if isinstance(section, dict)
+            for name in section
+        ]
+        graph = {
+            n: sorted({fit_of(u) for u in self.plan.uses[n]} & self.plan.uses.keys())
+            for n in entries
+            if n in self.plan.uses
+        }
+        while True:
+            try:
+                graphlib.TopologicalSorter(graph).prepare()
+                break
+            except graphlib.CycleError as failure:
+                cycle = failure.args[1][::-1]
+                mend = "Break the circle: one of them must not use the next."
+                self.problems.add((self.section(cycle[0]), cycle[0]), f"a cycle: {' -> '.join(cycle)}", mend)
+                graph = {
+                    name: [u for u in uses if u not in cycle]
+                    for name, uses in graph.items()
+                    if name not in cycle
+                }
+        ordered: dict[str, None] = {}
+        stack = list(reversed(graph))
+        while stack:
+            waiting = [name for name in graph[stack[-1]] if name not in ordered]
+            stack += waiting
+            if not waiting:
+                ordered[stack.pop()] = None
+        return list(ordered)
+
+    def wrong_results(self, name: str) -> Iterator[Problem]:
+        """Each `FIT.NAME` or `FIT[KEY].NAME` that an entry uses, and that the fit does not give."""
+        for used in sorted(self.plan.uses[name]):
+            fit, key, result = split_name(used)
+            if fit in self.outlines and result not in self.results_of(fit):
+                results = [f"{fit}.{r}" for r in self.results_of(fit)]
+                hint = (
+                    did_you_mean(f"{fit}.{result}", results, "results")
+                    if result
+                    else f"Name one: {listing(results)}."
+                )
+                yield Problem(f"{quoted(used)} is not a result of the fit {fit}", hint)
+            elif fit != used and fit not in {*self.config.fits, *self.config.broken}:
+                yield Problem(f"unknown name {quoted(used)}", f"{fit} is not a fit.")
+            elif (
+                key is not None
+                and fit in self.outlines
+                and key not in (keys := getattr(self.repeated.get(fit), "keys", ()))
+            ):
+                yield Problem(
+                    f"{fit} has no item {quoted(key)}",
+                    did_you_mean(key, keys, "keys") or "It is not repeated.",
+                )
+
+    def term(self, name: str) -> Term | None:
+        fit, key, result = split_name(name)
+        if key is None:
+            return self.scope.get(name)
+        known = fit in self.repeated and key in self.repeated[fit].keys and f"{fit}.{result}" in self.scope
+        return Term(Symbol(name), self.scope[f"{fit}.{result}"].unit) if known else None
+
+    def single_term(self, name: str) -> Term | None:
+        """A name that must have one value."""
+        if name in self.scope and (fit := fit_of(name)) in self.repeated:
+            first = self.repeated[fit].items.found[0].key
+            mend = f"Name one, as in {fit}[{first}].{split_name(name)[2]}, or put mean({name}) under derived."
+            raise error(f"{name} has a value for each item", mend)
+        return self.term(name)
+
+    def bind(self, name: str) -> None:
+        plan, spec = self.plan, self.config.fits.get(name)
+        if spec is not None and spec.data.items is not None:
+            if spec.data.items not in plan.steps:
+                return
+            second = SecondLevel(name, spec, self.repeated[spec.data.items], frozenset(self.names))
+            if (outline := second.trial(self.problems)) is None:
+                return
+            self.outlines[name], plan.uses[name] = outline, outline.outer
+        if wrong := list(self.wrong_results(name)):
+            raise FitcalError(wrong)
+        if any(self.term(used) is None for used in plan.uses[name]):
+            return  # it uses a broken entry, so it cannot be unit-checked, and needs no error of its own
+        if spec is None:
+            self.bind_derived(name)
+            return
+        find = self.term if name in self.repeated else self.single_term
+        outer = {used: term for used in plan.uses[name] if (term := find(used)) is not None}
+        results: dict[str, Term] = {}
+        if name in self.repeated:
+            if results := self.repeated[name].bind(outer, self.problems):
+                plan.steps[name] = self.repeated[name]
+        elif fit := bind_fit(self.outlines[name], outer, self.problems):
+            plan.steps[name], results = fit, fit.results
+            if spec.data.items is not None:
+                plan.steps[name], second.outer = second, outer
+                second.results = {result: units.unit_name(term.unit) for result, term in results.items()}
+                results = {
+                    result: Term(Symbol(f"{name}.{result}"), term.unit) for result, term in results.items()
+                }
+        self.scope |= {f"{name}.{result}": term for result, term in results.items()}
+
+    def bind_derived(self, name: str) -> None:
+        plan, count = self.plan, itertools.count(1)
+
+        def as_step(node: Syntax) -> Syntax | None:
+            if not _reduces(node):
+                return None
+            symbol = f"{name}#{next(count)}"
+            plan.steps[symbol] = reduction = reductions.bind_reduction(name, node, self.repeated, self.term)
+            plan.uses[symbol], self.scope[symbol] = plan.uses[name], Term(Symbol(symbol), reduction.term.unit)
+            return Name(symbol)
+
+        syntax = rewrite(self.formulas[name], as_step)
+        physical = PHYSICAL.get(getattr(syntax, "function", ""), ANYTHING)
+        formula = Formula.of(
+            compile_formula(syntax, self.single_term), self.config.derived[name].unit, physical
+        )
+        plan.steps[name], self.scope[name] = formula, formula.reference(name)
+
+
+def _reduces(node: Syntax) -> TypeGuard[Call]:
+    return isinstance(node, Call) and node.function in reductions.KINDS

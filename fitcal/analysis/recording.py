@@ -1,0 +1,126 @@
+"""An evaluation as a `Record`. The items of repeated fits join the other quantities under their full names."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from fitcal.analysis.campaign.running import Campaign
+from fitcal.analysis.entries import as_shown, quantity_record, sensitivity_record, strict
+from fitcal.analysis.evaluation import Evaluation
+from fitcal.analysis.plan import Plan
+from fitcal.analysis.provenance import provenance, resolved
+from fitcal.analysis.quantity import Notice
+from fitcal.analysis.record import FORMAT, Record
+from fitcal.arrays import Array
+
+MOST_ITEM_PLOTS = 24
+
+
+class _Arrays(Mapping[str, Array]):
+    """Arrays in memory, and others that are fetched each time they are asked for."""
+
+    def __init__(self, held: Mapping[str, Array]) -> None:
+        self.sources: dict[str, Array | Callable[[], Array]] = dict(held)
+
+    def __getitem__(self, name: str) -> Array:
+        source = self.sources[name]
+        return source() if callable(source) else source
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.sources
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.sources)
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+
+def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> Record:
+    settings = plan.config.settings
+    shown = {name: as_shown(estimate) for name, estimate in found.estimates.items()}
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "title": settings.title,
+        "simulated": settings.simulated or plan.files.simulated,
+        "coverage": settings.coverage,
+        "quantities": {
+            n: quantity_record(e, found.kinds[n], settings.coverage, found.sources) for n, e in shown.items()
+        },
+        "fits": strict(found.fits),
+        "campaigns": {},
+        "warnings": [asdict(notice) for notice in dict.fromkeys(found.remarks.warnings)],
+        "notes": list(found.remarks.notes),
+        "provenance": provenance(plan.config, plan.files.hashes),
+    }
+    for name, reductions in found.reductions.items():
+        summary["quantities"][name]["reductions"] = strict(reductions)
+    draws = {name: estimate.draws for name, estimate in shown.items() if estimate.draws is not None}
+    record = Record(
+        summary,
+        draws,
+        found.views,
+        sensitivity_record(shown),
+        resolved(plan.config),
+        plan.config.document.folder.resolve(),
+    )
+    if found.campaigns:
+        lazy = _Arrays(draws), _Arrays(found.views)
+        record = replace(record, draws=lazy[0], views=lazy[1])
+        for name, campaign in found.campaigns.items():
+            _add_campaign(name, campaign, record, *lazy, item_plots=item_plots)
+    summary["notes"] = list(dict.fromkeys(summary["notes"]))
+    return record
+
+
+def _add_campaign(
+    name: str, campaign: Campaign, record: Record, draws: _Arrays, views: _Arrays, *, item_plots: bool
+) -> None:
+    summary, items = record.summary, []
+    flagged = [key for key, done in campaign.done.items() if done.flags and not done.error]
+    # The rarest complaints first: one that every item has needs no more than a few plots.
+    counts = Counter(flag for key in flagged for flag in campaign.done[key].flags)
+    flagged.sort(key=lambda key: min(counts[flag] for flag in campaign.done[key].flags))
+    plotted = set(campaign.done if item_plots else flagged[:MOST_ITEM_PLOTS])
+    for key, done in campaign.done.items():
+        full, about = f"{name}[{key}]", done.about
+        items.append(
+            {
+                "key": key,
+                "keys": dict(done.item.fields),
+                "flags": done.flags,
+                "error": done.error,
+                "means": about.get("means", {}),
+            }
+        )
+        if done.error:
+            summary["fits"][full] = {
+                "item_of": name,
+                "rows_used": 0,
+                "rows_dropped": 0,
+                "converged": False,
+                "cause": "failed",
+            }
+            summary["warnings"].append(asdict(Notice("item-failed", done.error, full)))
+            continue
+        summary["fits"][full] = {"item_of": name} | about["fit"]
+        summary["warnings"] += about["warnings"]
+        summary["notes"] += about["notes"]
+        record.sensitivities["sources"] |= about["sensitivities"]["sources"]
+        for result, entry in about["quantities"].items():
+            summary["quantities"][f"{full}.{result}"] = entry
+            record.sensitivities["terms"][f"{full}.{result}"] = about["sensitivities"]["terms"][result]
+        for array in about["arrays"]:
+            kind, _, part = array.partition("/")
+            if kind == "draws":
+                draws.sources[f"{full}.{part}"] = partial(campaign.array, key, array)
+            elif key in plotted:
+                views.sources[f"{full}/{part}"] = partial(campaign.array, key, array)
+    plan = campaign.plan
+    summary["campaigns"][name] = {
+        "results": dict(plan.job.results),
+        "key_units": plan.items.units,
+        "items": items,
+    }

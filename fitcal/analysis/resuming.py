@@ -1,0 +1,40 @@
+"""A campaign's results folder from run to run: one run at a time, and no work done twice."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fitcal.analysis.campaign.cache import Cache
+from fitcal.analysis.folder import locked, state_of
+from fitcal.analysis.plan import Plan
+from fitcal.analysis.provenance import provenance, resolved
+from fitcal.progress import Progress
+
+
+@contextmanager
+def kept_campaign(plan: Plan, folder: Path, wishes: object, progress: Progress) -> Iterator[Cache | None]:
+    """Holds the folder, and yields its cache of items; or None if its results are those of this very run.
+
+    `wishes` are whatever else decides which files are written.
+    """
+    items = {
+        name: [(item.key, item.label) for item in step.items.found] for name, step in plan.repeated.items()
+    }
+    made_of = [provenance(plan.config, plan.files.hashes), resolved(plan.config), items, wishes]
+    fingerprint = hashlib.sha256(json.dumps(made_of).encode()).hexdigest()
+    progress(f"waiting for {folder}", 0, 0)
+    with locked(folder) as work:
+        stamp = work / "last-run"
+        if stamp.is_file() and stamp.read_text(errors="replace") == f"{fingerprint} {state_of(folder)}":
+            yield None
+            return
+        cache = Cache(work / "items.sqlite")
+        try:
+            yield cache
+            cache.drop_unused()
+            if not cache.worth_retrying:
+                stamp.write_text(f"{fingerprint} {state_of(folder)}")
+        finally:
+            cache.close()
