@@ -13,7 +13,7 @@ from fitcal.errors import error
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term, compile_formula
 from fitcal.formulas.expression import Expression, Symbol, apply, evaluate, number, substitute
-from fitcal.formulas.parser import parse
+from fitcal.formulas.parser import parse_own
 from fitcal.inference.distributions import Distribution
 from fitcal.units import ONE, Unit
 
@@ -59,7 +59,7 @@ def bind_noise(scope: FitScope, rows: Rows) -> BoundNoise:
 
 
 def _of(formula: str, unit: Unit, **terms: Term) -> Expression:
-    return compile_formula(parse(formula), terms.get).to(unit, "the noise")
+    return compile_formula(parse_own(formula), terms.get).to(unit, "the noise")
 
 
 def _radiometer(scope: FitScope) -> Expression:

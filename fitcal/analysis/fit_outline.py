@@ -13,7 +13,7 @@ from fitcal.data.lookup import Request
 from fitcal.data.table import DataFile
 from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
 from fitcal.formulas.compiler import check_names, names_in
-from fitcal.formulas.parser import Syntax, parse
+from fitcal.formulas.parser import Syntax, parse, parse_own
 from fitcal.models import MODELS
 from fitcal.models.base import Argument, Model, Output, Recipe, Setup
 from fitcal.models.common import ELEVATION
@@ -270,7 +270,7 @@ class _Tracer:
         outline, used = self.outline, set()
         defaulted = {name for name, argument in outline.arguments.items() if argument.default is not None}
         for output in outline.recipe.outputs:
-            names = set(self.expand(parse(output.formula)))
+            names = set(self.expand(parse_own(output.formula)))
             there = {*self.spec.given, *defaulted, *outline.parameters, *outline.outputs}
             there |= {extra.name for extra in outline.recipe.extras}
             if lacking := names - there:
@@ -278,11 +278,11 @@ class _Tracer:
                     self.lacking.setdefault(name, lacking)
                 continue
             outline.outputs[output.name] = output
-            outline.formulas[f"output {output.name}"] = Written(parse(output.formula), self.key, OWN)
-            for name in names_in(parse(output.formula)):
+            outline.formulas[f"output {output.name}"] = Written(parse_own(output.formula), self.key, OWN)
+            for name in names_in(parse_own(output.formula)):
                 if name in outline.recipe.definitions:
                     outline.formulas[f"define {name}"] = Written(
-                        parse(outline.recipe.definitions[name]), self.key, OWN
+                        parse_own(outline.recipe.definitions[name]), self.key, OWN
                     )
             used |= names
         return used
@@ -290,12 +290,12 @@ class _Tracer:
     def expand(self, syntax: Syntax) -> Iterator[str]:
         definitions = self.outline.recipe.definitions
         for name in names_in(syntax):
-            yield from self.expand(parse(definitions[name])) if name in definitions else [name]
+            yield from self.expand(parse_own(definitions[name])) if name in definitions else [name]
 
     def own(self, role: str, text: str) -> set[str]:
         """Parse one of the model's formulas, claim its columns, and return the arguments that it needs."""
         outline, needed = self.outline, set()
-        syntax = parse(text)
+        syntax = parse_own(text)
         outline.formulas[role] = Written(syntax, self.key, OWN)
         for name in names_in(syntax):
             if name in outline.recipe.definitions:

@@ -12,7 +12,7 @@ from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
 from fitcal.formulas.compiler import Term, compile_formula, names_in
 from fitcal.formulas.expression import Symbol
-from fitcal.formulas.parser import Name, Syntax, parse, rewrite
+from fitcal.formulas.parser import Name, Syntax, parse_own, rewrite
 from fitcal.formulas.unit_inference import infer_units
 from fitcal.units import ONE, Unit
 
@@ -128,7 +128,7 @@ class FitScope:
         if not spelled.startswith("="):
             return units.parse_unit(spelled)
         return compile_formula(
-            parse(spelled[1:]), lambda n: self._resolve("unit", OWN, n) or self.term("response")
+            parse_own(spelled[1:]), lambda n: self._resolve("unit", OWN, n) or self.term("response")
         ).unit
 
     def _argument_unit(self, role: str) -> Unit | None:
@@ -155,7 +155,7 @@ class FitScope:
             return self.term(f"given {name}")
         if name in outline.recipe.definitions and (author == OWN or name not in self.outer):
             return compile_formula(
-                parse(outline.recipe.definitions[name]), partial(self._resolve, "define", OWN)
+                parse_own(outline.recipe.definitions[name]), partial(self._resolve, "define", OWN)
             )
         if author != OWN:
             return self.columns.get(name) or self.outer.get(name)

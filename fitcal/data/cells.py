@@ -50,7 +50,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+    return bool(_PLAIN.fullmatch(cell) or _POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:
@@ -75,6 +75,8 @@ def holds_values(column: Column) -> bool:
     """Whether a column is one of numbers or dates, and not one of labels."""
     if column.is_label or not column.is_text:
         return not column.is_label
+    if all(map(_PLAIN.fullmatch, column.cells[:50].tolist())):
+        return True
     present = [cell for cell in _sample(column.cells) if not is_missing(cell)]
     # Labels such as 1u and 3C look like numbers with a unit, but a column of values keeps to one unit.
     suffixes = {split[1] for cell in present if not is_number(cell) and (split := _split_unit(cell))}
@@ -118,18 +120,25 @@ class _Reader:
         self.file, self.table, self.column, self.angle = file, table, column, angle
         self.codes = {code.lower() for code in file.options.missing if isinstance(code, str)}
         self.sample = [cell for cell in _sample(column.cells) if not self.absent(cell)]
-        self.own_mark = decimal_mark(self.sample)
+        has_commas = table.decimal == "," or any("," in cell for cell in self.sample)
+        self.own_mark = decimal_mark(self.sample) if has_commas else None
         self.unit: Unit | None = None
 
     def absent(self, cell: str) -> bool:
         return is_missing(cell) or cell.lower() in self.codes
 
     def read(self) -> Numbers:
+        cells = self.column.cells.tolist()
+        if (
+            "," not in (self.file.options.decimal, self.table.decimal)
+            and not self.codes
+            and all(map(_PLAIN.fullmatch, cells))
+        ):
+            return Numbers(np.array(list(map(float, cells))))
         if 2 * sum(map(dates.looks_like_date, self.sample)) > len(self.sample) and not self.angle:
             return self.read_dates()
         mark = self.file.options.decimal or self.own_mark or self.table.decimal
-        cells = enumerate(self.column.cells.tolist())
-        values = [self.number(clean(cell), mark, row) for row, cell in cells]
+        values = [self.number(clean(cell), mark, row) for row, cell in enumerate(cells)]
         return Numbers(np.array(values, float), self.unit)
 
     def number(self, cell: str, mark: str | None, row: int) -> float:

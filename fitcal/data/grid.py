@@ -22,6 +22,7 @@ def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Colle
     odd: list[dict[int, str]] = [{} for _ in range(width)]
     lines = [np.empty(0, np.intp)]
     skipped: list[tuple[int, str]] = []
+    titles = {cell for row in layout.heading for cell in row[:1]}
     for chunk in chunks:
         found, cells = _regular(*chunk, layout, skipped)
         if cells.dtype == float:
@@ -35,6 +36,10 @@ def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Colle
         doubtful = np.all(
             [np.ones(len(cells), bool), *(np.isnan(values) for values in numbers.values())], axis=0
         )
+        if not plain:
+            doubtful = np.array(
+                [not cell[:1].isdigit() or cell in titles for cell in cells[:, 0].tolist()], bool
+            )
         keep = np.ones(len(cells), bool)
         for row in np.flatnonzero(doubtful | (cells[:, width:] != "").any(axis=1)):
             keep[row] = not _is_furniture(filled := trimmed(cells[row]), layout) and len(filled) <= width

@@ -58,7 +58,7 @@ def find_layout(rows: list[Row], header: int | bool | None, file: str) -> Layout
         weights[len(row.cells)] += (rank + len(valued)) * min(2, sum(map(is_value, row.cells)))
     fields = weights.most_common(1)[0][0]
     typical = [row for row in valued if len(row.cells) == fields]
-    later = typical[len(typical) // 2 :]
+    later = typical[len(typical) // 2 :][-40:]
     numeric = [i for i in range(fields) if 2 * sum(is_value(row.cells[i]) for row in later) >= len(later)]
     filled = [len(trimmed(row.cells)) for row in later]
     first = next((row for row in typical if _is_data(row, numeric)), typical[0])
@@ -75,7 +75,8 @@ def find_layout(rows: list[Row], header: int | bool | None, file: str) -> Layout
             raise error(
                 f"this line does not name the {fields} columns below it", mend, file=file, line=stated
             )
-    decimal = decimal_mark(cell for row in typical if row.line >= first.line for cell in row.cells)
+    sample = [cell for row in typical if row.line >= first.line for cell in row.cells]
+    decimal = decimal_mark(sample if "," in "".join(sample) else sample[:12])
     usual = Counter(filled).most_common(1)[0][0]
     # Names that are fewer than the fields could belong to any of them, so none is used.
     if names is None or len(names.cells) < usual:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -94,13 +95,16 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _find_delimiter(lines: list[str]) -> str:
     lines = [line for line in lines if re.search(r"\d", line)]
-    lines = lines[len(lines) // 2 :][-60:]
+    lines = lines[len(lines) // 2 :][-24:]
 
+    @cache
     def share_of_values(delimiter: str) -> float:
         cells = [clean(cell) for line in lines for cell in _split(line, delimiter) if cell.strip()]
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
     def usual(delimiter: str) -> bool:
+        if lines and not any(delimiter in line for line in lines):
+            return False
         split = [_split(line, delimiter) for line in lines]
         return 2 * sum(len(cells) > 1 for cells in split) >= len(lines) and share_of_values(delimiter) > 0
 
@@ -119,7 +123,11 @@ def _find_delimiter(lines: list[str]) -> str:
             return BLANKS
         if not usual(",") or share_of_values(",") <= share_of_values("\t"):
             return "\t"
-    return "," if usual(",") and share_of_values(",") >= share_of_values(BLANKS) else BLANKS
+    return (
+        ","
+        if usual(",") and (share_of_values(",") == 1 or share_of_values(",") >= share_of_values(BLANKS))
+        else BLANKS
+    )
 
 
 def _join_times(cells: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from fitcal import limits
@@ -80,6 +81,12 @@ def parse(text: str, names: Container[str] = ()) -> Syntax:
         )
     text = plain_signs(text).replace("×", "*").replace("·", "*")
     return _Parser(text, list(_tokens(text, names))).formula()
+
+
+@lru_cache(maxsize=1024)
+def parse_own(text: str) -> Syntax:
+    """One of fitcal's own formulas, which a campaign would otherwise parse again for every item."""
+    return parse(text)
 
 
 def walk(syntax: Syntax) -> Iterator[Syntax]:

@@ -39,19 +39,20 @@ def cut_ends(problem: Problem, optimum: Optimum, abscissa: Array) -> list[EndCut
         if len(kept) < max(problem.size + 2, problem.rows / 4):
             continue
         fewer, upstream, hyper = problem.without(kept), problem.nominal[None], optimum.hyper[None]
-        found = descend(fewer, optimum.theta[None], upstream, hyper, tolerance=1e-4, iterations=40)
-        if not found.settled[0]:
+        here = fewer.weigh(optimum.stacked[None, :, kept], optimum.theta[None], hyper)[0]
+        linear = spread_of(fewer, here)
+        if linear.free.size:
             continue
-        spread = spread_of(fewer, fewer.system(found.theta, upstream, hyper)[0])
-        if spread.free.size:
+        guess = optimum.theta - linear.covariance @ (here[:-1] @ here[-1])
+        found = descend(fewer, guess[None], upstream, hyper, tolerance=0.01, iterations=40)
+        root = found.triangle[0, :-1, :-1]
+        if not (found.settled[0] and np.diag(root).all()):
             continue
         shift = found.theta[0] - optimum.theta
         # The larger fit is efficient, so the variance of the difference is the difference of the variances.
         # A model that is not linear has other variances at the shifted optimum, hence the larger of two.
-        linear = np.diag(spread_of(fewer, fewer.system(optimum.theta[None], upstream, hyper)[0]).covariance)
-        expected = np.sqrt(
-            np.maximum(np.maximum(np.diag(spread.covariance), linear) - variance, 0.05 * variance)
-        )
+        larger = np.maximum(np.diag(linear.covariance), (np.linalg.inv(root) ** 2).sum(axis=1))
+        expected = np.sqrt(np.maximum(larger - variance, 0.05 * variance))
         cuts.append(
             EndCut(
                 end, limit, shift, np.abs(shift) / expected, float(np.max(np.abs(shift) / np.sqrt(variance)))

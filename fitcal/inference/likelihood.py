@@ -12,7 +12,7 @@ def criteria(problem: Problem, optimum: Optimum, log_sigmas: float) -> dict[str,
 
     Every constant is kept, so that stated, estimated, correlated and robust noise can be compared.
     """
-    stacked = problem.residuals.stacked(optimum.theta[None], problem.nominal[None])[0]
+    stacked = optimum.stacked
     hyper = estimate_noise(problem.noise, stacked, 0.0, optimum.hyper).hyper
     best = float(problem.noise.log_likelihood(stacked[-1:], hyper[None])[0]) - log_sigmas
     count, rows = problem.size + problem.noise.size, problem.rows

@@ -40,7 +40,11 @@ def search(
         hyper = np.tile(first_hyper(problem, starts[0]), (len(starts), 1))
         upstream = np.tile(problem.nominal, (len(starts), 1))
         found = descend(problem, starts, upstream, hyper, tolerance=1e-3, iterations=60)
-        starts = found.theta[np.argsort(found.cost, kind="stable")]
+        # A model's own start that ends with residuals several times the best one's is no rival.
+        order = np.argsort(found.cost, kind="stable")
+        starts = found.theta[
+            order[: max(1, np.count_nonzero(found.cost < found.cost.min() * _worst_ratio(problem)))]
+        ]
     optimum = find_optimum(problem, starts[0])
     if rng is not None:
         starts = np.vstack([starts, _scatter(problem, starts[0], optimum.theta, rng)])
@@ -57,6 +61,15 @@ def search(
     # Scattered starts turn up far-fetched minima; a model's own starts only those that it is known for.
     worth = _WORTH_MENTION if rng is None else _WORTH_MENTION / 2
     return optimum, [mode for mode in rivals if mode.excess < worth and mode.weight > 0]
+
+
+def _worst_ratio(problem: Problem) -> float:
+    """The cost, over the best one, beyond which a minimum can be neither chosen nor worth a mention."""
+    return (
+        2 * math.exp(2 * _WORTH_MENTION / max(problem.rows - problem.size, 1))
+        if problem.noise.scaled
+        else math.inf
+    )
 
 
 def _scatter(problem: Problem, start: Array, best: Array, rng: np.random.Generator) -> Array:

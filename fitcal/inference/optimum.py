@@ -44,6 +44,7 @@ class Optimum:
     noise: NoiseEstimate
     spread: Spread
     system: Array  # `Problem.system` here
+    stacked: Array  # and `Residuals.stacked`
     settled: bool
 
     @property
@@ -90,17 +91,20 @@ def refine(problem: Problem, theta: Array, hyper: Array) -> Optimum:
     )
     for turn in range(40):
         found = descend(problem, theta[None], upstream, hyper[None], tolerance=1e-8, iterations=40)
-        theta = found.theta[0]
-        spread = spread_of(problem, problem.system(theta[None], upstream, hyper[None])[0])
-        stacked = problem.residuals.stacked(theta[None], upstream)[0]
-        estimate = estimate_noise(problem.noise, stacked, spread.fitted, hyper if turn else None)
+        theta, stacked = found.theta[0], problem.residuals.stacked(found.theta, upstream)
+        spread = spread_of(problem, problem.weigh(stacked, found.theta, hyper[None])[0])
+        estimate = estimate_noise(problem.noise, stacked[0], spread.fitted, hyper if turn else None)
         change, hyper = np.abs(estimate.hyper - hyper).max(initial=0), estimate.hyper
         if not coupled or change < (1e-2 if problem.noise.correlated else 1e-7):
             break
-    # Rounding may keep the last digits from settling; a thousandth of a standard deviation is no failure.
-    last = descend(problem, theta[None], upstream, hyper[None], tolerance=1e-3, iterations=20 * coupled)
-    system = problem.system(last.theta, upstream, hyper[None])[0]
-    return Optimum(last.theta[0], estimate, spread_of(problem, system), system, bool(last.settled[0]))
+    if coupled or not found.settled[0]:
+        # Rounding may keep the last digits from settling; a thousandth of a standard deviation is no failure.
+        found = descend(problem, theta[None], upstream, hyper[None], tolerance=1e-3, iterations=20 * coupled)
+        stacked = problem.residuals.stacked(found.theta, upstream)
+    system = problem.weigh(stacked, found.theta, hyper[None])[0]
+    return Optimum(
+        found.theta[0], estimate, spread_of(problem, system), system, stacked[0], bool(found.settled[0])
+    )
 
 
 def spread_of(problem: Problem, system: Array) -> Spread:
@@ -128,10 +132,11 @@ def _least_squares(problem: Problem, start: Array, hyper: Array, x_scale: float 
     import lmfit
 
     upstream = problem.nominal[None]
-    system = problem.system(start[None], upstream, hyper[None])[0]
-    with np.errstate(all="ignore"):
+    scale = np.abs(start)
+    if not scale.all():
+        system = problem.system(start[None], upstream, hyper[None])[0]
         natural = np.linalg.norm(system[-1]) / np.linalg.norm(system[:-1], axis=1)
-    scale = np.where(start != 0, np.abs(start), np.where(np.isfinite(natural) & (natural > 0), natural, 1.0))
+        scale = np.where(scale > 0, scale, np.where(np.isfinite(natural) & (natural > 0), natural, 1.0))
     scale = np.minimum(scale, problem.high - problem.low)
 
     def theta_of(parameters: Any) -> Array:
@@ -155,8 +160,8 @@ def _least_squares(problem: Problem, start: Array, hyper: Array, x_scale: float 
         result = lmfit.Minimizer(residuals, parameters, scale_covar=False).least_squares(
             jac=jacobian,
             x_scale=x_scale,
-            ftol=1e-13,
-            xtol=1e-15,
+            ftol=1e-10,
+            xtol=1e-10,
             gtol=1e-15,
             max_nfev=1000 * (problem.size + 1),
         )

@@ -98,26 +98,27 @@ class Problem:
 
     def system(self, theta: Array, upstream: Array, hyper: Array, *, derivatives: bool = True) -> Array:
         """The least-squares form of the posterior at fixed noise, laid out as `Residuals.stacked`."""
-        with np.errstate(all="ignore"):
-            if derivatives:
-                system = self.noise.whiten(self.residuals.stacked(theta, upstream), hyper)
-            else:
-                system = self.noise.whiten(self.residuals.values(theta, upstream)[:, None], hyper)
-            if self.noise.robust:
-                system[:, -1], slopes = deviance(system[:, -1])
-                system[:, :-1] *= slopes[:, None]
-            pulled = self.pulled
-            if not pulled:
-                return system
-            extra = np.zeros((*system.shape[:2], len(pulled)))
-            for row, (j, prior) in enumerate(pulled):
-                extra[:, -1, row] = prior.pull(theta[:, j])
-                if derivatives:
-                    step = 1e-4 * prior.moments[1]
-                    extra[:, j, row] = (prior.pull(theta[:, j] + step) - prior.pull(theta[:, j] - step)) / (
-                        2 * step
-                    )
-            return np.concatenate([system, extra], axis=2)
+        if derivatives:
+            return self.weigh(self.residuals.stacked(theta, upstream), theta, hyper)
+        return self.weigh(self.residuals.values(theta, upstream)[:, None], theta, hyper)
+
+    def weigh(self, stacked: Array, theta: Array, hyper: Array) -> Array:
+        """`system`, from residuals that are known already, with or without their derivatives."""
+        system = self.noise.whiten(stacked, hyper)
+        if self.noise.robust:
+            system[:, -1], slopes = deviance(system[:, -1])
+            system[:, :-1] *= slopes[:, None]
+        if not (pulled := self.pulled):
+            return system
+        extra = np.zeros((*system.shape[:2], len(pulled)))
+        for row, (j, prior) in enumerate(pulled):
+            extra[:, -1, row] = prior.pull(theta[:, j])
+            if system.shape[1] > 1:
+                step = 1e-4 * prior.moments[1]
+                extra[:, j, row] = (prior.pull(theta[:, j] + step) - prior.pull(theta[:, j] - step)) / (
+                    2 * step
+                )
+        return np.concatenate([system, extra], axis=2)
 
     def log_posterior(self, theta: Array, upstream: Array, hyper: Array) -> Array:
         """Up to a constant for each walker; minus infinity outside the bounds or where it is not finite."""

@@ -84,7 +84,7 @@ def _turns(problem: Problem, optimum: Optimum) -> Array:
     steps = 0.01 * np.linalg.norm(optimum.spread.factor, axis=1)
     steps = np.where(optimum.spread.undetermined, 1e-3 * np.minimum(problem.high - problem.low, 1e9), steps)
     points = optimum.theta + np.diag(np.where(optimum.theta + steps > problem.high, -steps, steps))
-    here = problem.residuals.stacked(optimum.theta[None], problem.nominal[None])[0, :-1]
+    here = optimum.stacked[:-1]
     turns = np.empty((size, size))
     with np.errstate(all="ignore"):
         for part in blocks(size, size * width_of(problem.residuals)):
@@ -105,7 +105,7 @@ def _is_parabolic(problem: Problem, optimum: Optimum, j: int, reach: float) -> b
     """Whether the model is still nearly linear out in the tails, so that no profile is needed."""
     moves = reach * np.outer([-1, 1], _direction(optimum, j))
     upstream = np.tile(problem.nominal, (2, 1))
-    here = problem.residuals.stacked(optimum.theta[None], upstream[:1])[0]
+    here = optimum.stacked
     with np.errstate(all="ignore"):
         miss = problem.residuals.values(optimum.theta + moves, upstream) - here[-1] - moves @ here[:-1]
         whitened = problem.noise.whiten(miss[:, None], np.tile(optimum.hyper, (2, 1)))[:, 0]

@@ -29,7 +29,9 @@ def key_names(record: Record, name: str) -> list[str]:
     """The keys that say more than the item's own name does."""
     items = record.campaigns[name]["items"]
     names = dict.fromkeys(key for item in items for key in item["keys"])
-    names = {key: None for key in names if key != "file" or len({item["keys"].get(key) for item in items}) > 1}
+    names = {
+        key: None for key in names if key != "file" or len({item["keys"].get(key) for item in items}) > 1
+    }
     return [key for key in names if any(item["keys"].get(key, item["key"]) != item["key"] for item in items)]
 
 

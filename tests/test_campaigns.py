@@ -1,0 +1,502 @@
+"""Repeated fits: their keys, their shared errors, and the same results however and wherever they run."""
+
+import csv
+import os
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+
+import numpy as np
+import psutil
+import pytest
+import simulate_season
+from astropy.table import Table
+from scipy import stats
+from support import CONFIGS, codes, command, linear, message, quantities, refusal, row, shared, slab
+
+import fitcal
+from fitcal.analysis.campaign import worker
+from fitcal.config.document import to_yaml
+
+ELEVATION = np.linspace(88, 15, 30)
+TIP = {"model": "tip", "options": {"airmass": "plane"}, "given": {"t_atm": "270 K", "t_cmb": "2.7 K"}}
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
+
+
+def write_tip(path, t_rx=40.0, tau=0.05, seed=0):
+    path.parent.mkdir(exist_ok=True)
+    t_sys = slab(ELEVATION, t_rx, tau) + np.random.default_rng(seed).normal(0, 0.2, 30)
+    np.savetxt(path, np.c_[ELEVATION, t_sys], "%.4f", ",", header="el [deg],t_sys [K]", comments="")
+
+
+def season(folder, count, t_rx=lambda n: 40.0, **more):
+    for n in range(count):
+        write_tip(folder / f"tips/day{n}.csv", t_rx(n), seed=n)
+    fit = TIP | {"each": "file", "data": {"file": "tips/day{day}.csv"}, "response": "t_sys * scale"}
+    config = {
+        "inputs": {"scale": "1 +/- 2.5 %"},
+        "fits": {"tip": fit} | more.pop("fits", {}),
+        "derived": {"t_rx": "mean(tip.t_rx)"},
+    }
+    (folder / "a.yaml").write_text(to_yaml(config | more))
+    return folder / "a.yaml"
+
+
+def assert_same(first, second):
+    assert first.to_dict() == second.to_dict()
+    assert list(first.draws) == list(second.draws)
+    assert all(np.array_equal(first.draws[name], second.draws[name]) for name in first.draws)
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The keys of the items that are computed in this process."""
+    keys, run = [], worker._run
+    monkeypatch.setattr(worker, "_run", lambda job, task: keys.append(task.key) or run(job, task))
+    return keys
+
+
+def test_a_shared_error_does_not_average_down(tmp_path):
+    result = fitcal.run(season(tmp_path, 60), draws=2000, jobs=1)
+    found = result.to_dict()["quantities"]
+    mean, items = found["t_rx"], [found[f"tip[day{n}].t_rx"] for n in range(60)]
+    assert mean["value"] == pytest.approx(np.mean([item["value"] for item in items]))
+    # The scale multiplies t_rx + t_cmb, and bends the curve a little besides.
+    assert mean["u"] / mean["value"] == pytest.approx(0.025, rel=0.05)
+    assert result.draws["t_rx"].std() == pytest.approx(mean["u"], rel=0.01)
+    own = np.linalg.norm([row(item, "tip.noise")["contribution"] for item in items]) / 60
+    assert row(mean, "tip.noise")["contribution"] == pytest.approx(own)
+    assert (mean["reductions"][0]["used"], "excess-scatter" in codes(result)) == (60, False)
+
+
+def test_an_item_is_the_fit_that_it_would_be_alone(tmp_path):
+    found = linear(season(tmp_path, 3))
+    fit = TIP | {"data": tmp_path / "tips/day1.csv", "response": "t_sys * scale"}
+    alone = linear({"inputs": {"scale": "1 +/- 2.5 %"}, "fits": {"tip": fit}})
+    assert found["tip[day1].tau"] | {"kind": "fit"} == alone["tip.tau"]
+
+
+def groups(values, sigma, **derived):
+    table = {
+        "group": np.repeat(np.arange(len(values)), 2),
+        "reading": np.repeat(values, 2),
+        "s": np.repeat(sigma, 2) * 2**0.5,
+    }
+    fit = {
+        "model": "constant",
+        "each": "group",
+        "data": {"values": table},
+        "response": "reading + offset",
+        "noise": {"sigma": "s"},
+    }
+    return {"inputs": {"offset": "0 +/- 5"}, "fits": {"g": fit}, "derived": derived}
+
+
+def test_weighted_means_differences_and_subsets():
+    values, sigma = np.array([10.0, 10.4, 9.1, 10.2]), np.array([0.2, 0.3, 1.0, 0.1])
+    derived = {
+        "w": "weighted_mean(g.value)",
+        "d": "g[1].value - g[0].value",
+        "late": "mean(2 * g.value, where=group > 1)",
+    }
+    found, weights = quantities(groups(values, sigma, **derived)), sigma**-2
+    assert (found["w"]["value"], found["w"]["u"]) == pytest.approx(
+        (np.average(values, weights=weights), np.hypot(5, weights.sum() ** -0.5))
+    )
+    assert found["w"]["reductions"][0]["chi_square"] == pytest.approx(
+        (weights * (values - found["w"]["value"]) ** 2).sum()
+    )
+    assert (found["d"]["value"], found["d"]["u"]) == pytest.approx((0.4, np.hypot(0.2, 0.3)))
+    assert found["d"]["posterior"]["sd"] == pytest.approx(np.hypot(0.2, 0.3), rel=0.04)
+    assert (found["late"]["value"], found["late"]["u"]) == pytest.approx(
+        (19.3, np.hypot(10, np.hypot(1, 0.1)))
+    )
+
+
+def test_scatter_is_reported_and_can_be_included():
+    values = np.random.default_rng(1).normal(10, 1, 12)
+    result = fitcal.run(
+        groups(
+            values,
+            np.full(12, 0.1),
+            plain="mean(g.value) - offset",
+            full="mean(g.value, scatter=true) - offset",
+        )
+    )
+    found = result.to_dict()["quantities"]
+    assert [warning["quantity"] for warning in result.warnings] == ["plain"]
+    assert "scatter=true" in message(result, "excess-scatter")
+    assert (found["plain"]["u"], found["full"]["u"]) == pytest.approx((0.1 / 12**0.5, stats.sem(values)))
+    assert found["full"]["linear_valid"]
+
+
+def test_a_fit_to_the_items_keeps_shared_errors_whole():
+    x, sigma = np.arange(8.0), np.linspace(0.1, 0.3, 8)
+    values = 3 + 0.5 * x + np.random.default_rng(2).normal(0, sigma)
+    config = groups(values, sigma)
+    config["inputs"]["gain"], config["fits"]["g"]["response"] = "1 +/- 3 %", "reading * gain + offset"
+    config["fits"]["line"] = {
+        "formula": "a + b * group",
+        "data": {"items": "g"},
+        "response": "value",
+        "parameters": {"a": 0, "b": 1},
+    }
+    found = quantities(config)
+    (b, a), covariance = np.polyfit(x, values, 1, w=1 / sigma, cov="unscaled")
+    assert (found["line.a"]["value"], found["line.b"]["value"]) == pytest.approx((a, b))
+    expected = np.sqrt([covariance[1, 1] + 25 + (0.03 * a) ** 2, covariance[0, 0] + (0.03 * b) ** 2])
+    assert [found[f"line.{n}"]["u"] for n in "ab"] == pytest.approx(expected)
+    assert [found[f"line.{n}"]["posterior"]["sd"] for n in "ab"] == pytest.approx(expected, rel=0.03)
+
+
+def test_scatter_in_a_fit_to_the_items():
+    values = np.random.default_rng(3).normal(10, 1, 12)
+    config = groups(values, np.full(12, 0.1))
+    config["fits"]["m"] = {"model": "constant", "data": {"items": "g"}, "response": "value"}
+    assert "scatter: true" in message(fitcal.run(config, method="linear"), "poor-chi-square")
+    entry = linear(config, overrides={"m.noise.scatter": True})["m.value"]
+    assert row(entry, "m.noise")["contribution"] == pytest.approx(stats.sem(values))
+
+
+def test_matched_items_and_inputs_of_their_own(tmp_path):
+    for band, day in (("6cm", 1), ("6cm", 2), ("3cm", 1)):
+        (tmp_path / f"{band}_0{day}.csv").write_text("reading,t [deg_C]\n10,20\n10,22\n")
+    (tmp_path / "days.txt").write_text("day loss u\n2 0.8 0.02\n1 0.9 0.01\n")
+    table = {"band": ["6cm", "6cm", "3cm", "3cm"], "reading": [2.0, 2.2, 5, 5.4]}
+    own = {
+        "t": {"column": "t", "u": "1 K"},
+        "loss": {"file": str(tmp_path / "days.txt"), "column": "loss", "u_column": "u"},
+    }
+    fits = {
+        "cal": {"model": "constant", "each": "band", "data": {"values": table}},
+        "obs": {
+            "model": "constant",
+            "each": "file",
+            "data": str(tmp_path / "{band}_{day}.csv"),
+            "inputs": own,
+            "response": "reading * cal.value * loss",
+            "noise": {"sigma": 1e-9},
+            "derived": {"warm": "t + 1 K"},
+        },
+    }
+    result = fitcal.run(
+        {"fits": fits, "derived": {"t": "mean(obs.warm)", "back": "mean(obs.value / cal.value)"}}
+    )
+    found = result.to_dict()["quantities"]
+    assert [found[f"obs[{key}].value"]["value"] for key in ("6cm_01", "6cm_02", "3cm_01")] == pytest.approx(
+        [18.9, 16.8, 46.8]
+    )
+    assert result.correlation("obs[6cm_01].value", "obs[3cm_01].value") == pytest.approx(0, abs=1e-9)
+    assert result.correlation("obs[6cm_01].value", "obs[6cm_02].value") > 0.8
+    assert (found["t"]["value"], found["t"]["u"], found["t"]["posterior"]["sd"]) == pytest.approx(
+        (295.15, 3**-0.5, 3**-0.5), rel=0.03
+    )
+    assert found["back"]["u"] == pytest.approx(np.linalg.norm([0.1, 0.2, 0.1]) / 3)
+
+
+def test_a_bad_file_stops_nothing(tmp_path):
+    config = season(tmp_path, 5)
+    (tmp_path / "tips/day0.csv").write_text("el [deg],t_sys [K]\n80,50\n50,oops\n30,60\n")
+    (tmp_path / "tips/day3.csv").write_bytes(b"\x00\x01")
+    (tmp_path / "tips/day=9.csv").write_text("")
+    ran = command("run", config, "--out", tmp_path / "out", "--draws", 200)
+    assert ran.status == 1
+    assert "day0.csv:3: 'oops'" in " ".join(ran.out.split())
+    result = fitcal.load(tmp_path / "out")
+    assert "leaves out 3 of 6 items: day0 (failed), day3 (failed)" in message(result, "items-left-out")
+    summary = {r["key"]: r for r in csv.DictReader((tmp_path / "out/summary.csv").open())}
+    assert (summary["day0"]["flags"], summary["day0"]["tau"]) == ("item-failed", "")
+    assert summary["day=9"]["key_day"] == "'=9"
+    table = Table.read(tmp_path / "out/summary.ecsv")
+    assert (table["t_rx"].unit, table["u_t_rx"][1]) == (
+        "K",
+        result.to_dict()["quantities"]["tip[day1].t_rx"]["u"],
+    )
+    assert (tmp_path / "out/items_tip.png").exists()
+    assert command("check", config).status == 1
+
+
+def test_items_are_plotted_when_flagged_or_on_request(tmp_path):
+    config = season(tmp_path, 3, t_rx=lambda n: -5 if n == 1 else 40)
+    for flags, expected in (
+        ((), ["fit_tip_day1.png"]),
+        (("--item-plots",), [f"fit_tip_day{n}.png" for n in range(3)]),
+    ):
+        command("run", config, "--out", tmp_path / "out", "--method", "linear", *flags)
+        assert sorted(path.name for path in (tmp_path / "out").glob("fit_*")) == expected
+
+
+def test_files_in_different_units_are_brought_to_one(tmp_path):
+    (tmp_path / "a.csv").write_text("reading [m]\n1\n3\n")
+    (tmp_path / "b.csv").write_text("reading [mm]\n3000\n5000\n")
+    (tmp_path / "c.csv").write_text("reading [K]\n1\n2\n")
+    config = {
+        "fits": {"f": {"model": "constant", "each": "file", "data": str(tmp_path / "*.csv")}},
+        "derived": {"m": "mean(f.value)"},
+    }
+    result = fitcal.run(config, method="linear")
+    assert result.to_dict()["quantities"]["m"]["value"] == pytest.approx(3)
+    assert "in K, but other items give it in m" in message(result, "item-failed")
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"derived.x": "tip.tau"}, "has a value for each item"),
+        ({"derived.x": "tip[dya1].tau"}, "Did you mean 'day1'?"),
+        ({"derived.x": "mean(tip.tua)"}, "Did you mean 'tip.tau'?"),
+        ({"derived.x": "mean(tip.tau, where=dy > 1)"}, "Did you mean 'day'?"),
+        ({"derived.x": "mean(scale)"}, "repeated fit"),
+        ({"tip.data.file": "tips/*.dat"}, "no file matches"),
+        ({"tip.each": "antenna"}, "no column 'antenna'"),
+        ({"tip.given.t_atm": "3 m"}, "a.yaml"),
+        ({"tip.each": None}, "Add each: file"),
+        ({"fits.two": {"model": "gain_curve", "data": {"items": "tip"}}}, "no column 'gain'"),
+    ],
+)
+def test_mistakes_in_a_campaign_are_the_configs(tmp_path, change, expected):
+    assert expected in refusal(season(tmp_path, 3), overrides=change).replace("--set", "a.yaml")
+
+
+def test_a_rerun_computes_only_what_changed(tmp_path, fitted, monkeypatch):
+    config, options = season(tmp_path, 4), {"out": tmp_path / "out", "plots": False, "draws": 200}
+
+    def recomputed(**more):
+        fitted.clear()
+        fitcal.run(config, **options | more)
+        return list(fitted)
+
+    assert len(recomputed()) == 4
+    os.utime(tmp_path / "tips/day1.csv")
+    assert recomputed() == recomputed(overrides={"derived.tau": "mean(tip.tau)", "title": "new"}) == []
+    write_tip(tmp_path / "tips/day2.csv", 50)
+    write_tip(tmp_path / "tips/day7.csv")
+    assert recomputed() == ["day2", "day7"]
+    assert_same(fitcal.load(tmp_path / "out"), fitcal.run(config, draws=200))
+    (tmp_path / "out/summary.csv").unlink()
+    assert (recomputed(), (tmp_path / "out/summary.csv").exists()) == ([], True)
+    assert len(recomputed(overrides={"scale": "1 +/- 2 %"})) == len(recomputed(seed=2)) == 5
+    monkeypatch.setattr("fitcal.analysis.campaign.running.versions", lambda: {"fitcal": "next"})
+    assert len(recomputed(seed=2, overrides={"title": "newer"})) == 5
+    (tmp_path / "out/.fitcal/items.sqlite").write_bytes(b"damaged" * 999)
+    assert len(recomputed()) == 5
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    config = season(tmp_path_factory.mktemp("season"), 48, draws=500)
+    return config, fitcal.run(config, jobs=1)
+
+
+def start(*arguments):
+    return psutil.Popen(
+        [sys.executable, "-m", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def items_kept(out):
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"file:{out}/.fitcal/items.sqlite?mode=ro", uri=True)) as database,
+    ):
+        return database.execute("SELECT count(*) FROM items").fetchone()[0]
+    return 0
+
+
+def workers_of(process):
+    return [child for child in process.children() if "resource_tracker" not in " ".join(child.cmdline())]
+
+
+@posix
+def test_two_jobs_give_the_same_though_a_worker_is_killed(reference, tmp_path):
+    run = start("fitcal", "run", reference[0], "--out", tmp_path, "--no-plots", "--jobs", 2)
+    wait_for(lambda: items_kept(tmp_path))
+    workers_of(run)[0].kill()
+    assert run.wait(120) == 0
+    assert_same(fitcal.load(tmp_path), reference[1])
+
+
+@posix
+@pytest.mark.parametrize(("sent", "jobs"), [("SIGKILL", 2), ("SIGINT", 1)])
+def test_a_stopped_run_resumes(reference, tmp_path, fitted, sent, jobs):
+    run = start("fitcal", "run", reference[0], "--out", tmp_path, "--no-plots", "--jobs", jobs)
+    wait_for(lambda: items_kept(tmp_path))
+    workers = workers_of(run)
+    run.send_signal(getattr(signal, sent))
+    assert run.wait(60) in (-signal.SIGKILL, 130)
+    wait_for(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers))
+    resumed = fitcal.run(reference[0], out=tmp_path, plots=False, jobs=1)
+    assert 0 < len(fitted) < 48
+    assert_same(resumed, reference[1])
+
+
+def test_two_runs_into_one_folder_take_turns(reference, tmp_path):
+    runs = [
+        start("fitcal", "run", reference[0], "--out", tmp_path, "--no-plots", "--jobs", 1) for _ in range(2)
+    ]
+    assert [run.wait(120) for run in runs] == [0, 0]
+    assert_same(fitcal.load(tmp_path), reference[1])
+
+
+def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(reference, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    about, out = tmp_path / "scheduler.json", tmp_path / "out"
+    local = (
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        about,
+    )
+    started = [start("dask", "scheduler", "--port", 0, *local)]
+    try:
+        wait_for(lambda: about.exists() and about.read_text().endswith("}"))
+        started += [
+            start("dask", "worker", "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path, *local)
+            for _ in range(2)
+        ]
+        with distributed.Client(scheduler_file=str(about), set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        started.append(
+            start("fitcal", "run", reference[0], "--out", out, "--no-plots", "--scheduler", address)
+        )
+        wait_for(lambda: items_kept(out))
+        started[1].kill()
+        assert started[-1].wait(120) == 0
+    finally:
+        for process in started:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+            process.wait()
+    assert_same(fitcal.load(out), reference[1])
+
+
+def test_a_stored_result_keeps_its_correlations_and_its_names_apart(tmp_path):
+    then = {
+        "inputs": {"t": "300 +/- 2 K", "k": "1 +/- 1 %"},
+        "derived": {"t_cal": "t * k / 100", "t_sys": "t / 6"},
+    }
+    fitcal.run(then, out=tmp_path / "march", plots=False)
+    stored = {name: {"result": str(tmp_path / "march"), "name": name} for name in ("t_cal", "t_sys")}
+    now = {
+        "inputs": stored | {"t": "300 +/- 2 K"},
+        "derived": {"ratio": "t_cal / t_sys", "apart": "t - 6 * t_sys"},
+    }
+    found = fitcal.run(now, out=tmp_path / "april", plots=False, draws=6000).to_dict()["quantities"]
+    assert {r["source"]: r["share"] for r in found["ratio"]["budget"]} == pytest.approx(
+        {"march:k": 1, "march:t": 0}
+    )
+    assert found["ratio"]["posterior"]["sd"] == pytest.approx(0.0006, rel=0.02)
+    assert {r["source"]: r["contribution"] for r in found["apart"]["budget"]} == pytest.approx(
+        {"t": 2, "march:t": 2}
+    )
+    assert found["apart"]["posterior"]["sd"] == pytest.approx(8**0.5, rel=0.04)
+    later = {
+        "inputs": {"a": stored["t_sys"], "b": {"result": str(tmp_path / "april"), "name": "apart"}},
+        "derived": {"t": "b + 6 * a"},
+    }
+    result = fitcal.run(later)
+    assert (result.to_dict()["quantities"]["t"]["u"], codes(result)) == (pytest.approx(2), {"shared-history"})
+    assert "Did you mean 't_cal'?" in refusal({"inputs": {"x": stored["t_cal"] | {"name": "tcal"}}})
+
+
+def test_the_season_example_is_what_its_script_writes_and_finds_its_truth(tmp_path):
+    simulate_season.main(tmp_path)
+    written = list(tmp_path.rglob("*.csv"))
+    assert len(written) == 2 + 7 * 4 * simulate_season.WEEKS
+    assert all(
+        path.read_text() == (CONFIGS / "season" / path.relative_to(tmp_path)).read_text() for path in written
+    )
+    rate = linear(CONFIGS / "season/analysis.yaml")["ageing.rate"]
+    assert rate["value"] == pytest.approx(simulate_season.AGEING, abs=3 * rate["u"])
+
+
+def test_the_fourteen_srt_channels():
+    columns = {"elevation": {"from": "el", "table": "DATA TABLE"}, "t_sys": {"table": "ANTENNA TEMP TABLE"}}
+    data = {"file": shared("data/srt-skydip/skydip.fits"), "columns": columns}
+    fit = TIP | {
+        "each": {"response": "Ch*"},
+        "data": data,
+        "given": {"t_atm": "t_atm", "t_cmb": 0},
+        "noise": {"correlated": True},
+    }
+    config = {
+        "inputs": {"t_atm": "266.952 +/- 5 K"},
+        "fits": {"tip": fit},
+        "derived": {"tau": "mean(tip.tau)"},
+    }
+    for correlated in (True, False):
+        result = fitcal.run(config, method="linear", overrides={"tip.noise.correlated": correlated})
+        about = result.to_dict()
+        left_out = about["quantities"]["tau"]["reductions"][0]["left_out"]
+        assert left_out == {
+            "Ch3": "level-jump",
+            "Ch5": "dead-channel",
+            "Ch7": "level-jump",
+            "Ch13": "dead-channel",
+        }
+        assert "excess-scatter" in codes(result)
+    taus = [about["quantities"][f"tip[Ch{n}].tau"]["value"] for n in range(14) if f"Ch{n}" not in left_out]
+    assert (taus[0], min(taus), max(taus)) == pytest.approx((0.05353, 0.047, 0.058), abs=5e-4)
+
+
+def test_apex_dips_by_a_drifting_frequency():
+    columns = {
+        "elevation": {"from": 2, "unit": "deg"},
+        "frequency": {"from": 3, "unit": "GHz"},
+        "t_sys": {"from": 9, "unit": "K"},
+    }
+    data = {"file": shared("data/apex-skydip/skydip.dat"), "columns": columns, "where": "elevation < 81 deg"}
+    given = {"t_atm": "255 K", "t_ground": "266.4 K", "t_cmb": 0, "t_rx": 0}
+    fit = {"model": "tip", "options": {"airmass": "plane", "form": "coupling"}, "data": data, "given": given}
+    found = linear({"fits": {"dip": fit | {"each": {"column": "frequency", "tolerance": "1000 MHz"}}}})
+    assert {name: q["value"] for name, q in found.items() if name.endswith("tau")} == pytest.approx(
+        {"dip[461].tau": 0.379, "dip[807].tau": 0.749}, abs=5e-4
+    )
+
+
+def test_kokees_gain_against_elevation():
+    log = shared("data/kokee-onoff/kokee-2016.log")
+    given = {"zero": "zero", "t_cal": "fs_t_cal * diode_scale", "flux": "fs_flux * flux_scale"}
+    data = {"file": log, "table": "onoff", "where": 'detector == "9u"'}
+    fits = {
+        "run": {
+            "model": "onoff",
+            "each": "run",
+            "data": data,
+            "given": given,
+            "derived": {"el": "elevation"},
+        },
+        "curve": {
+            "model": "gain_curve",
+            "options": {"degree": 1},
+            "data": {"items": "run", "columns": {"elevation": "el"}},
+            "noise": {"scatter": True},
+        },
+    }
+    about = fitcal.run(
+        {"inputs": {"diode_scale": "1 +/- 5 %", "flux_scale": "1 +/- 4 %"}, "fits": fits}, method="linear"
+    ).to_dict()
+    logged = np.array(
+        [line.split() for line in log.read_text().splitlines() if "#VAL" in line and " 9u " in line]
+    )
+    gains = [q["value"] for name, q in about["quantities"].items() if name.endswith("].gain")]
+    assert gains == pytest.approx(7.2 / logged[:, -2].astype(float), rel=1e-3)
+    c0, c1 = (about["quantities"][f"curve.c{n}"] for n in (0, 1))
+    assert about["fits"]["curve"]["rows_used"] >= 20
+    assert c1["value"] == pytest.approx(np.polyfit(logged[:, 3].astype(float), gains, 1)[0], abs=c1["u"])
+    assert row(c0, "diode_scale")["contribution"] == pytest.approx(0.05 * c0["value"], rel=1e-4)
