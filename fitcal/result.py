@@ -1,17 +1,25 @@
 """What `fitcal.run` and `fitcal.load` return."""
 
 import copy
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from astropy.units import Quantity
+
+from fitcal import units
 from fitcal.analysis.record import Record
 from fitcal.arrays import Array
-from fitcal.errors import did_you_mean
+from fitcal.errors import did_you_mean, error
 from fitcal.inference.linear import correlation
-from fitcal.report import terminal
+from fitcal.report import campaign_table, notebook, tables, terminal
 from fitcal.report.writer import write_results
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -43,9 +51,63 @@ class Result:
         """The correlation coefficient of two quantities, by the linear method."""
         return correlation(self._record.linear(self._known(first)), self._record.linear(self._known(second)))
 
-    def save(self, folder: str | os.PathLike[str], *, plots: bool = True) -> None:
-        """Write the results folder, as `fitcal run` does."""
-        write_results(self._record, Path(folder), plots=plots)
+    def value(self, name: str) -> Quantity:
+        """The linear method's value; NaN if there is none."""
+        return self._quantity(name, "value")
+
+    def uncertainty(self, name: str) -> Quantity:
+        """The linear method's standard uncertainty. That of a temperature in degrees is in kelvins."""
+        found = self._quantity(name, "u")
+        working, scale, _ = units.to_working(found.unit)
+        return Quantity(found.value * scale, working)
+
+    def table(self, *names: str) -> "Table":
+        """A row for each of some quantities, or for every result: value, u, interval and verdicts."""
+        return tables.to_astropy(tables.results_grid(self._record, [self._known(name) for name in names]))
+
+    def budget(self, name: str) -> "Table":
+        """A quantity's error budget. Where the linear method fails, rows from the draws follow."""
+        return tables.to_astropy(tables.budget_grid(self._record, [self._known(name)]))
+
+    def item_table(self) -> "Table":
+        """A row for each item of the repeated fits, as in summary.ecsv."""
+        if not self._record.campaigns:
+            raise error("this result has no repeated fit", "Use table().")
+        return tables.to_astropy(campaign_table.summary_grid(self._record))
+
+    @property
+    def figure_names(self) -> list[str]:
+        """The names of the plots, which are those of their files."""
+        from fitcal.report.plots import list_plots
+
+        return list(list_plots(self._record))
+
+    def figure(self, name: str = "corner") -> "Figure":
+        """One plot, newly drawn. pyplot does not know of it."""
+        from fitcal.report.plots import list_plots
+
+        plots = list_plots(self._record)
+        if name not in plots:
+            raise KeyError(f"no figure '{name}'. {did_you_mean(name, plots, 'figures')}")
+        return plots[name].figure()
+
+    def to_arviz(self, *names: str) -> Any:
+        """The draws of some quantities, or of all that are uncertain, as an ArviZ posterior."""
+        record = self._record
+        if not record.draws:
+            raise error("this result has no draws", "Run it with method='mcmc'.")
+        uncertain = (
+            n for n, entry in record.quantities.items() if entry["kind"] != "item" and entry["u"] != 0
+        )
+        return notebook.to_arviz(record, [self._known(name) for name in names or uncertain])
+
+    def save(self, folder: str | os.PathLike[str], *, plots: bool = True, pdf: bool = False) -> None:
+        """Write the results folder, as `fitcal run` does. With `pdf`, each plot is saved as PDF too."""
+        write_results(self._record, Path(folder), plots=plots, pdf=pdf)
+
+    def _quantity(self, name: str, key: str) -> Quantity:
+        entry = self._record.quantities[self._known(name)]
+        return Quantity(math.nan if entry[key] is None else entry[key], units.parse_unit(entry["unit"]))
 
     def _known(self, name: str) -> str:
         if name not in self._record.summary["quantities"]:
@@ -54,3 +116,6 @@ class Result:
 
     def __repr__(self) -> str:
         return terminal.summary(self._record).plain
+
+    def _repr_html_(self) -> str:
+        return notebook.fragment(self._record)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from fitcal.analysis.user_models import load_installed
 from fitcal.config.document import Key
 from fitcal.config.loader import Problems, check_name
 from fitcal.config.schema import ColumnSpec, FitSpec
@@ -108,6 +109,8 @@ def _find_model(spec: FitSpec) -> Model | None:
                 f"a formula fit needs {lacking}", "Add response: COLUMN, and parameters: {NAME: START, ...}."
             )
         return None
+    if spec.model not in MODELS:
+        load_installed(spec.model)
     return MODELS.get(spec.model)
 
 

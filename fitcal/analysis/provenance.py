@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fitcal.analysis.entries import strict
+from fitcal.analysis.user_models import named_in, origins
 from fitcal.config.loader import Config
 from fitcal.version import __version__
 
@@ -35,6 +36,7 @@ def provenance(config: Config, hashes: Mapping[str, str]) -> dict[str, Any]:
             "overrides": strict(_storable(document.overrides)),
         },
         "data": [{"file": name, "sha256": digest} for name, digest in hashes.items()],
+        "python_models": origins(named_in(resolved(config))),
     }
 
 

@@ -10,6 +10,7 @@ from fitcal.analysis.campaign.cache import Cache
 from fitcal.analysis.folder import locked, state_of
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.provenance import provenance, resolved
+from fitcal.analysis.user_models import named_in
 from fitcal.progress import Progress
 
 
@@ -34,7 +35,7 @@ def kept_campaign(plan: Plan, folder: Path, wishes: object, progress: Progress) 
         try:
             yield cache
             cache.drop_unused()
-            if not cache.worth_retrying:
+            if not cache.worth_retrying and not named_in(resolved(plan.config)):
                 stamp.write_text(f"{fingerprint} {state_of(folder)}")
         finally:
             cache.close()

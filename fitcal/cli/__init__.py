@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from fitcal.cli import analyse, browse, files
+from fitcal.cli import analyse, browse, files, planning, quick
 from fitcal.errors import FitcalError
 from fitcal.version import __version__
 
@@ -20,13 +20,21 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    quick.tip,
+    quick.yfactor,
+    quick.focus,
+    quick.efficiency,
     analyse.run,
     analyse.check,
     files.inspect,
+    planning.simulate,
+    planning.plan,
     analyse.compare,
+    files.report,
     files.export,
     browse.example,
     browse.models,
+    browse.schema,
 ):
     app.command()(command)
 

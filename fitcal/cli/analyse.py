@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fitcal.cli import console
-from fitcal.cli.console import Method, Overrides
+from fitcal.cli.console import Config, Draws, MethodFlag, NoPlots, Overrides, Seed, Strict
 
 
 class Criterion(StrEnum):
@@ -21,20 +21,18 @@ def default_folder(config: Path) -> Path:
 
 
 def run(
-    config: Annotated[Path, typer.Argument(help="The YAML file.")],
+    config: Config,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results folder. [default: beside the config]")
     ] = None,
-    method: Annotated[Method | None, typer.Option(help="linear skips the draws. [default: mcmc]")] = None,
-    draws: Annotated[
-        int | None, typer.Option(metavar="N", help="The number of draws. [default: 4000]")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed. [default: 1]")] = None,
+    method: MethodFlag = None,
+    draws: Draws = None,
+    seed: Seed = None,
     coverage: Annotated[
         float | None, typer.Option(metavar="P", help="Of the intervals. [default: 0.95]")
     ] = None,
     settings: Overrides = None,
-    no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw no plots.")] = False,
+    no_plots: NoPlots = False,
     item_plots: Annotated[
         bool, typer.Option("--item-plots", help="Plot every item, not only flagged ones.")
     ] = False,
@@ -44,14 +42,11 @@ def run(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the items on a Dask cluster.")
     ] = None,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with status 1 if there is a warning.")
-    ] = False,
+    strict: Strict = False,
 ) -> None:
     """Fit, propagate the errors, and write a report."""
     with console.progress() as progress:
         from fitcal import api
-        from fitcal.report import terminal
 
         folder = out or default_folder(config)
         result = api.run(
@@ -68,13 +63,10 @@ def run(
             scheduler=scheduler,
             progress=progress,
         )
-    console.show(
-        terminal.summary(result._record, console.width()).append(f"\nReport: {folder / 'report.html'}\n")
-    )
-    raise typer.Exit(int(not result.ok or (strict and bool(result.warnings))))
+    console.conclude(result._record, folder, strict=strict)
 
 
-def check(config: Annotated[Path, typer.Argument(help="The YAML file.")], settings: Overrides = None) -> None:
+def check(config: Config, settings: Overrides = None) -> None:
     """Check a config and its data without fitting."""
     from fitcal import api
     from fitcal.analysis.evaluation import Evaluator

@@ -1,5 +1,6 @@
 """The subcommands that show what fitcal has."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -31,10 +32,12 @@ def models(
     name: Annotated[str | None, typer.Argument(help="Leave it out to list the models.")] = None,
 ) -> None:
     """Show a model's equation, arguments and units, and a config to start from."""
+    from fitcal.analysis.user_models import load_installed
     from fitcal.models import MODELS
     from fitcal.report.model_help import describe_model
     from fitcal.report.text import columns
 
+    load_installed(name)
     if name is None:
         listed = columns([["model", "gives"], *([m.name, m.summary] for m in MODELS.values())], ("cyan",))
         console.show(listed.append("\nFor one in full: fitcal models NAME\n"))
@@ -53,3 +56,11 @@ def models(
             columns([[cell.replace("`", "") for cell in row] for row in table], ("cyan",)).append("\n")
         )
     console.show(f"A config to start from:\n\n{model.example}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of a config, for completion in editors."""
+    from fitcal.config.json_schema import json_schema
+    from fitcal.models import MODELS
+
+    print(json.dumps(json_schema(MODELS), indent=1))

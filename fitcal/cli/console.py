@@ -5,12 +5,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from fitcal.errors import error, quoted
 from fitcal.progress import Progress
+
+if TYPE_CHECKING:
+    from fitcal.analysis.record import Record
 
 _QUIET_SECONDS = 8.0
 
@@ -20,6 +24,16 @@ class Method(StrEnum):
     linear = "linear"
 
 
+def option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+Config = Annotated[Path, typer.Argument(help="The YAML file.")]
+MethodFlag = Annotated[Method | None, typer.Option(help="linear skips the draws. [default: mcmc]")]
+Draws = Annotated[int | None, option("--draws", "N", "The number of draws. [default: 4000]")]
+Seed = Annotated[int | None, option("--seed", "N", "The seed. [default: 1]")]
+NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if there is a warning.")]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(
@@ -48,6 +62,17 @@ def show(text: Any) -> None:
     from rich.console import Console
 
     Console(highlight=False, markup=False, emoji=False).print(text, end="", soft_wrap=True)
+
+
+def conclude(
+    record: "Record", folder: Path, *, strict: bool, explain: str | None = None, last: str = ""
+) -> NoReturn:
+    """Print a run's results and where they are, and exit with its status."""
+    from fitcal.report import terminal
+
+    text = terminal.summary(record, width(), explain=explain)
+    show(text.append(f"\nReport: {folder / 'report.html'}\n{last}"))
+    raise typer.Exit(int(not record.complete or (strict and bool(record.summary["warnings"]))))
 
 
 def width() -> int:

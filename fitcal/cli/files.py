@@ -2,11 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from fitcal.cli import console
+from fitcal.cli.console import option
 from fitcal.errors import error
 
 
@@ -18,14 +19,10 @@ class Format(StrEnum):
     antab = "antab"
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
-
-
 def inspect(
     file: Annotated[Path, typer.Argument(help="Any data file.")],
     settings: Annotated[
-        list[str] | None, _option("--set", "KEY=VALUE", "A key of data:, such as missing=999.")
+        list[str] | None, option("--set", "KEY=VALUE", "A key of data:, such as missing=999.")
     ] = None,
 ) -> None:
     """Show how a file is read: format, columns, units, ranges and dropped rows."""
@@ -52,30 +49,30 @@ def export(
         bool, typer.Option("--budget", help="Tables: the error budgets in place of the results.")
     ] = False,
     only: Annotated[
-        list[str] | None, _option("--only", "NAME", "Tables: only this quantity. May be repeated.")
+        list[str] | None, option("--only", "NAME", "Tables: only this quantity. May be repeated.")
     ] = None,
-    gain: Annotated[str | None, _option("--gain", "FIT", "The gain_curve fit, if there are several.")] = None,
+    gain: Annotated[str | None, option("--gain", "FIT", "The gain_curve fit, if there are several.")] = None,
     dpfu: Annotated[
-        list[str] | None, _option("--dpfu", "[POL=]NAME", "The DPFU, if not the gain curve's peak.")
+        list[str] | None, option("--dpfu", "[POL=]NAME", "The DPFU, if not the gain curve's peak.")
     ] = None,
     tcal: Annotated[
-        list[str] | None, _option("--tcal", "[POL:]MHZ=NAME", "rxg: Tcal at a sky frequency.")
+        list[str] | None, option("--tcal", "[POL:]MHZ=NAME", "rxg: Tcal at a sky frequency.")
     ] = None,
     trec: Annotated[
-        list[str] | None, _option("--trec", "[POL=]NAME", "rxg: the receiver temperature.")
+        list[str] | None, option("--trec", "[POL=]NAME", "rxg: the receiver temperature.")
     ] = None,
     spillover: Annotated[
-        str | None, _option("--spillover", "FIT", "rxg: the tip that has the spillover.")
+        str | None, option("--spillover", "FIT", "rxg: the tip that has the spillover.")
     ] = None,
     lo: Annotated[
-        str | None, _option("--lo", "MHZ[:MHZ]", "rxg: the local oscillator, fixed or a range.")
+        str | None, option("--lo", "MHZ[:MHZ]", "rxg: the local oscillator, fixed or a range.")
     ] = None,
     template: Annotated[
-        Path | None, _option("--template", "FILE", "An .rxg file that gives all the rest.")
+        Path | None, option("--template", "FILE", "An .rxg file that gives all the rest.")
     ] = None,
-    station: Annotated[str | None, _option("--station", "CODE", "antab: the station's code.")] = None,
+    station: Annotated[str | None, option("--station", "CODE", "antab: the station's code.")] = None,
     band: Annotated[
-        str | None, _option("--band", "MHZ:MHZ", "antab: the sky frequencies that it holds for.")
+        str | None, option("--band", "MHZ:MHZ", "antab: the sky frequencies that it holds for.")
     ] = None,
     altaz: Annotated[bool, typer.Option("--altaz", help="Give the curve in zenith angle.")] = False,
     corrected: Annotated[bool, typer.Option("--opacity-corrected", help="Mark the curve as such.")] = False,
@@ -98,3 +95,15 @@ def export(
     else:
         exporting.export_table(source, target, chosen, only or [], budget=budget)
     print(*origins, f"Wrote {target}.", sep="\n")
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    pdf: Annotated[bool, typer.Option("--pdf", help="Save each plot as PDF too.")] = False,
+) -> None:
+    """Rebuild the report and the plots from stored results, without fitting."""
+    with console.progress() as progress:
+        from fitcal.report.writer import rewrite_results
+
+        page = rewrite_results(folder, pdf=pdf, progress=progress)
+    print(f"Report: {page}")

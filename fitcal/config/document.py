@@ -73,7 +73,10 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    content = read_bytes(path, limits.CONFIG_BYTES)
+    return parse_document(read_bytes(path, limits.CONFIG_BYTES), path)
+
+
+def parse_document(content: bytes, path: Path) -> Document:
     builder = _Builder(str(path))
     data = builder.parse(decode(content, str(path))[0])
     if not isinstance(data, dict):

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, PlainValidator
 
 from fitcal import limits
 
@@ -42,13 +42,20 @@ def _fraction(value: Any) -> Any:
     return value
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
+class _Loosened(BeforeValidator):
+    """Accepts a shorter spelling too, and says so in the JSON Schema."""
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        full = handler(core)
+        return {"anyOf": [full, full.get("items") or {"type": ["string", "number", "null"]}]}
+
+
+LISTED = _Loosened(lambda value: value if isinstance(value, list) else [value])
 
 
 def shorthand(key: str) -> Any:
     """Lets a bare value stand for a mapping with that value under `key`."""
-    return BeforeValidator(
+    return _Loosened(
         lambda value: value if isinstance(value, dict | Spec) else {} if value is None else {key: value}
     )
 
@@ -101,7 +108,7 @@ class DataSpec(Spec):
     """Columns whose names or units need saying."""
     where: Text | None = None
     """A condition on the columns; rows that fail it are left out."""
-    missing: Annotated[list[Measure], BeforeValidator(_listed)] = []
+    missing: Annotated[list[Measure], LISTED] = []
     """Codes that mark a missing value, such as 999."""
     delimiter: Literal[",", ";", "|", "tab", "blanks"] | None = None
     """The separator of a text file, if it is not found correctly."""
@@ -193,7 +200,7 @@ class EachSpec(Spec):
     """`file`, a key in the file's name, or a column whose every value is an item."""
     tolerance: Measure | None = None
     """Values of the column that lie closer together than this are one item."""
-    response: Annotated[list[Text], BeforeValidator(_listed)] = []
+    response: Annotated[list[Text], LISTED] = []
     """In place of `column`: the file's columns to fit in turn. `Ch*` matches several."""
     name: Text | None = Field(default=None, alias="as")
     """The column of the fit that each of `response` stands in for, if that is not plain."""
@@ -261,6 +268,46 @@ class DerivedSpec(Spec):
 Derived: TypeAlias = Annotated[DerivedSpec, shorthand("formula")]
 
 
+class RangeSpec(Spec):
+    """Evenly spaced values of a simulated column."""
+
+    start: Measure = Field(alias="from")
+    """The first, with its unit."""
+    to: Measure
+    """The last."""
+    points: int = Field(ge=2, le=limits.SIMULATED_ROWS)
+    """How many."""
+
+
+def _range_or_values(value: Any) -> Any:
+    if isinstance(value, dict | RangeSpec):
+        return RangeSpec.model_validate(value)
+    if value == []:
+        raise ValueError("needs at least one value")
+    return [_finite(item) for item in (value if isinstance(value, list) else [value])]
+
+
+Planned: TypeAlias = Annotated[
+    RangeSpec | list[float | str],
+    PlainValidator(_range_or_values, json_schema_input_type=RangeSpec | list[float | str] | float | str),
+]
+
+
+class SimulationSpec(Spec):
+    """A measurement that is yet to be made, for `fitcal simulate` and `fitcal plan`. `fitcal run` ignores it."""
+
+    columns: dict[str, Planned] = Field(min_length=1)
+    """The columns that the observer sets: each a value, a list, or `{from, to, points}`."""
+    truth: dict[str, Measure] = {}
+    """The true value of each parameter. The default is its starting value."""
+    noise: Text | None = None
+    """The standard deviation of the response in one row. The default is the fit's stated noise."""
+    repeat: int = Field(default=1, ge=1, le=limits.SIMULATED_ROWS)
+    """How many times the rows are gone through."""
+    reading: Text | None = None
+    """The column that is measured, as in `power [uW]`. The default is the one that the response lacks."""
+
+
 class FitSpec(Spec):
     """Parameters estimated from a table."""
 
@@ -280,7 +327,7 @@ class FitSpec(Spec):
     """The parameters of a formula; for a model, starts, bounds, priors, or further arguments to fit."""
     noise: Annotated[NoiseSpec, shorthand("sigma")] = NoiseSpec()
     """The noise on the response."""
-    each: Annotated[list[Annotated[EachSpec, shorthand("column")]], BeforeValidator(_listed)] = []
+    each: Annotated[list[Annotated[EachSpec, shorthand("column")]], LISTED] = []
     """Repeats the fit for each file, value of a column, or response column. Results are `FIT[KEY].NAME`."""
     inputs: dict[str, Annotated[ItemInputSpec, shorthand("value")]] = {}
     """With `each`: inputs that are independent from item to item."""
@@ -288,6 +335,8 @@ class FitSpec(Spec):
     """Add to the budget how far the result moves when either end of the range is left out."""
     derived: dict[str, Derived] = {}
     """Further results `FIT.NAME`, as formulas of this fit's results and arguments and of outer quantities."""
+    simulate: SimulationSpec | None = None
+    """The truth and the design of a measurement that is yet to be made."""
 
 
 class Settings(Spec):
@@ -305,7 +354,7 @@ class Settings(Spec):
     """The number of draws."""
     seed: int = Field(default=1, ge=0, lt=2**63)
     """The seed of all random numbers."""
-    coverage: Annotated[float, BeforeValidator(_fraction), Field(ge=0.5, lt=1)] = 0.95
+    coverage: Annotated[float, Field(ge=0.5, lt=1), _Loosened(_fraction)] = 0.95
     """The coverage probability of every interval."""
     max_steps: int = Field(default=1000, ge=1)
     """The most steps that the sampler takes for one fit before it reports that it has not converged."""

@@ -12,6 +12,8 @@ from fitcal.data.table import DataFile, ReadOptions, Table
 from fitcal.encoding import decode, read_bytes
 from fitcal.errors import error
 
+SIMULATED_MARK = "Simulated, not measured"
+
 
 def read_file(path: Path, options: ReadOptions | None = None) -> DataFile:
     return read_content(read_bytes(path, limits.DATA_BYTES), str(path), options or ReadOptions())
@@ -48,7 +50,7 @@ def _read_decoded(decoded: str, label: str, options: ReadOptions) -> tuple[str, 
 
 def says_simulated(content: bytes) -> bool:
     """Whether a file's first line labels it as fitcal's own simulated files do, so that results stay labelled."""
-    return b"Simulated, not measured" in content[:100].partition(b"\n")[0]
+    return SIMULATED_MARK.encode() in content[:100].partition(b"\n")[0]
 
 
 def first_lines(decoded: str) -> list[str]:

@@ -55,10 +55,12 @@ def wrap(
     *,
     inputs: Mapping[str, str] | None = None,
     check: Callable[..., None] | None = None,
+    typical: Mapping[str, float] | None = None,
 ) -> Function:
     """Describe a plain array function. `units` lists one unit for each argument, separated by commas.
 
-    `inputs` names the input that an argument defaults to, in place of its Python default.
+    `inputs` names the input that an argument defaults to, in place of its Python default. `typical` has the
+    sizes of arguments that are far from 1.
     """
     parameters = inspect.signature(function).parameters
     spelled = dict(zip(parameters, (unit.strip() for unit in units.split(",")), strict=True))
@@ -68,12 +70,16 @@ def wrap(
         if p.default is not p.empty
     }
     defaults |= {argument: Name(name) for argument, name in (inputs or {}).items()}
-    partial = _differences(function, list(spelled.values()))
+    partial = _differences(
+        function, list(spelled.values()), [(typical or {}).get(name, 1.0) for name in spelled]
+    )
     operation = Operation(function.__name__, function, partial, check, exact=False)
     return Function(operation, spelled, result, defaults, (inspect.getdoc(function) or "").split("\n")[0])
 
 
-def _differences(function: Callable[..., Any], units: list[str]) -> Callable[[int, list[Any], Any], Real]:
+def _differences(
+    function: Callable[..., Any], units: list[str], sizes: list[float]
+) -> Callable[[int, list[Any], Any], Real]:
     """Central differences, good to about ten digits, and one-sided at the edge of the domain."""
 
     def partial(index: int, arguments: list[Any], value: Any) -> Real:
@@ -83,7 +89,7 @@ def _differences(function: Callable[..., Any], units: list[str]) -> Callable[[in
             peers = [np.abs(a).max() for a, unit in zip(arguments, units, strict=True) if unit == ANY]
             typical = min((p for p in peers if p > 0), default=1.0) ** (1 if units[index] == ANY else -1)
         else:
-            typical = 1.0
+            typical = sizes[index]
         step = 4e-6 * np.maximum(np.abs(x), 0.01 * typical)
         up, down = (function(*arguments[:index], x + s, *arguments[index + 1 :]) for s in (step, -step))
         slope = (up - down) / (2 * step)

@@ -28,7 +28,7 @@ class Picture:
 
 
 @cache
-def _templates() -> Any:
+def templates() -> Any:
     import jinja2
 
     environment = jinja2.Environment(
@@ -49,7 +49,7 @@ def render_page(record: Record, pictures: Sequence[Picture]) -> str:
     }
     matrix = {name: [correlation(a, b) for b in linear.values()] for name, a in linear.items()}
     return str(
-        _templates()
+        templates()
         .get_template("report.html")
         .render(
             record=record,

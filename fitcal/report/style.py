@@ -1,5 +1,6 @@
 """The look that all plots share. Nothing here touches pyplot or changes matplotlib's settings for good."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,11 +35,24 @@ _SETTINGS: dict[Any, Any] = {
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings(
+            "ignore", category=FutureWarning, module="arviz"
+        )  # corner imports it if it can
         yield
 
 
+class _Shown(Figure):
+    """A notebook shows it even though pyplot, which usually sees to that, has not been set up."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        with styled():
+            self.savefig(stream, format="png")
+        return stream.getvalue()
+
+
 def new_figure(width: float, height: float, *, constrained: bool = True) -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained" if constrained else None)
+    figure = _Shown(figsize=(width, height), layout="constrained" if constrained else None)
     FigureCanvasAgg(figure)
     return figure
 

@@ -16,12 +16,15 @@ _MOST_WARNINGS = 12
 _MOST_ITEMS = 24
 
 
-def summary(record: Record, width: int = 100) -> Text:
+def heading(title: str, *, simulated: bool) -> Text:
+    title += f" [{reading.SIMULATED}]" * simulated
+    return Text().append(printable(title.strip()) + "\n\n" if title else "", "bold")
+
+
+def summary(record: Record, width: int = 100, *, explain: str | None = None) -> Text:
+    """`explain` names a result whose limit is to be told in a sentence."""
     about = record.summary
-    text = Text()
-    title = about["title"] + f" [{reading.SIMULATED}]" * about["simulated"]
-    if title:
-        text.append(printable(title.strip()) + "\n\n", "bold")
+    text = heading(about["title"], simulated=about["simulated"])
     rows = [["quantity", "value", f"{reading.coverage(record)} interval", "largest shares of the variance"]]
     entries = reading.results(record)
     for name, entry in entries.items():
@@ -37,6 +40,8 @@ def summary(record: Record, width: int = 100) -> Text:
         text.append("* The draws do not confirm value ± u: quote the interval.\n", "dim")
     if not all(entry["converged"] for entry in entries.values()):
         text.append("! Not to be trusted: it rests on a fit that failed or did not converge.\n", "red")
+    if explain and (sentence := reading.limit_sentence(explain, record.quantities[explain], record)):
+        text.append("\n").append_text(paragraph(explain, sentence.removeprefix(f"{explain} "), "cyan", width))
     return text.append_text(remarks(reading.grouped_warnings(record), about["notes"], width))
 
 

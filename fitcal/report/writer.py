@@ -3,10 +3,10 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from fitcal.analysis.folder import replacing
+from fitcal.analysis.folder import RESULT, locked, replacing
 from fitcal.analysis.quantity import Notice
 from fitcal.analysis.record import Record
-from fitcal.analysis.store import write_record
+from fitcal.analysis.store import read_record, write_record
 from fitcal.progress import Progress, silent
 from fitcal.report import campaign_table, tables
 from fitcal.report.page import Picture, render_page
@@ -45,6 +45,15 @@ def write_results(
             tables.write_ecsv(grid, record, stage / "summary.ecsv")
         (stage / "report.html").write_text(render_page(record, pictures), encoding="utf-8", errors="replace")
     return record
+
+
+def rewrite_results(path: Path, *, pdf: bool, progress: Progress = silent) -> Path:
+    """Draw the plots and the page of stored results afresh, and return the page's path."""
+    folder = path.parent if path.name == RESULT else path
+    read_record(folder)  # before the lock, which would make a folder of a misspelt name
+    with locked(folder):
+        write_results(read_record(folder), folder, pdf=pdf, progress=progress)
+    return folder / "report.html"
 
 
 def _draw(

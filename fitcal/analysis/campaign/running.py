@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +16,7 @@ from fitcal.analysis.entries import estimate_of, linear_of, sensitivity_record
 from fitcal.analysis.fitting import draw_count
 from fitcal.analysis.provenance import versions
 from fitcal.analysis.quantity import Estimate, failed
+from fitcal.analysis.user_models import named_in
 from fitcal.arrays import Array
 from fitcal.errors import FitcalError, error
 from fitcal.progress import Progress
@@ -69,6 +71,8 @@ class Campaign:
 
 def _fingerprint(job: Job) -> str:
     """Of all that the items have in common: the fit's entry, the settings, the versions, and what it is given."""
+    if job.models:  # there is no telling whether a Python function still does what it did
+        return uuid.uuid4().hex
     spec = job.spec.model_dump(exclude={"data": {"file"}})
     settings = job.settings.model_dump(exclude={"title", "simulated", "corner"})
     given = {
@@ -94,7 +98,10 @@ def run_campaign(
     shared = {name: known[name] for name in plan.uses if name in known}
     labels = {source.label for estimate in shared.values() for source in estimate.linear.terms}
     job = replace(
-        plan.job, known=shared, sources={label: sources[label] for label in labels & sources.keys()}
+        plan.job,
+        models=named_in(plan.job.spec),
+        known=shared,
+        sources={label: sources[label] for label in labels & sources.keys()},
     )
     matched = [
         (name, earlier[name.partition(".")[0]], name.partition(".")[2])

@@ -1,13 +1,14 @@
 """Fitting one item. It needs no disk and no other item, so it gives the same result in any process."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fitcal import units
+from fitcal.analysis import user_models
 from fitcal.analysis.campaign.item_inputs import from_own_columns
 from fitcal.analysis.campaign.items import FILE, RESPONSE, response_column
 from fitcal.analysis.entries import as_shown, quantity_record, sensitivity_record, strict
@@ -46,6 +47,7 @@ class Job:
     results: Mapping[str, str]  # the unit that each is to be given in
     known: Mapping[str, Estimate]
     sources: Mapping[str, Array]
+    models: Sequence[user_models.UserModel] = ()
     version: str = __version__
 
 
@@ -133,6 +135,8 @@ def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
             f"a worker has fitcal {__version__}, and this program {job.version}",
             "Install the same everywhere.",
         )
+    for model in job.models:
+        user_models.install(model)
     found = []
     with one_thread():
         for task in tasks:

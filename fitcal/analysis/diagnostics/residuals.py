@@ -16,13 +16,17 @@ from fitcal.inference import residual_tests
 from fitcal.inference.optimum import Optimum
 from fitcal.units import unit_name
 
+UNVARYING = (
+    "The response is the same in every row, so its noise is unknown. Check that the channel is live "
+    "and that columns: names the right one."
+)
 _WORTH_A_WARNING = 1.25  # times too small
 _ROBUST_OUTLIER = 4.5  # scales of Student's t, beyond which a row keeps under a fifth of its weight
 
 
 def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, Any]]:
     problem, noise = posed.problem, posed.problem.noise
-    residuals = problem.residuals.values(optimum.theta[None], problem.nominal[None])[0]
+    residuals = optimum.stacked[-1]
     whitened = noise.whiten(residuals[None, None], optimum.hyper[None])[0, 0]
     free, lines = problem.rows - optimum.spread.fitted, posed.fit.rows.lines[posed.first_rows]
     facts: dict[str, Any] = {
@@ -31,10 +35,7 @@ def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, An
     }
     findings: list[Finding] = []
     if problem.rows > 2 and np.ptp(posed.response) == 0:
-        message = (
-            "The response is the same in every row, so its noise is unknown. Check that the channel is live"
-        )
-        findings.append(("dead-channel", f"{message} and that columns: names the right one."))
+        findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < 1e3 * noise.floor:
         return findings, facts  # what is left is rounding
     if noise.robust:
@@ -96,13 +97,16 @@ def _outliers(posed: Posed, lines: list[int]) -> Finding:
 
 def _correlation(posed: Posed, residuals: Array, rest: Indices, facts: dict[str, Any]) -> Iterator[Finding]:
     factor, lag_one = residual_tests.understatement(residuals[rest])
-    between, option, column = "neighbouring rows", "correlated: true", posed.fit.abscissa
+    column, along = posed.fit.abscissa, None
     if factor < _WORTH_A_WARNING and column is not None:
         order = np.argsort(posed.like_residuals(posed.fit.rows.values[column])[rest], kind="stable")
         factor, lag_one = max((factor, lag_one), residual_tests.understatement(residuals[rest][order]))
-        between, option = f"neighbours in {column}", f"correlated: true, along: {column}"
+        along = column
     facts["noise_understated_by"] = factor
     if factor >= _WORTH_A_WARNING:
+        facts["noise_along"] = along
+        between = f"neighbours in {along}" if along else "neighbouring rows"
+        option = "correlated: true" + f", along: {along}" * bool(along)
         yield (
             "correlated-residuals",
             f"The residuals are correlated ({lag_one:.3f} between {between}), so the noise term of the budget is "

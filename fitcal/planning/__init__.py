@@ -1,0 +1,1 @@
+"""Measurements that are yet to be made: simulating their data, and foreseeing their uncertainty."""

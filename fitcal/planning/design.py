@@ -1,0 +1,134 @@
+"""A `simulate` entry as a table: the columns that the observer sets, and the one that is measured."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitcal import limits, units
+from fitcal.analysis.user_models import load_installed
+from fitcal.config.schema import FitSpec, RangeSpec, SimulationSpec
+from fitcal.data.table import Column
+from fitcal.errors import FitcalError, did_you_mean, error, listing
+from fitcal.formulas.compiler import names_in
+from fitcal.formulas.library import CONSTANTS
+from fitcal.formulas.parser import parse, parse_own
+from fitcal.models import MODELS
+from fitcal.models.base import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Values are in the `units` that they are written in. Those of the column `reading` are measured."""
+
+    values: dict[str, NDArray[Any]]
+    units: dict[str, str]
+    reading: str
+
+    def table(self, names: dict[str, str] | None = None) -> dict[str, NDArray[Any]]:
+        """The columns under their titles, for which `names` may give other names."""
+        return {
+            (names or {}).get(name, name) + f" [{self.units[name]}]" * bool(self.units[name]): values
+            for name, values in self.values.items()
+        }
+
+
+def make_design(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> Design:
+    """The reading holds ones, until it is simulated."""
+    if fit.each or fit.data.items:
+        raise error(
+            "a repeated fit, or a fit to items, cannot be simulated", "Simulate one item, without each."
+        )
+    columns = {name: _column(name, planned) for name, planned in spec.columns.items()}
+    lengths = {len(values) for values, _ in columns.values()} - {1}
+    if len(lengths) > 1:
+        sizes = listing([f"{name} has {len(values)}" for name, (values, _) in columns.items()])
+        raise error(
+            f"the columns differ in length: {sizes}", "Give each the same number of values, or just one."
+        )
+    rows = max(lengths, default=1) * spec.repeat
+    if rows > limits.SIMULATED_ROWS:
+        raise error(f"{rows:,} rows are more than the limit of {limits.SIMULATED_ROWS:,}", "Lower repeat.")
+    reading, unit = _reading(fit, spec, outer)
+    if reading in columns:
+        raise error(f"{reading} is what is measured, so it cannot be set", "Remove it from columns.")
+    values = {name: np.resize(values, rows) for name, (values, _) in columns.items()}
+    return Design(
+        values | {reading: np.ones(rows)}, {n: u for n, (_, u) in columns.items()} | {reading: unit}, reading
+    )
+
+
+def _column(name: str, planned: RangeSpec | list[float | str]) -> tuple[NDArray[Any], str]:
+    texts = [planned.start, planned.to] if isinstance(planned, RangeSpec) else planned
+    if not isinstance(planned, RangeSpec) and all(isinstance(t, str) and t[:1].isalpha() for t in texts):
+        return np.array(texts), ""
+    try:
+        measures = [units.parse_measure(text) for text in texts]
+        unit = next((own for _, own in measures if own is not None), units.ONE)
+        numbers = [n if own in (None, unit) else in_unit(n, own, unit) for n, own in measures]
+    except FitcalError as failure:
+        raise failure.about(name) from None
+    values = np.linspace(*numbers, planned.points) if isinstance(planned, RangeSpec) else np.array(numbers)  # type: ignore[call-overload]
+    return values, units.unit_name(unit)
+
+
+def in_unit(values: Any, source: units.Unit, target: units.Unit) -> Any:
+    """As `units.convert`, but to any unit and not only a working one."""
+    working, scale, offset = units.to_working(target)
+    return (units.convert(values, source, working) - offset) / scale
+
+
+def _reading(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> tuple[str, str]:
+    if fit.model is not None and fit.model not in MODELS:
+        load_installed(fit.model)
+    model = MODELS.get(fit.model or "")
+    if model is None and (fit.model is not None or fit.response is None):
+        raise error(
+            "the fit needs a known model, or a formula and a response", did_you_mean(str(fit.model), MODELS)
+        )
+    expected = {column.name: column for column in model.columns} if model else {}
+    if spec.reading is not None:
+        titled = Column(spec.reading, np.empty(0))
+        name, unit = titled.name, titled.unit_text
+    else:
+        if model is not None and fit.response is None:
+            options = {
+                option.name: fit.options.get(option.name, option.choices[0]) for option in model.options
+            }
+            recipe = model.recipe(Setup(options, frozenset(spec.columns), frozenset(fit.given)))
+            names = set(names_in(parse_own(recipe.response))) & expected.keys()
+        else:
+            used = names_in(parse(str(fit.response), {*outer, *spec.columns}))
+            names = {
+                n
+                for n in used
+                if n in expected or n.partition(".")[0] not in {*outer, *fit.given, *CONSTANTS}
+            }
+        if len(lacking := sorted(names - spec.columns.keys())) != 1:
+            found = f"{listing(lacking)} are all unset" if lacking else "every one is set"
+            mend = "Set all but the one that is measured under columns, or name that one as reading."
+            raise error(f"of the response's columns, {found}", mend)
+        name, unit = lacking[0], None
+    declared = fit.data.columns[name].unit if name in fit.data.columns else None
+    unit = (
+        unit or declared or (expected[name].unit if name in expected else None) or _of_noise(fit, spec, name)
+    )
+    if units.parse_unit(unit) in (units.DBM, units.DECIBEL) and name in expected and expected[name].power:
+        raise error(
+            f"a power cannot be simulated in {unit}", f"Use a linear unit, as in reading: {name} [mW]."
+        )
+    return name, unit
+
+
+def _of_noise(fit: FitSpec, spec: SimulationSpec, name: str) -> str:
+    """A column that is itself the response has the unit that its noise is stated in."""
+    if fit.response not in (None, name):
+        return ""
+    try:
+        size, unit = units.parse_measure(spec.noise or fit.noise.sigma or "")
+    except FitcalError:
+        return ""
+    return "" if unit in (None, units.PERCENT) or not math.isfinite(size) else units.unit_name(unit)

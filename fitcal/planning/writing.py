@@ -1,0 +1,90 @@
+"""Simulated tables as files that the config can read. Measured data are never overwritten."""
+
+import csv
+import io
+import os
+from pathlib import Path
+
+from fitcal.analysis.files import path_of, rewrite_paths
+from fitcal.config.document import Document, to_yaml
+from fitcal.config.loader import Problems, load_config
+from fitcal.config.schema import DataSpec
+from fitcal.data.reader import SIMULATED_MARK, says_simulated
+from fitcal.errors import error
+from fitcal.planning.design import Design
+from fitcal.planning.simulation import Simulation
+
+_ELSEWHERE = "Add --out DIR, which writes the data with a config that reads them."
+
+
+def write_in_place(document: Document, simulation: Simulation) -> list[Path]:
+    """To the files that the config names."""
+    problems = Problems(document)
+    fits, texts = load_config(document, problems).fits, dict[Path, str]()
+    for name, design in simulation.designs.items():
+        with problems.at("fits", name, "data"):
+            spec = fits[name].data
+            names = _names_in_file(spec, design)
+            path = path_of(spec.file, document.folder)
+            if path in texts or sum(fit.data.file == spec.file for fit in fits.values()) > 1:
+                raise error(f"another fit reads {spec.file} too", _ELSEWHERE)
+            texts[path] = _table_text(design, names, simulation.truths[name])
+    problems.check()
+    return _write(texts)
+
+
+def write_folder(document: Document, simulation: Simulation, folder: Path) -> list[Path]:
+    """To a folder, with a config that reads them, which comes last."""
+
+    def from_folder(file: str) -> str:
+        return Path(os.path.relpath(path_of(file, document.folder).resolve(), folder.resolve())).as_posix()
+
+    data, texts = rewrite_paths(document.data, from_folder) | {"simulated": True}, {}
+    for name, design in simulation.designs.items():
+        fit = data["fits"][name]
+        where = fit["data"].get("where") if isinstance(fit["data"], dict) else None
+        fit["data"] = {"file": f"{name}.csv"} | ({"where": where} if where else {})
+        texts[folder / f"{name}.csv"] = _table_text(design, {}, simulation.truths[name])
+    return _write(
+        texts | {folder / "analysis.yaml": f"# {SIMULATED_MARK}: the data that this reads.\n{to_yaml(data)}"}
+    )
+
+
+def _names_in_file(spec: DataSpec, design: Design) -> dict[str, str]:
+    reads_csv = spec.model_dump(exclude_defaults=True).keys() <= {"file", "columns", "where", "missing"}
+    by_name = all(
+        column.model_dump(exclude_defaults=True).keys() <= {"source", "unit"}
+        and not isinstance(column.source, int)
+        and name in design.values
+        for name, column in spec.columns.items()
+    )
+    if not (isinstance(spec.file, str) and reads_csv and by_name):
+        raise error("this does not describe a plain CSV file with named columns", _ELSEWHERE)
+    return {name: str(column.source) for name, column in spec.columns.items() if column.source}
+
+
+def _table_text(design: Design, names: dict[str, str], truths: list[str]) -> str:
+    table, stream = design.table(names), io.StringIO()
+    stream.write(f"# {SIMULATED_MARK}. Truth: {'; '.join(truths)}\n")
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(table)
+    for row in zip(*(column.tolist() for column in table.values()), strict=True):
+        writer.writerow(f"{cell:.12g}" if isinstance(cell, float) else cell for cell in row)
+    return stream.getvalue()
+
+
+def _write(texts: dict[Path, str]) -> list[Path]:
+    try:
+        for path in filter(Path.exists, texts):
+            with path.open("rb") as stream:
+                if not says_simulated(stream.read(200)):
+                    mend = "Move it away, or choose a new folder with --out."
+                    raise error(f"{path} is not labelled as simulated, so it will not be overwritten", mend)
+        for path, text in texts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+    except OSError as cause:
+        raise error(
+            f"cannot write {cause.filename}: {cause.strerror}", "Choose a folder with --out."
+        ) from None
+    return list(texts)

@@ -1,0 +1,205 @@
+"""A config under construction, which remembers the flag or the assumption behind each of its lines."""
+
+import hashlib
+import io
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap
+
+from fitcal import units
+from fitcal.analysis.files import rewrite_paths
+from fitcal.analysis.planner import make_plan
+from fitcal.config.document import Document, Key, parse_document
+from fitcal.config.stated import parse_stated
+from fitcal.errors import FitcalError, Problem, error, quoted
+
+CONFIG = "analysis.yaml"
+_HEADER = "# Written by 'fitcal {command}' ({mark}). Edit it, and run it with 'fitcal run'.\n"
+_MARKED = re.compile(r"# Written by 'fitcal \w+' \((\w+)\).*\n")
+_COMMENT_COLUMN = 36
+_SECTIONS = {"title": -1, "inputs": 1, "correlations": 2, "fits": 3, "derived": 4}
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A flag that gives an input. `u` is the uncertainty of a value that states none, and `why` its reason."""
+
+    name: str
+    example: str
+    u: str | None = None
+    why: str = ""
+
+
+@dataclass
+class Draft:
+    """`data` names files by paths from the working directory; the config's own start from `folder`."""
+
+    command: str
+    folder: Path
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    data: dict[str, Any] = field(default_factory=dict)
+    comments: dict[Key, str] = field(default_factory=dict)
+    flags: dict[Key, str] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def path(self) -> Path:
+        return self.folder / CONFIG
+
+    def put(self, dotted: str, value: Any, comment: str = "", *, flag: str = "") -> None:
+        """Set `a.b.c`, unless `value` is None."""
+        if value is None:
+            return
+        key, node = tuple(dotted.split(".")), self.data
+        for part in key[:-1]:
+            node = node.setdefault(part, {})
+        node[key[-1]] = value
+        self.comments |= {key: comment} if comment else {}
+        self.flags |= {key: flag} if flag else {}
+
+    def assume(self, sentence: str) -> None:
+        self.assumptions.append(sentence)
+
+    def measured(self, name: str, flag: Flag, text: str, meaning: str) -> str:
+        """Add the input `name` as a flag gives it, and return the name."""
+        with at_flag(flag.name):
+            stated, wanted = parse_stated(text), parse_stated(flag.example).unit
+            if not units.equivalent(stated.unit, wanted):
+                found = "has no unit" if stated.written is None else "is in the wrong kind of unit"
+                raise error(f"{quoted(text)} {found}", f"Write it like '{flag.example}'.")
+        if stated.u is None and flag.u is not None:
+            # After a percentage, an uncertainty in % would be read as absolute.
+            text = f"{stated.value / 100:.12g}" if stated.written == units.PERCENT else text
+            text, meaning = f"{text} +/- {flag.u}", f"{meaning}; the uncertainty is assumed"
+            self.assume(
+                f"{name} is uncertain by {flag.u}, {flag.why}. State your own as in {flag.name} '{flag.example}'."
+            )
+        self.put(f"inputs.{name}", text, meaning, flag=flag.name)
+        return name
+
+    def guessed(self, name: str, flag: Flag, text: str, meaning: str, why: str) -> str:
+        """Add the input `name`, which no flag gave, and return the name."""
+        self.assume(
+            f"{name}, {meaning}, is {text}: {why}. State your own as in {flag.name} '{flag.example}'."
+        )
+        self.put(f"inputs.{name}", text, f"{meaning}; assumed")
+        return name
+
+    def text(self) -> str:
+        """The YAML, under a header whose mark shows later whether the file has been edited."""
+        data = dict(sorted(self.data.items(), key=lambda item: _SECTIONS.get(item[0], 0)))
+        yaml, stream = YAML(pure=True), io.StringIO()
+        yaml.width = 1000
+        yaml.dump(self._commented(rewrite_paths(data, self._from_folder), ()), stream)
+        body = re.sub(r"(?m)^(?=(inputs|fits|derived):)", "\n", stream.getvalue())
+        return _HEADER.format(command=self.command, mark=_mark(body)) + body
+
+    def _from_folder(self, file: str) -> str:
+        try:
+            return Path(os.path.relpath(Path(file).resolve(), self.folder.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return Path(file).resolve().as_posix()
+
+    def _commented(self, node: Any, key: Key) -> Any:
+        if not isinstance(node, dict):
+            return node
+        mapping = CommentedMap({name: self._commented(value, (*key, name)) for name, value in node.items()})
+        for name in node:
+            if comment := self.comments.get((*key, name)):
+                mapping.yaml_add_eol_comment(comment, name, _COMMENT_COLUMN)
+        return mapping
+
+    def document(self) -> Document:
+        """As it will be once it is saved, but with paths that hold before its folder exists."""
+        document = parse_document(self.text().encode(), self.path)
+        document.data = rewrite_paths(
+            document.data, lambda file: os.path.relpath((self.folder / file).resolve())
+        )
+        document.folder = Path()
+        for key, value in self.overrides.items():
+            document.override(key, value)
+        return document
+
+    def finish(self) -> Path:
+        """Check the config, write the overrides into it, and save it."""
+        with self.blaming_flags():
+            make_plan(document := self.document())
+        for key, value in document.overrides.items():
+            self.put(key, value)
+            self.comments[tuple(key.split("."))] = "from --set"
+        self.assumptions += [
+            f"--set has replaced {key}, whatever is said of it above." for key in document.overrides
+        ]
+        self.overrides = {}
+        return self.save()
+
+    def check_replaceable(self) -> None:
+        """A config that the user has written or edited is never overwritten."""
+        if not self.path.exists():
+            return
+        text = self.path.read_text(encoding="utf-8", errors="replace") if self.path.is_file() else ""
+        header = _MARKED.match(text)
+        if header is None or header[1] != _mark(text[header.end() :]):
+            mend = f"Run it with 'fitcal run {self.path}', or choose another folder with --out."
+            raise error(f"{self.path} has edits of yours, which this command would overwrite", mend)
+
+    def save(self) -> Path:
+        self.check_replaceable()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self.path.write_text(self.text(), encoding="utf-8")
+        except OSError as cause:
+            raise error(
+                f"cannot write {self.path}: {cause.strerror}", "Choose another folder with --out."
+            ) from None
+        return self.path
+
+    @contextmanager
+    def blaming_flags(self) -> Iterator[None]:
+        """Place an error in the config at the flag that it came from; if none did, save the config to be mended."""
+        try:
+            yield
+        except FitcalError as failure:
+            lines = parse_document(self.text().encode(), self.path).lines
+            flag_at: dict[int | None, str] = {lines[key]: flag for key, flag in self.flags.items()}
+            problems = [self._blamed(problem, flag_at) for problem in failure.problems]
+            if any(problem.file == str(self.path) for problem in problems):
+                self.save()
+            raise FitcalError(problems) from None
+
+    def _blamed(self, problem: Problem, flag_at: Mapping[int | None, str]) -> Problem:
+        if problem.file != str(self.path):
+            return problem
+        if problem.line in flag_at:
+            message = re.sub(r"^(inputs|fits|derived)[\w.]*: ", "", problem.message)
+            return Problem(message, problem.mend, flag_at[problem.line])
+        return replace(problem, mend=f"{problem.mend} Then: fitcal run {self.path}".strip())
+
+
+@contextmanager
+def at_flag(name: str) -> Iterator[None]:
+    try:
+        yield
+    except FitcalError as failure:
+        raise FitcalError(p if p.file else replace(p, file=name) for p in failure.problems) from None
+
+
+def one_of(**flags: object) -> None:
+    """Refuse any but exactly one of some alternatives, which are named as their arguments are."""
+    names = [name if name.isupper() else "--" + name.replace("_", "-") for name in flags]
+    given = [name for name, value in zip(names, flags.values(), strict=True) if value is not None]
+    if len(given) > 1:
+        raise error(f"{' and '.join(given)} cannot go together", "Keep one.")
+    if not given:
+        raise error(f"{' or '.join(names)} is needed", "Add one; --help explains them.")
+
+
+def _mark(body: str) -> str:
+    return hashlib.sha256(body.encode()).hexdigest()[:8]

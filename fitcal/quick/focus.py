@@ -1,0 +1,81 @@
+"""The config of `fitcal focus`."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal.analysis.fit_binding import BoundFit
+from fitcal.errors import FitcalError
+from fitcal.models.focus import FOCUS
+from fitcal.quick.draft import Draft
+from fitcal.quick.source import Selection, Source
+from fitcal.quick.trial import choose_noise, try_out
+
+_BASELINES = ("none", "constant", "linear")
+
+
+@dataclass(frozen=True)
+class FocusFlags:
+    column: str | None
+    position: str | None
+    shape: str | None
+    baseline: str | None
+    sweep: str | None
+    in_use: str | None
+    white: bool
+
+
+def draft_focus(draft: Draft, selection: Selection, flags: FocusFlags) -> None:
+    draft.put("title", f"Focus from {selection.file.name}")
+    source = Source(draft, "focus", FOCUS, selection)
+    source.column("position", flags.position, "--position")
+    source.column("gain", flags.column, "--column")
+    draft.put("fits.focus.options.shape", flags.shape or "gaussian")
+    if flags.shape is None:
+        draft.assume("The peak is a Gaussian. --shape offers a parabola and the diffraction curve.")
+    draft.put(
+        "fits.focus.given.in_use", flags.in_use, "the position at which the loss is given", flag="--in-use"
+    )
+    source.refuse_mixture()
+    sweeps = [flags.sweep or "none"]
+    if flags.sweep is None and _turns_round(source.bound()):
+        sweeps += ["backlash", *["lag"] * (len(source.find("time")) == 1)]
+    choices = list(itertools.product([flags.baseline] if flags.baseline else _BASELINES, sweeps))
+    baseline, sweep = min(choices, key=lambda choice: _score(draft, *choice)) if choices[1:] else choices[0]
+    for name, chosen, offered in (
+        ("baseline", baseline, flags.baseline is None),
+        ("sweep", sweep, len(sweeps) > 1),
+    ):
+        draft.put(
+            f"fits.focus.options.{name}", chosen, "the best by the Bayesian information criterion" * offered
+        )
+        if offered:
+            draft.assume(f"The {name} is '{chosen}', which the data prefer to the others. --{name} sets it.")
+    draft.assume("The positions are exact.")
+    choose_noise(draft, "focus", plain=flags.white)
+
+
+def _turns_round(fit: BoundFit | None) -> bool:
+    """Whether the scan has long runs both up and down, which positions in a random order do not."""
+    if fit is None:
+        return False
+    steps = np.sign(np.diff(fit.rows.values["position"]))
+    steps = steps[steps != 0]
+    turns = np.count_nonzero(np.diff(steps))
+    return bool(0 < turns < len(steps) / 4 and min((steps > 0).mean(), (steps < 0).mean()) > 0.2)
+
+
+def _score(draft: Draft, baseline: str, sweep: str) -> float:
+    """BIC, with AICc's correction for few rows. Infinite for a model that these rows cannot determine."""
+    options = {"fits.focus.options.baseline": baseline, "fits.focus.options.sweep": sweep}
+    try:
+        about = try_out(draft, options, blame=False).fits["focus"]
+    except FitcalError:
+        return math.inf
+    if not about["converged"]:
+        return math.inf
+    found = about["likelihood"]
+    score = found["bic"] + found["aicc"] - 2 * (found["parameters"] - found["log_likelihood"])
+    return float(score) if math.isfinite(score) else math.inf

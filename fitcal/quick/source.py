@@ -1,0 +1,132 @@
+"""The data file of a quick command, and the columns that its flags name."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fitcal import units
+from fitcal.analysis.fit_binding import BoundFit
+from fitcal.analysis.planner import make_plan
+from fitcal.data import lookup
+from fitcal.data.reader import read_file
+from fitcal.data.table import Column as FileColumn
+from fitcal.data.table import ReadOptions, Table
+from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal.models.base import Column, Model
+from fitcal.quick.draft import Draft, at_flag
+
+# NAME or a position, either of which may have a unit in brackets after it.
+_WITH_UNIT = re.compile(r"(.+?)\s*\[([^\[\]]+)\]")
+_KINDS = ("station", "antenna", "band", "frequency", "polarisation", "polarization", "detector")
+_SAME_BAND = 0.02
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The flags that say which part of a file is meant."""
+
+    file: Path
+    table: str | None = None
+    where: str | None = None
+    missing: tuple[str, ...] = ()
+
+
+class Source:
+    """Starts the fit `fit` of a draft."""
+
+    def __init__(self, draft: Draft, fit: str, model: Model, selection: Selection) -> None:
+        self.draft, self.key, self.selection = draft, f"fits.{fit}.data", selection
+        self.fit = fit
+        self.expected = {column.name: column for column in model.columns}
+        self.file = read_file(selection.file, ReadOptions(missing=selection.missing))
+        self.table = _name_or_position(selection.table)
+        with at_flag("--table"):
+            self.tables = lookup.tables_of(self.file, self.table)
+        draft.put(f"fits.{fit}.model", model.name, f"'fitcal models {model.name}' shows its options")
+        draft.put(f"{self.key}.file", str(selection.file))
+        draft.put(f"{self.key}.table", self.table, flag="--table")
+        draft.put(f"{self.key}.where", selection.where, flag="--where")
+        draft.put(f"{self.key}.missing", list(selection.missing) or None, flag="--missing")
+
+    def find(self, name: str, source: str | int | None = None) -> list[tuple[Table, FileColumn]]:
+        return lookup.find(
+            self.file, lookup.Request(name, source, self.table, aliases=self.expected[name].aliases)
+        )
+
+    def in_unit_of(self, name: str) -> list[str]:
+        """The columns of the longest tables whose stated unit is of the right kind for `name`."""
+        tables = [t for t in self.tables if len(t.lines) == max(len(other.lines) for other in self.tables)]
+        return [c.name for table in tables for c in table.columns if _suits(c, self.expected[name])]
+
+    def column(self, name: str, text: str | None, flag: str) -> None:
+        """Settle the column `name` from its flag, or else by the names that the model knows."""
+        source, unit = _name_or_position(text), None
+        if text is not None and not self.find(name, source) and (match := _WITH_UNIT.fullmatch(text)):
+            source, unit = _name_or_position(match[1]), match[2]
+        found = self.find(name, source)
+        if not found:
+            names = lookup.column_names(self.file, self.table)
+            message = (
+                f"has no column {quoted(source)}" if text else f"has no column that is plainly the {name}"
+            )
+            hint = (
+                did_you_mean(str(source), names, "columns")
+                if text
+                else f"It has {listing(names, 20)}." * bool(names)
+            )
+            mend = f"Give its name or its position with {flag}, as in {flag} 2. {hint}"
+            raise error(message, mend.strip(), file=self.file.label)
+        suited = [pair for pair in found if _suits(pair[1], self.expected[name])] or found
+        if len(suited) > 1:
+            places = listing(
+                [f"{quoted(c.title)}" + f" in {quoted(t.name)}" * bool(t.name) for t, c in suited]
+            )
+            how = "--table" if len({table for table, _ in suited}) > 1 else f"{flag} and its position"
+            raise error(f"the {name} may be any of {places}", f"Choose with {how}.", file=self.file.label)
+        (table, column), spec = suited[0], {"from": source, "unit": unit}
+        if len(found) > 1:
+            spec |= {"from": source or column.name, "table": table.name or None}
+            self.draft.assume(
+                f"{name} is the {quoted(column.name)} of {quoted(table.name)}, which is in {column.unit_text}."
+            )
+        for key, value in spec.items():
+            self.draft.put(f"{self.key}.columns.{name}.{key}", value)
+
+    def bound(self) -> BoundFit | None:
+        """The fit as it stands; None if --set has made it a repeated one."""
+        with self.draft.blaming_flags():
+            step = make_plan(self.draft.document()).steps[self.fit]
+        return step if isinstance(step, BoundFit) else None
+
+    def refuse_mixture(self) -> None:
+        """One fit to the rows of several antennas or bands would give a number that is true of none."""
+        if (fit := self.bound()) is None:
+            return
+        mixed, kept = {}, fit.all_rows.positions
+        for name in _KINDS:
+            found = lookup.find(self.file, request := lookup.Request(name, table=self.table))
+            if len(found) != 1 or found[0][1].cells.ndim != 1 or kept.max() >= len(found[0][0].lines):
+                continue
+            series = lookup.read(self.file, request)
+            values = series.values[kept]
+            if series.is_text and len(set(values.tolist())) > 1:
+                mixed[name] = f'{name} == "{values[0]}"'
+            elif not series.is_text and np.ptp(values) > _SAME_BAND * abs(values[0]) * (name == "frequency"):
+                unit = "" if series.unit is None else units.unit_name(series.unit)
+                mixed[name] = f"{name} == {values[0]:.12g} {unit}".rstrip()
+        if mixed:
+            where = " and ".join([*filter(None, [self.selection.where]), *mixed.values()])
+            message = f"the rows differ in {listing(list(mixed))}, so one fit would mix them"
+            raise error(message, f"Choose some, as in --where '{where}'.", file=self.file.label)
+
+
+def _name_or_position(text: str | None) -> str | int | None:
+    return int(text) if text is not None and re.fullmatch(r"[0-9]{1,6}", text) else text
+
+
+def _suits(column: FileColumn, wanted: Column) -> bool:
+    if column.unit is None or not wanted.unit:
+        return False
+    return units.equivalent(units.to_working(column.unit)[0], units.parse_unit(wanted.unit))

@@ -1,0 +1,60 @@
+"""Linear runs of a draft, from which a quick command chooses its noise and its model."""
+
+from contextlib import nullcontext
+from typing import Any
+
+from fitcal.analysis.evaluation import Evaluation, Evaluator
+from fitcal.analysis.planner import make_plan
+from fitcal.analysis.threads import one_thread
+from fitcal.quick.draft import Draft
+
+
+def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool = True) -> Evaluation:
+    """Without `blame`, for a choice that may well fail, an error is left as it is and nothing is saved."""
+    with draft.blaming_flags() if blame else nullcontext(), one_thread():
+        document = draft.document()
+        for key, value in {"method": "linear", **(changes or {})}.items():
+            document.override(key, value)
+        return Evaluator(make_plan(document)).run()
+
+
+def warned(found: Evaluation, code: str) -> bool:
+    return any(warning.code == code for warning in found.remarks.warnings)
+
+
+def _has_spikes(found: Evaluation, fit: str) -> bool:
+    """Outliers that come in runs are a drift or a misfit, and giving them little weight would hide it."""
+    lines = set(found.fits[fit].get("outliers", ()))
+    lone = [line for line in lines if not {line - 1, line + 1} & lines]
+    return 2 * len(lone) > len(lines) or (bool(lines) and not warned(found, "correlated-residuals"))
+
+
+def choose_noise(draft: Draft, fit: str, *, plain: bool) -> None:
+    """Give a fit the noise that its residuals call for or, if `plain`, leave it white whatever they show."""
+    found, key = try_out(draft), f"fits.{fit}"
+    before, moves = len(draft.assumptions), warned(found, "range-dependent")
+    if not plain and _has_spikes(found, fit):
+        draft.put(f"{key}.noise.robust", True, "there are outliers")
+        draft.assume(
+            "There are outliers, so the noise is taken as heavy-tailed, which gives them little weight."
+        )
+        found = try_out(draft)
+        moves = warned(found, "range-dependent")
+    if not plain and warned(found, "correlated-residuals"):
+        about = found.fits[fit]
+        times = float(f"{about['noise_understated_by']:.2g}")
+        draft.put(f"{key}.noise.correlated", True, "neighbouring residuals are alike")
+        draft.put(f"{key}.noise.along", about["noise_along"])
+        draft.assume(
+            "The residuals are correlated, so a drift is fitted as well as white noise. Without it the noise term "
+            f"would be roughly {times:g} times too small."
+        )
+    if len(draft.assumptions) == before:
+        reason = "as --white asks" if plain else "since the residuals show nothing else"
+        draft.assume(f"The noise is white and is estimated from the scatter, {reason}.")
+    # Judged with white noise: a fitted drift can pass off the model's own misfit as chance.
+    if not plain and moves:
+        draft.put(f"{key}.model_error", True, "the result moves when an end of the range is left out")
+        draft.assume(
+            f"The result moves when an end of the range is left out. That movement is in the budget as {fit}.model_error."
+        )

@@ -1,0 +1,130 @@
+"""The config of `fitcal yfactor`."""
+
+from dataclasses import dataclass
+
+from fitcal import units
+from fitcal.analysis.quantity import with_unit
+from fitcal.config.stated import parse_stated
+from fitcal.errors import error, quoted
+from fitcal.models.steps import YFACTOR
+from fitcal.quick.draft import Draft, Flag, at_flag, one_of
+from fitcal.quick.source import Selection, Source
+from fitcal.quick.trial import choose_noise, try_out
+
+_T_HOT = Flag("--t-hot", "22 +/- 0.5 deg_C", "1 K", "as an absorber's temperature usually is")
+_T_COLD = Flag("--t-cold", "77 +/- 1 K", "1 K", "the least that a cold load or the sky is usually known to")
+_LINEARITY = Flag("--linearity", "0 +/- 0.03 dB")
+_ALPHA = Flag("--alpha", "0.8 +/- 0.02", "0.02", "since it comes from a model of the horn")
+_FREQUENCY = Flag("--frequency", "22 GHz")
+
+
+@dataclass(frozen=True)
+class YFactorFlags:
+    y: str | None
+    p_hot: str | None
+    p_cold: str | None
+    t_hot: str
+    t_cold: str
+    linearity: str | None
+    alpha: str | None
+    frequency: str | None
+    cold_sky: bool
+    white: bool
+
+
+def draft_yfactor(draft: Draft, selection: Selection | None, flags: YFactorFlags) -> None:
+    draft.put("title", "Y-factor" + (f" from {selection.file.name}" if selection else ""))
+    if selection is None:
+        one_of(FILE=None, y=flags.y, p_hot=flags.p_hot)
+        if (flags.p_hot is None) != (flags.p_cold is None):
+            raise error("--p-hot and --p-cold go together", "Give both, or --y in their place.")
+    else:
+        one_of(FILE=selection, y=flags.y)
+    given = _loads(draft, flags)
+    if selection is None:
+        _from_readings(draft, flags)
+        return
+    source = Source(draft, "loads", YFACTOR, selection)
+    if flags.p_hot or flags.p_cold or not (source.find("power") and source.find("load")):
+        source.column("p_hot", flags.p_hot, "--p-hot")
+        source.column("p_cold", flags.p_cold, "--p-cold")
+    draft.put("fits.loads.options.cold", "sky" if flags.cold_sky else None)
+    draft.put("fits.loads.given", {name: name for name in given})
+    draft.assume("The detector reads zero with no signal. If it does not, give zero: in the config.")
+    source.refuse_mixture()
+    choose_noise(draft, "loads", plain=flags.white)
+
+
+def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:
+    given = [
+        draft.measured("t_hot", _T_HOT, flags.t_hot, "the absorber"),
+        draft.measured("t_cold", _T_COLD, flags.t_cold, "the cold load or the sky"),
+    ]
+    if parse_stated(flags.t_hot).value <= parse_stated(flags.t_cold).value:
+        raise error("the hot load is not the hotter", "Check --t-hot and --t-cold, and their units.")
+    meaning = "the detector's error in the ratio"
+    if flags.linearity is None:
+        why = "the figure of Sinclair & Gough 1991"
+        given.append(draft.guessed("linearity", _LINEARITY, "0 +/- 0.1 dB", meaning, why))
+    else:
+        given.append(draft.measured("linearity", _LINEARITY, _as_error(draft, flags.linearity), meaning))
+    if flags.alpha is None:
+        draft.assume("The absorber fills the horn. --alpha gives the fraction if it does not.")
+    else:
+        given.append(
+            draft.measured("alpha", _ALPHA, flags.alpha, "the fraction of the horn that the absorber fills")
+        )
+    if flags.frequency is None:
+        draft.assume(
+            "Temperatures have no Planck correction, which matters above 30 GHz. --frequency adds it."
+        )
+    else:
+        given.append(draft.measured("frequency", _FREQUENCY, flags.frequency, "asks for Planck's correction"))
+    return given
+
+
+def _as_error(draft: Draft, text: str) -> str:
+    """Whoever writes a linearity of 0.1 dB means that it is good to 0.1 dB, not that it is off by just that."""
+    with at_flag(_LINEARITY.name):
+        stated = parse_stated(text)
+    if stated.u is not None or stated.written is None:
+        return text
+    draft.assume(
+        f"--linearity {quoted(text)} is the standard uncertainty of the ratio, and no correction to it."
+    )
+    return f"0 +/- {text}"
+
+
+def _reading(draft: Draft, name: str, flag: str, text: str) -> str:
+    """Adds a power or a ratio, and returns its formula on a linear scale."""
+    with at_flag(flag):
+        stated = parse_stated(text)
+    to_linear = {units.DECIBEL: "from_db", units.DBM: "from_dbm"}.get(stated.unit)
+    u = f"{0.02 if to_linear else 0.005 * abs(stated.value):.2g} {units.unit_name(stated.unit)}".strip()
+    example = text if stated.u is not None else f"{text} +/- {u}"
+    draft.measured(name, Flag(flag, example, u, "since one reading shows no scatter"), text, "as read")
+    return f"{to_linear}({name})" if to_linear else name
+
+
+def _from_readings(draft: Draft, flags: YFactorFlags) -> None:
+    if flags.y is not None:
+        ratio = _reading(draft, "y_read", "--y", flags.y)
+    else:
+        hot, cold = (
+            _reading(draft, "p_hot", "--p-hot", str(flags.p_hot)),
+            _reading(draft, "p_cold", "--p-cold", str(flags.p_cold)),
+        )
+        ratio = f"{hot} / {cold}"
+        draft.assume("The readings have had the detector's zero taken off.")
+    flag = "--p-hot" if flags.y is None else "--y"
+    draft.put("derived.y", f"{ratio} * from_db(linearity)", "eq. 4", flag=flag)
+    hot = "planck(t_hot, frequency)" if flags.frequency else "t_hot"
+    cold = "planck(t_cold, frequency)" if flags.frequency and not flags.cold_sky else "t_cold"
+    if flags.alpha is not None:
+        hot = f"hot_load({hot}, {cold}, alpha)"
+    y = try_out(draft).estimates["y"]
+    if y.value <= 1 or y.unit:
+        message = f"the Y-factor is {with_unit(y.value, y.unit)}, not a plain number above 1"
+        raise error(message, "It is the hot reading over the cold one.", file=flag)
+    draft.put("derived.t_sys", f"system_temperature(y, {hot}, {cold})", "on the cold load, eq. 5")
+    draft.put("derived.t_rx", f"receiver_temperature(y, {hot}, {cold})", "eq. 3")

@@ -1,0 +1,137 @@
+"""A forecast as text."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from rich.text import Text
+
+from fitcal.errors import listing
+from fitcal.planning.forecast import Advice, Forecast
+from fitcal.planning.readings import NEGLIGIBLE, SPREAD, Readings
+from fitcal.planning.target import Need
+from fitcal.report import reading, rounding, terminal
+from fitcal.report.text import columns, paragraph
+
+_MINOR = 0.05  # of the target: a term below this is not listed unless it must change
+_WORTH_MOVING = 0.95
+
+
+def describe(forecast: Forecast, width: int) -> Text:
+    text = terminal.heading(forecast.title, simulated=forecast.simulated)
+    for number, advice in enumerate(forecast.advice):
+        text.append("\n" * bool(number)).append_text(_advice(advice, width))
+    return text.append_text(terminal.remarks([asdict(w) for w in forecast.warnings], forecast.notes, width))
+
+
+def _size(advice: Advice, u: float) -> str:
+    value = advice.estimate.value
+    relative = (
+        f" ({rounding.number(100 * u / abs(value), 2)} %)" if abs(value) > advice.estimate.linear.u else ""
+    )
+    return reading.with_unit(u, advice.estimate.unit, 2) + relative
+
+
+def _advice(advice: Advice, width: int) -> Text:
+    if advice.needs is None:
+        reason = "the measurement does not determine it. The warnings below say why"
+        return paragraph(advice.name, f"cannot reach any target: {reason}.", "cyan", width)
+    estimate, u = advice.estimate, advice.estimate.linear.u
+    now = f"= {rounding.plus_minus(estimate.value, u, estimate.unit)}. Its uncertainty is {_size(advice, u)}"
+    text = paragraph(advice.name, f"{now}, and the target {_size(advice, advice.goal)}.", "cyan", width)
+    text.append_text(paragraph("Verdict:", _verdict(advice), "bold", width)).append("\n")
+    met, by_label = u <= advice.goal, {f"{r.fit}.noise": r for r in advice.readings}
+    rows = [["source", "now", "contributes", *["needed, alone", "needed, together"] * (not met)]]
+    for need in advice.needs.needs:
+        size = math.sqrt(need.row.variance)
+        if size >= _MINOR * min(advice.goal, u):
+            wanted = [_needed(advice, need, factor, by_label) for factor in (need.alone, need.together)]
+            rows.append(
+                [
+                    need.row.label,
+                    _amount(advice, need, 1.0, by_label),
+                    _size(advice, size),
+                    *wanted * (not met),
+                ]
+            )
+    text.append_text(columns(rows, ("cyan",))).append("\n" * bool(advice.readings))
+    for readings in advice.readings:
+        text.append_text(paragraph(f"{readings.fit}:", " ".join(_readings(advice, readings)), "cyan", width))
+    return text
+
+
+def _verdict(advice: Advice) -> str:
+    assert advice.needs is not None
+    needs, by_label = advice.needs.needs, {f"{r.fit}.noise": r for r in advice.readings}
+    if advice.estimate.linear.u <= advice.goal:
+        return "the target is met as things stand."
+    if not advice.reachable:
+        fixed = listing([need.row.label for need in needs if need.fixed])
+        return (
+            f"the target cannot be reached. With all else exact, {fixed} would still leave "
+            f"{_size(advice, advice.needs.floor)}, and no observing improves on that."
+        )
+    alone = [need for need in needs if need.alone is not None]
+    if alone:
+        best = max(alone, key=lambda need: need.alone or 0)
+        changes, factors, how = [best], [best.alone], ", and change nothing else"
+    else:
+        changes = [need for need in needs if need.together is not None and need.together < 1]
+        factors, how = [need.together for need in changes], ": no one change is enough"
+    steps = [
+        f"{need.row.label} from {_amount(advice, need, 1.0, by_label)} to {_amount(advice, need, factor or 0, by_label)}"
+        for need, factor in zip(changes, factors, strict=True)
+    ]
+    return f"take {', '.join(steps)}{how}."
+
+
+def _needed(advice: Advice, need: Need, factor: float | None, readings: dict[str, Readings]) -> str:
+    if need.fixed:
+        return "fixed"
+    if factor is None:
+        return "not enough"
+    return "as it is" if factor >= 1 else _amount(advice, need, factor, readings)
+
+
+def _amount(advice: Advice, need: Need, factor: float, readings: dict[str, Readings]) -> str:
+    """A source at `factor` times its size: as rows for a noise, and otherwise as an uncertainty."""
+    row = need.row
+    if (of_fit := readings.get(row.label)) is not None:
+        return f"{of_fit.rows if factor == 1 else of_fit.rows_for(of_fit.noise * factor):,} rows"
+    if row.source_u is None or row.label not in advice.units:
+        return "its size" if factor == 1 else f"{rounding.number(_down(factor), 2)} times its size"
+    return reading.with_unit(
+        row.source_u if factor == 1 else _down(row.source_u * factor), advice.units[row.label], 2
+    )
+
+
+def _down(value: float) -> float:
+    """Rounded down to two digits, so that the printed figure still meets the target."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.floor(value / step + 1e-9) * step
+
+
+def _readings(advice: Advice, readings: Readings) -> Iterator[str]:
+    yield f"its {readings.rows:,} rows give a noise term of {_size(advice, readings.noise)}."
+    if not readings.rest:
+        yield "Nothing else is in the budget, so four times the rows will halve the uncertainty."
+    elif readings.enough <= readings.fewest:
+        yield "The other errors dominate however few rows are taken."
+        return
+    else:
+        if readings.balanced > readings.fewest:
+            yield f"The other errors dominate from {readings.balanced:,} rows on."
+        yield f"More than {readings.enough:,} rows are not worth taking: they gain under {100 * NEGLIGIBLE:g} %."
+    if readings.drifts:
+        yield "The noise drifts, so rows count only as whole scans repeated, not as denser ones."
+    if (places := readings.places) is None:
+        return
+    where = ", ".join(
+        f"{x:.4g} {places.unit}".rstrip() + f" ({rounding.percent(share)})" for x, share in places.shares
+    )
+    yield f"Within its range, the {places.column} tells most at {where}."
+    if places.gain is not None and places.gain < _WORTH_MOVING:
+        yield (
+            f"Moving {100 * (1 - SPREAD):g} % of the rows there would take the noise term to "
+            f"{_size(advice, places.gain * readings.noise)}; the rest are needed to test the model."
+        )
