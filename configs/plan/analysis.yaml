@@ -1,5 +1,5 @@
-# Nothing has been measured yet. Each fit's simulate key says what will be, and what the truth is expected to be.
-# Try: fitcal plan analysis.yaml --target 'tip.tau=3%'; or fitcal simulate analysis.yaml, and then fitcal run.
+# Each fit's simulate key says what will be measured, and what the truth is expected to be.
+# Try: fitcal plan analysis.yaml --target 'tip.tau=3%'. The tables here are from: fitcal simulate analysis.yaml.
 title: A 22 GHz calibration, before observing
 simulated: true
 
