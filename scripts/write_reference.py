@@ -15,7 +15,6 @@ from pydantic import BaseModel
 import fitcal
 from fitcal.cli import app
 from fitcal.config import schema
-from fitcal.config.json_schema import json_schema
 from fitcal.formulas import library
 from fitcal.formulas.maths import MATHS
 from fitcal.formulas.parser import Number
@@ -199,11 +198,10 @@ def python() -> list[str]:
 
 
 def pages() -> dict[str, str]:
-    made = {
+    return {
         f"{page.__name__}.md": "\n\n".join(page()) + "\n"
         for page in (keys, models, functions, commands, python)
     }
-    return made | {"config.schema.json": json.dumps(json_schema(MODELS), indent=1) + "\n"}
 
 
 if __name__ == "__main__":

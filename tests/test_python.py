@@ -12,10 +12,9 @@ from scipy.optimize import curve_fit
 from support import CONFIGS, command, linear, one_fit, quantities, refusal
 
 import fitcal
-from fitcal.analysis import user_models
 from fitcal.config.document import read_document
-from fitcal.formulas.library import FUNCTIONS
-from fitcal.models import MODELS
+
+pytestmark = pytest.mark.usefixtures("forget_registered_models")
 
 TIME = np.linspace(0, 2e-8, 30)
 LEVEL = 50 * np.exp(-TIME / 5e-9) + np.random.default_rng(1).normal(0, 0.3, 30)
@@ -24,13 +23,6 @@ LEVEL = 50 * np.exp(-TIME / 5e-9) + np.random.default_rng(1).normal(0, 0.3, 30)
 @pytest.fixture(scope="module")
 def tip():
     return fitcal.run(CONFIGS / "tip/analysis.yaml", draws=500, overrides={"title": "<b>$x$</b>"})
-
-
-@pytest.fixture(autouse=True)
-def _forget_registered_models():
-    yield
-    for name in list(user_models.REGISTERED):
-        del user_models.REGISTERED[name], MODELS[name], FUNCTIONS[name]
 
 
 def test_quantities_and_tables(tip):

@@ -239,9 +239,10 @@ def test_frozen_results_of_every_format_open_whole(folder, tmp_path):
         assert {name: draws[name].tolist() for name in draws} == {
             name: d.tolist() for name, d in result.draws.items()
         }
-    assert result.correlation("tip.tau", "t_atm") < -0.5
+    tau, plot = ("tau", "items_days.png") if stored["campaigns"] else ("tip.tau", "fit_tip.png")
+    assert result.correlation(tau, "t_atm") < -0.5
     result.save(tmp_path)
-    assert (tmp_path / "fit_tip.png").exists()
+    assert (tmp_path / plot).exists()
     assert fitcal.load(tmp_path).to_dict()["warnings"] == stored["warnings"]
 
 

@@ -15,6 +15,7 @@ from fitcal.report.text import columns, paragraph
 
 _MINOR = 0.05  # of the target: a term below this is not listed unless it must change
 _WORTH_MOVING = 0.95
+_FEWEST_TO_CHECK = 10
 
 
 def describe(forecast: Forecast, width: int) -> Text:
@@ -94,15 +95,15 @@ def _needed(advice: Advice, need: Need, factor: float | None, readings: dict[str
 
 
 def _amount(advice: Advice, need: Need, factor: float, readings: dict[str, Readings]) -> str:
-    """A source at `factor` times its size: as rows for a noise, and otherwise as an uncertainty."""
+    """A source at `factor` times its size: a noise as rows, an input as its uncertainty, the rest as contributions."""
     row = need.row
     if (of_fit := readings.get(row.label)) is not None:
         return f"{of_fit.rows if factor == 1 else of_fit.rows_for(of_fit.noise * factor):,} rows"
     if row.source_u is None or row.label not in advice.units:
-        return "its size" if factor == 1 else f"{rounding.number(_down(factor), 2)} times its size"
-    return reading.with_unit(
-        row.source_u if factor == 1 else _down(row.source_u * factor), advice.units[row.label], 2
-    )
+        u, unit = math.sqrt(row.variance), advice.estimate.unit
+    else:
+        u, unit = row.source_u, advice.units[row.label]
+    return reading.with_unit(u if factor == 1 else _down(u * factor), unit, 2)
 
 
 def _down(value: float) -> float:
@@ -115,13 +116,13 @@ def _readings(advice: Advice, readings: Readings) -> Iterator[str]:
     yield f"its {readings.rows:,} rows give a noise term of {_size(advice, readings.noise)}."
     if not readings.rest:
         yield "Nothing else is in the budget, so four times the rows will halve the uncertainty."
-    elif readings.enough <= readings.fewest:
-        yield "The other errors dominate however few rows are taken."
+    elif readings.enough <= _FEWEST_TO_CHECK:
+        yield f"Beside the other errors that is slight even with {_FEWEST_TO_CHECK} rows, the fewest that show a drift."
         return
     else:
-        if readings.balanced > readings.fewest:
-            yield f"The other errors dominate from {readings.balanced:,} rows on."
-        yield f"More than {readings.enough:,} rows are not worth taking: they gain under {100 * NEGLIGIBLE:g} %."
+        start = f"from {readings.balanced:,} rows on" if readings.balanced > readings.fewest else "throughout"
+        yield f"As they are now, the other errors dominate {start}, and more than {readings.enough:,} rows"
+        yield f"would gain under {100 * NEGLIGIBLE:g} %."
     if readings.drifts:
         yield "The noise drifts, so rows count only as whole scans repeated, not as denser ones."
     if (places := readings.places) is None:
