@@ -70,7 +70,7 @@ def cpu_seconds(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.process_time() - start, found
 
 
-def time_fitcal(rows: int = 60, draws: int = DRAWS, repeats: int = 7) -> tuple[float, fitcal.Result]:
+def time_fitcal(rows: int = 60, draws: int = DRAWS, repeats: int = 15) -> tuple[float, fitcal.Result]:
     """The median over seeds of the whole of `fitcal.run`."""
     fitcal.run(config(), draws=100)
     runs = [
@@ -129,10 +129,14 @@ def numpyro_nuts(start: Array) -> float:
 
 
 def scaling(size: tuple[int, int]) -> tuple[float, float]:
-    return time_fitcal(*size, repeats=3)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return time_fitcal(*size, repeats=5)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main() -> None:
+    # First, since a child's peak memory starts from its parent's.
+    sizes = [(60, DRAWS), (600, DRAWS), (60, 10 * DRAWS), (6000, DRAWS)]
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        measured = list(pool.map(scaling, sizes))
     seconds, result = time_fitcal()
     ours = DRAWS / seconds
     start = np.column_stack([result.draws.get(f"tip.{name}", result.draws.get(name)) for name in NAMES])
@@ -149,9 +153,6 @@ def main() -> None:
     for name, rate in rates.items():
         print(f"| {name} | {float(f'{rate:.3g}'):,.0f} | {float(f'{ours / rate:.3g}'):,g} |")
     print("\n| rows | draws | CPU seconds | growth | peak memory |\n|---|---|---|---|---|")
-    sizes = [(60, DRAWS), (600, DRAWS), (60, 10 * DRAWS), (6000, DRAWS)]
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        measured = list(pool.map(scaling, sizes))
     for (rows, draws), (taken, megabytes) in zip(sizes, measured, strict=True):
         print(f"| {rows:,} | {draws:,} | {taken:.2f} | {taken / measured[0][0]:.1f} | {megabytes:.0f} MB |")
 

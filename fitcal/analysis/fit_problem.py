@@ -11,10 +11,11 @@ from fitcal.analysis.quantity import Estimate, derive
 from fitcal.arrays import Array, Indices, blocks
 from fitcal.errors import FitcalError, error
 from fitcal.formulas import maths
-from fitcal.formulas.expression import Expression, apply, evaluate, hoist
+from fitcal.formulas.expression import Expression, apply, evaluate, hoist, take_rows
 from fitcal.formulas.program import Program
 from fitcal.inference.noise import Noise
-from fitcal.inference.problem import Problem, Residuals, Selection
+from fitcal.inference.problem import Problem
+from fitcal.inference.residuals import Residuals, Selection
 
 _MOST_STARTS = 6
 _ROUNDING = 1e-13
@@ -27,6 +28,7 @@ class FormulaResiduals:
         self, tree: Expression, parameters: Sequence[str], upstream: Sequence[str], rows: int
     ) -> None:
         self.program, self.parameters, self.upstream, self.rows = Program(tree), parameters, upstream, rows
+        self.tree = tree
         self.precision = 1e-12 if self.program.exact else 1e-8
 
     def _symbols(self, theta: Array, upstream: Array) -> dict[str, Array]:
@@ -45,6 +47,9 @@ class FormulaResiduals:
             stacked[:, j] = slopes.get(name, 0.0)
         stacked[:, -1] = value
         return stacked
+
+    def at_rows(self, rows: Indices) -> "FormulaResiduals":
+        return FormulaResiduals(take_rows(self.tree, rows), self.parameters, self.upstream, len(rows))
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,6 +107,17 @@ def hoist(tree: Expression, fixed: frozenset[str], found: dict[str, Expression])
     return _rewrite(tree, replace, {})
 
 
+def take_rows(tree: Expression, rows: Any) -> Expression:
+    """`tree` with every column cut down to some of its rows."""
+
+    def replace(node: Expression) -> Expression | None:
+        if isinstance(node, Constant) and np.ndim(node.value):
+            return Constant(node.value[rows])
+        return None if isinstance(node, Apply) else node
+
+    return _rewrite(tree, replace, {})
+
+
 def has_rows(node: Expression) -> bool:
     """Whether a column's values stand in the expression."""
     if isinstance(node, Apply):

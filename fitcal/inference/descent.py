@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitcal.arrays import Array, Mask, blocks, upper_root
-from fitcal.inference.problem import Problem, width_of
+from fitcal.inference.problem import Problem
+from fitcal.inference.residuals import width_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ import numpy as np
 from scipy import special
 
 from fitcal.arrays import Array, Indices, Mask, blocks
-from fitcal.inference.problem import Problem, width_of
+from fitcal.inference.problem import Problem
+from fitcal.inference.residuals import width_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ import numpy as np
 from fitcal.arrays import Array, upper_root
 from fitcal.inference.descent import descend
 from fitcal.inference.optimum import Optimum, find_optimum, first_hyper
-from fitcal.inference.problem import Problem, width_of
+from fitcal.inference.problem import Problem
+from fitcal.inference.residuals import width_of
 
 _SEPARATE = 4.0  # standard deviations between two minima that are not one
 _WORTH_MENTION = 25.0  # in -2 log likelihood

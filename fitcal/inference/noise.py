@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, Indices
 from fitcal.inference.distributions import Distribution
 
 ROBUST_DOF = 4.0
@@ -50,6 +50,10 @@ class Noise:
         return np.diff(self.times, prepend=-np.inf)
 
     @cached_property
+    def _distinct_steps(self) -> tuple[Array, Indices]:
+        return np.unique(self._steps, return_inverse=True)
+
+    @cached_property
     def bounds(self) -> tuple[Array, Array]:
         pairs = []
         if self.times is not None:
@@ -76,7 +80,8 @@ class Noise:
         from scipy.linalg import lapack
 
         walkers, series, rows = x.shape
-        phi = np.exp(self._steps * -np.exp(-hyper[:, :1]))
+        steps, which = self._distinct_steps
+        phi = np.exp(steps * -np.exp(-hyper[:, :1])).take(which, axis=1)
         white = special.expit(hyper[:, 1:2])
         diagonal = 1 + (2 * white - 1) * phi * phi
         broken = ~(np.abs(x).max(axis=2) < 1e150)
@@ -91,7 +96,9 @@ class Noise:
         solved, _ = lapack.dtbtrs(band, differences.reshape(series, -1).T, uplo="L", diag="U", overwrite_b=1)
         innovations = (solved.T / np.sqrt(variance)).reshape(series, walkers, rows).transpose(1, 0, 2)
         innovations[broken] = np.nan
-        return innovations, 0.5 * np.log(variance).reshape(walkers, rows).sum(axis=1)
+        # Products first, since a logarithm costs more than all the rest; so few factors cannot underflow.
+        products = np.multiply.reduceat(variance.reshape(walkers, rows), np.arange(0, rows, 12), axis=1)
+        return innovations, 0.5 * np.log(products).sum(axis=1)
 
     def whiten(self, x: Array, hyper: Array) -> Array:
         """`x`, (walkers, series, rows), as independent values of unit variance."""

@@ -2,69 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from fitcal.arrays import Array, Indices, blocks
+from fitcal.inference.condensing import Condensed
 from fitcal.inference.distributions import Distribution
 from fitcal.inference.noise import Noise, deviance
-
-
-class Residuals(Protocol):
-    """Response less model, over any stated sigma, for many walkers at once.
-
-    `theta` is (walkers, parameters) and `upstream` is (walkers, quantities that the fit is given).
-    """
-
-    @property
-    def rows(self) -> int: ...
-
-    @property
-    def precision(self) -> float:
-        """The relative error of the derivatives, with a margin."""
-
-    def values(self, theta: Array, upstream: Array) -> Array:
-        """(walkers, rows)"""
-
-    def stacked(self, theta: Array, upstream: Array) -> Array:
-        """(walkers, parameters + 1, rows): the derivative by each parameter, and then the residuals."""
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """Some rows of other residuals, in a given order. Rows between `starts` are averaged to unit variance."""
-
-    inner: Residuals
-    picked: Indices
-    starts: Indices | None = None
-
-    @property
-    def rows(self) -> int:
-        return len(self.picked if self.starts is None else self.starts)
-
-    @property
-    def precision(self) -> float:
-        return self.inner.precision
-
-    def select(self, x: Array) -> Array:
-        x = x[..., self.picked]
-        if self.starts is None:
-            return x
-        return np.add.reduceat(x, self.starts, axis=-1) / np.sqrt(
-            np.diff(self.starts, append=len(self.picked))
-        )
-
-    def values(self, theta: Array, upstream: Array) -> Array:
-        return self.select(self.inner.values(theta, upstream))
-
-    def stacked(self, theta: Array, upstream: Array) -> Array:
-        return self.select(self.inner.stacked(theta, upstream))
-
-
-def width_of(residuals: Residuals) -> int:
-    """How many rows one evaluation computes, which a selection does not lessen."""
-    return width_of(residuals.inner) if isinstance(residuals, Selection) else residuals.rows
+from fitcal.inference.residuals import Residuals, Selection, width_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +20,7 @@ class Problem:
     priors: Sequence[Distribution | None]
     noise: Noise
     nominal: Array  # the upstream quantities' values
+    condensed: Condensed | None = None  # stands in for the residuals in `log_posterior`
 
     @property
     def size(self) -> int:
@@ -133,10 +79,16 @@ class Problem:
             for j, prior in enumerate(self.priors):
                 if prior is not None:
                     total += prior.log_density(theta[:, j])
-            misfit, log_scale = np.empty((2, len(theta))), self.noise.log_scale(hyper)
-            for part in blocks(len(theta), width_of(self.residuals)):
-                residuals = self.residuals.values(theta[part], upstream[part])
-                innovations, misfit[1, part] = self.noise.decorrelate(residuals[:, None], hyper[part])
-                misfit[0, part] = self.noise.misfit(innovations[:, 0], log_scale[part])
-            total += self.noise.log_density_of(misfit[0], self.rows, log_scale) - misfit[1]
+            total += self._log_likelihood(theta, upstream, hyper)
         return np.where(inside & np.isfinite(total), total, -np.inf)
+
+    def _log_likelihood(self, theta: Array, upstream: Array, hyper: Array) -> Array:
+        log_scale = self.noise.log_scale(hyper)
+        if self.condensed is not None:
+            return self.noise.log_density_of(self.condensed.misfit(theta, upstream), self.rows, log_scale)
+        misfit, half_log_det = np.empty((2, len(theta)))
+        for part in blocks(len(theta), width_of(self.residuals)):
+            residuals = self.residuals.values(theta[part], upstream[part])
+            innovations, half_log_det[part] = self.noise.decorrelate(residuals[:, None], hyper[part])
+            misfit[part] = self.noise.misfit(innovations[:, 0], log_scale[part])
+        return self.noise.log_density_of(misfit, self.rows, log_scale) - half_log_det

@@ -15,7 +15,8 @@ from scipy import special
 from fitcal.arrays import Array, Mask, blocks, upper_root
 from fitcal.inference.descent import descend
 from fitcal.inference.optimum import Optimum
-from fitcal.inference.problem import Problem, width_of
+from fitcal.inference.problem import Problem
+from fitcal.inference.residuals import width_of
 
 _NEGLIGIBLE = -11.0  # the logarithm of the probability beyond which a profile is not followed
 # Nor is it followed where the data exclude it by five standard deviations, however wide a flat prior is there.

@@ -6,13 +6,14 @@ checks pass; if they do not, the proposal is learned again and all steps so far 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.inference import convergence
 from fitcal.inference.centring import build_frames
+from fitcal.inference.condensing import SNAPSHOTS, condense
 from fitcal.inference.convergence import Checks
 from fitcal.inference.ensemble import Ensemble, Target
 from fitcal.inference.optimum import Optimum
@@ -26,6 +27,7 @@ FEWEST_WALKERS = 1000
 _HARD_PILOT = 4000
 _MOST_CONTEXTS = 4
 _MOST_TO_LEARN_FROM = 8000
+_WORTH_CONDENSING = 200_000  # walkers times rows
 _RUNAWAY = 1e4  # times the width that the curvature at the optimum gives
 
 
@@ -57,6 +59,8 @@ def sample(
     rng: np.random.Generator,
     max_steps: int,
     progress: Callable[[int], None],
+    *,
+    every_row: bool = False,
 ) -> Samples:
     """`upstream` is (draws, quantities). `progress` hears the number of steps taken."""
     size = problem.size + problem.noise.size
@@ -87,8 +91,10 @@ def sample(
         transport = learn(z, pilot.context)
         g = transport.inverse(z, pilot.context)
     else:
-        pilot = run.target.take(run.walkers[: max(FEWEST_WALKERS, min(len(sound) // 10, _HARD_PILOT))])
         transport = sketch(nominal, optimum, landscape, rng) if landscape.profiles else Transport.plain(size)
+        if not (every_row or problem.noise.correlated or problem.noise.robust):
+            run.target = _condensed(run.target, transport, optimum, rng.spawn(1)[0])
+        pilot = run.target.take(run.walkers[: max(FEWEST_WALKERS, min(len(sound) // 10, _HARD_PILOT))])
         g = rng.standard_normal((size, len(pilot.frame.upstream)))
     ensemble, checks = run.finish(run.warm_up(start_at(pilot, transport, g, 0.7, rng)), hard=landscape.hard)
     z = ensemble.z
@@ -96,10 +102,32 @@ def sample(
         placed = [
             f.place(z)[:2] for f in (ensemble.target.frame, nominal.take(np.zeros(len(sound), np.intp)))
         ]
+        if (condensed := ensemble.target.frame.problem.condensed) is not None:
+            (at, hyper_at), given = placed[0], ensemble.target.frame.upstream
+            if not condensed.holds(problem.residuals, at, given, np.exp(problem.noise.log_scale(hyper_at))):
+                return sample(
+                    problem, optimum, sensitivity, upstream, rng, max_steps, progress, every_row=True
+                )
     kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
     found[walkers[sound[kept]]] = np.hstack([*placed[0], *placed[1]])[kept]
     runaway = [] if checks.passed else run.runaway(z, _RUNAWAY / 100)
     return Samples(theta, hyper, own, run.steps, ensemble.acceptance, checks, runaway)
+
+
+def _condensed(target: Target, transport: Transport, optimum: Optimum, rng: np.random.Generator) -> Target:
+    """The target on a few rows, if they stand for all at points spread wider than the posterior."""
+    problem, count = target.frame.problem, len(target.frame.upstream)
+    if count * problem.rows < _WORTH_CONDENSING:
+        return target
+    given = target.frame.upstream
+    ends = np.concatenate([given.argmin(axis=0), given.argmax(axis=0)])[: SNAPSHOTS // 4]
+    few = target.take(np.concatenate([ends, rng.integers(count, size=SNAPSHOTS - len(ends))]))
+    g = np.clip(1.6 * rng.standard_normal((target.frame.size, SNAPSHOTS)), -3.3, 3.3)
+    with np.errstate(all="ignore"):
+        theta = np.clip(few.frame.place(transport.forward(g, few.context)[0])[0], problem.low, problem.high)
+        scale = math.exp(problem.noise.log_scale(optimum.hyper[None])[0])
+        condensed = condense(problem.residuals, theta, few.frame.upstream, scale)
+    return replace(target, frame=replace(target.frame, problem=replace(problem, condensed=condensed)))
 
 
 def _context(upstream: Array, optimum: Optimum, sensitivity: Sensitivity) -> Array:

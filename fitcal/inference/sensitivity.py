@@ -6,7 +6,8 @@ import numpy as np
 
 from fitcal.arrays import Array, blocks
 from fitcal.inference.optimum import Optimum
-from fitcal.inference.problem import Problem, width_of
+from fitcal.inference.problem import Problem
+from fitcal.inference.residuals import width_of
 
 _STEP = 1e-3  # in standard deviations
 
