@@ -11,8 +11,8 @@ from fitcal.analysis.folder import check_writable
 from fitcal.analysis.planner import make_plan
 from fitcal.analysis.recording import make_record
 from fitcal.analysis.resuming import kept_campaign
+from fitcal.analysis.runtime import tuned
 from fitcal.analysis.store import read_record
-from fitcal.analysis.threads import one_thread
 from fitcal.config.document import Document, from_mapping, read_document
 from fitcal.errors import error
 from fitcal.progress import Progress, silent
@@ -53,7 +53,7 @@ def run(
         raise error(f"{jobs} jobs cannot do anything", "Give 1 or more.")
     progress, placement = progress or silent, Placement(jobs, scheduler)
     document = open_config(config, overrides, method=method, draws=draws, seed=seed, coverage=coverage)
-    with one_thread():
+    with tuned():
         progress("reading the config and the data", 0, 0)
         plan = make_plan(document)
         if out is None:

@@ -20,6 +20,12 @@ def upper_root(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
+def median(x: Array) -> float:
+    """Of finite values. On a short series, `numpy.median` takes ten times as long."""
+    ordered = np.sort(x)
+    return float(ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Split `count` items of `width` floats each into slices of a cache-friendly size."""
     step = max(1, BLOCK_ELEMENTS // max(width, 1))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,7 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or _POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
 
 
+@lru_cache(maxsize=1024)  # finding a table's layout asks of each cell several times
 def is_value(cell: str) -> bool:
     """Whether a cleaned cell holds a number, a number with a unit, a sexagesimal angle or a date."""
     return bool(

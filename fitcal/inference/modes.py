@@ -37,6 +37,7 @@ def search(
 
     A minimum that is not physical is chosen only if no physical one comes near it.
     """
+    settled = False
     if len(starts) > 1:
         hyper = np.tile(first_hyper(problem, starts[0]), (len(starts), 1))
         upstream = np.tile(problem.nominal, (len(starts), 1))
@@ -46,7 +47,8 @@ def search(
         starts = found.theta[
             order[: max(1, np.count_nonzero(found.cost < found.cost.min() * _worst_ratio(problem)))]
         ]
-    optimum = find_optimum(problem, starts[0])
+        settled = bool(found.settled[order[0]])
+    optimum = find_optimum(problem, starts[0], settled=settled)
     if rng is not None:
         starts = np.vstack([starts, _scatter(problem, starts[0], optimum.theta, rng)])
     if len(starts) == 1:

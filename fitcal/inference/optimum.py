@@ -67,10 +67,13 @@ def first_hyper(problem: Problem, theta: Array) -> Array:
     return np.clip(np.array([-np.inf, 10.0, log_scale])[-problem.noise.size :], *problem.noise.bounds)
 
 
-def find_optimum(problem: Problem, start: Array) -> Optimum:
-    """The minimum that lies downhill from `start`, with the noise estimated there."""
+def find_optimum(problem: Problem, start: Array, *, settled: bool = False) -> Optimum:
+    """The minimum that lies downhill from `start`, with the noise estimated there.
+
+    A start that has `settled` in a minimum already needs no search, but only the polish.
+    """
     hyper = first_hyper(problem, start)
-    optimum = refine(problem, _least_squares(problem, start, hyper, 1.0), hyper)
+    optimum = refine(problem, start if settled else _least_squares(problem, start, hyper, 1.0), hyper)
     if not optimum.settled or optimum.spread.free.size:
         other = refine(problem, _least_squares(problem, start, hyper, "jac"), hyper)
         if cost_at(problem, other.theta, optimum.hyper) < optimum.cost * (1 - 1e-6):

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from fitcal.arrays import Array, Indices
+from fitcal.arrays import Array, Indices, median
 
 FALSE_ALARM = 1e-3
 
 
 def robust_sd(x: Array) -> float:
-    return 1.4826 * float(np.median(np.abs(x - np.median(x))))
+    return 1.4826 * median(np.abs(x - median(x)))
 
 
 def understatement(residuals: Array) -> tuple[float, float]:
@@ -43,7 +43,7 @@ def outliers(residuals: Array, free: float, least_sd: float) -> Indices:
     """Residuals too far out for the scatter of the rest. `free` is the degrees of freedom."""
     if free < 4:
         return np.empty(0, np.intp)
-    offsets = np.abs(residuals - np.median(residuals))
+    offsets = np.abs(residuals - median(residuals))
     core = offsets <= 4 * max(robust_sd(residuals), least_sd)
     dof = free - (~core).sum()
     if dof < 3:
@@ -61,7 +61,7 @@ def level_jump(residuals: Array) -> tuple[int, float] | None:
     medians = np.median(sliding_window_view(residuals, window), axis=1)
     steps, differences = medians[window:] - medians[:-window], np.diff(residuals)
     expected = max(robust_sd(steps), 1.25 * robust_sd(differences) / math.sqrt(window))
-    steps = steps - np.median(steps)
+    steps = steps - median(steps)
     place = int(np.abs(steps).argmax())
     size = float(steps[place])
     near = differences[place : place + 2 * window - 1] * np.sign(size)

@@ -13,7 +13,7 @@ from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.planner import make_plan
 from fitcal.analysis.quantity import Estimate, Notice
-from fitcal.analysis.threads import one_thread
+from fitcal.analysis.runtime import tuned
 from fitcal.config.document import Document
 from fitcal.config.schema import FluxSpec
 from fitcal.config.stated import Stated
@@ -58,7 +58,7 @@ def forecast(
 ) -> Forecast:
     """Each target is NAME=UNCERTAINTY. `fixed` names the budget rows that cannot be improved."""
     wanted = [_split(target) for target in targets]
-    with one_thread():
+    with tuned():
         simulation = simulate(document, noisy=False)
         planned = with_tables(document, simulation.designs)
         for name, starts in simulation.starts.items():

@@ -5,13 +5,13 @@ from typing import Any
 
 from fitcal.analysis.evaluation import Evaluation, Evaluator
 from fitcal.analysis.planner import make_plan
-from fitcal.analysis.threads import one_thread
+from fitcal.analysis.runtime import tuned
 from fitcal.quick.draft import Draft
 
 
 def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool = True) -> Evaluation:
     """Without `blame`, for a choice that may well fail, an error is left as it is and nothing is saved."""
-    with draft.blaming_flags() if blame else nullcontext(), one_thread():
+    with draft.blaming_flags() if blame else nullcontext(), tuned():
         document = draft.document()
         for key, value in {"method": "linear", **(changes or {})}.items():
             document.override(key, value)

@@ -18,7 +18,11 @@ def plot_fit(record: Record, fit: str) -> Figure:
         for name in ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
     )
     outlier_rows = np.flatnonzero(outlier)
-    figure = style.new_figure(7.5, 5.2)
+    # Fixed margins halve the time, which counts where a campaign has dozens of these.
+    is_item = "item_of" in record.summary["fits"][fit]
+    figure = style.new_figure(7.5, 5.2, constrained=not is_item)
+    if is_item:
+        figure.subplots_adjust(left=0.15, right=0.97, bottom=0.17, top=0.93, hspace=0.08)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     few, every = len(x) <= 200, slice(None, None, max(1, len(x) // _MOST_POINTS))
     for axes, values in ((above, y), (below, y - fitted)):
@@ -71,7 +75,9 @@ def plot_fit(record: Record, fit: str) -> Figure:
         ylabel=reading.label("residual", labels["y_unit"]),
     )
     above.set_title(style.heading(record, fit))
-    figure.legend(*above.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(
+        *above.get_legend_handles_labels(), loc="lower center" if is_item else "outside lower center", ncols=4
+    )
     return figure
 
 

@@ -88,16 +88,15 @@ def write_csv(grid: Grid, path: Path) -> None:
 
 def to_astropy(grid: Grid, meta: dict[str, Any] | None = None) -> Any:
     """An astropy Table, masked where a value is unknown."""
-    from astropy.table import MaskedColumn, Table
+    from astropy.table import Column, MaskedColumn, Table
 
     table = Table(meta=meta)
     for index, name in enumerate(grid.heading):
         cells = [row[index] for row in grid.rows]
         blank = type(next((cell for cell in cells if cell is not None), 0.0))()
         values = [blank if cell is None else cell for cell in cells]
-        table[name] = MaskedColumn(
-            values, mask=[cell is None for cell in cells], unit=grid.units.get(name) or None
-        )
+        mask, unit = [cell is None for cell in cells], grid.units.get(name) or None
+        table[name] = MaskedColumn(values, mask=mask, unit=unit) if any(mask) else Column(values, unit=unit)
     return table
 
 

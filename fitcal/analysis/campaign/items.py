@@ -118,11 +118,12 @@ def _files(pattern: str, files: Files) -> Iterator[Item]:
             f"no file matches {quoted(pattern)} in {files.folder}",
             "Check the pattern; it starts from the config's folder.",
         )
-    stems = Counter(Path(name).stem for name in named)
+    stems, names = Counter(Path(name).stem for name in named), list(named)
     for name, fields in named.items():
-        path, stem = files.folder / name, Path(name).stem
-        if stems[stem] > 1:
-            stem = "/".join(Path(name).parts[-_depth(name, list(named)) :])
+        path = files.folder / name
+        is_unique = stems[stem := path.stem] == 1
+        if not is_unique:
+            stem = "/".join(Path(name).parts[-_depth(name, names) :])
         item = Item("", {FILE: stem, **fields}, str(path))
         try:
             content = read_bytes(path, limits.DATA_BYTES)
@@ -133,7 +134,7 @@ def _files(pattern: str, files: Files) -> Iterator[Item]:
             hashlib.sha256(content).hexdigest(),
             files.simulated or says_simulated(content),
         )
-        files.hashes[shown_path(name) if stems[Path(name).stem] == 1 else stem] = digest
+        files.hashes[shown_path(name) if is_unique else stem] = digest
         yield replace(item, digest=digest)
 
 

@@ -19,7 +19,7 @@ from fitcal.analysis.fit_rows import NOTHING_LEFT
 from fitcal.analysis.fitting import draw_count, run_fit
 from fitcal.analysis.inputs import Input, evaluate_group, stated_input
 from fitcal.analysis.quantity import Estimate
-from fitcal.analysis.threads import one_thread
+from fitcal.analysis.runtime import tuned
 from fitcal.arrays import Array
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems
@@ -138,7 +138,7 @@ def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
     for model in job.models:
         user_models.install(model)
     found = []
-    with one_thread():
+    with tuned():
         for task in tasks:
             try:
                 found.append(_run(job, task))
