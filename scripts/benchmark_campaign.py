@@ -54,15 +54,17 @@ def campaign(folder: Path, count: int) -> Path:
 
 def measure(name: str, *arguments: object) -> None:
     start, peak = time.perf_counter(), 0
-    process = psutil.Popen(
+    process = subprocess.Popen(
         [sys.executable, "-m", "fitcal", *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
-    while process.poll() is None:
+    while process.returncode is None:
         with suppress(psutil.Error):
-            peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
-        time.sleep(0.1)
+            root = psutil.Process(process.pid)
+            peak = max(peak, sum(p.memory_info().rss for p in (root, *root.children(recursive=True))))
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.4)
     failure = f" (exit status {process.returncode})" * bool(process.returncode)
     print(f"| {name}{failure} | {time.perf_counter() - start:.1f} s | {peak / 1e6:.0f} MB |", flush=True)
 

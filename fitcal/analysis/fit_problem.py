@@ -1,7 +1,7 @@
 """A bound fit as a `Problem` for the optimiser and the sampler, with its starting values."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -62,11 +62,15 @@ class Posed:
     outer: dict[str, float]
     response: Array  # at the inputs' values
     selection: Selection | None
+    _evaluated: dict[tuple[Expression, bytes], Array] = field(default_factory=dict)
 
     def at(self, tree: Expression, theta: Array) -> Array:
         """An expression at every fitted row, for the parameters `theta` and the inputs' values."""
-        values = self.outer | dict(zip(self.fit.symbols, theta, strict=True))
-        return np.broadcast_to(evaluate(at_columns(tree, self.fit.rows.values), values), len(self.response))
+        if (key := (tree, theta.tobytes())) not in self._evaluated:
+            values = self.outer | dict(zip(self.fit.symbols, theta, strict=True))
+            found = evaluate(at_columns(tree, self.fit.rows.values), values)
+            self._evaluated[key] = np.broadcast_to(found, len(self.response))
+        return self._evaluated[key]
 
     def like_residuals(self, column: Array) -> Array:
         """A value for each fitted row, sorted and averaged as the residuals are."""

@@ -25,7 +25,7 @@ def inspect(
         list[str] | None, option("--set", "KEY=VALUE", "A key of data:, such as missing=999.")
     ] = None,
 ) -> None:
-    """Show how a file is read: format, columns, units, ranges and dropped rows."""
+    """Show how a file is read: columns, units and dropped rows."""
     from fitcal.analysis.files import read_options
     from fitcal.config.document import Document
     from fitcal.config.loader import Problems, validate
@@ -77,7 +77,7 @@ def export(
     altaz: Annotated[bool, typer.Option("--altaz", help="Give the curve in zenith angle.")] = False,
     corrected: Annotated[bool, typer.Option("--opacity-corrected", help="Mark the curve as such.")] = False,
 ) -> None:
-    """Write a result as ECSV, CSV or LaTeX, as an .rxg file, or as an ANTAB GAIN card."""
+    """Write a result as ECSV, CSV, LaTeX, .rxg or an ANTAB GAIN card."""
     from fitcal.report import export as exporting
     from fitcal.report.receiver import Choices
 
@@ -101,7 +101,7 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
     pdf: Annotated[bool, typer.Option("--pdf", help="Save each plot as PDF too.")] = False,
 ) -> None:
-    """Rebuild the report and the plots from stored results, without fitting."""
+    """Rebuild the report and the plots from stored results."""
     with console.progress() as progress:
         from fitcal.report.writer import rewrite_results
 

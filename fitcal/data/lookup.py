@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,7 @@ def find(file: DataFile, request: Request, *, exact: bool = False) -> list[tuple
     return []
 
 
+@lru_cache(maxsize=4096)
 def suffix_unit(name: str) -> tuple[str, Unit] | None:
     """The parts of a name such as `el_deg`. Only a model that expects such a unit may believe it."""
     match = re.fullmatch(r"(.+)[_ ]([^_ \d]+)", name)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -99,6 +99,7 @@ class DataFile:
     simulated: bool = False
 
 
+@lru_cache(maxsize=4096)
 def match_key(name: str) -> str:
     """A name without case and punctuation, so that `T_sys`, `Tsys` and `t sys` are one."""
     return re.sub(r"[\W_]", "", name.casefold())
