@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fitcal.analysis.campaign.cache import Cache
 from fitcal.analysis.campaign.executors import Placement
 from fitcal.analysis.evaluation import Evaluator
 from fitcal.analysis.folder import check_writable
 from fitcal.analysis.planner import make_plan
+from fitcal.analysis.record import Record
 from fitcal.analysis.recording import make_record
 from fitcal.analysis.resuming import kept_campaign
 from fitcal.analysis.runtime import tuned
-from fitcal.analysis.store import read_record
+from fitcal.analysis.store import read_record, with_stored_arrays
 from fitcal.config.document import Document, from_mapping, read_document
 from fitcal.errors import error
 from fitcal.progress import Progress, silent
@@ -56,28 +58,20 @@ def run(
     with tuned():
         progress("reading the config and the data", 0, 0)
         plan = make_plan(document)
+
+        def evaluate(cache: Cache | None = None) -> Record:
+            return make_record(plan, Evaluator(plan, progress, placement, cache).run(), item_plots=item_plots)
+
         if out is None:
-            return Result(
-                make_record(plan, Evaluator(plan, progress, placement).run(), item_plots=item_plots)
-            )
-        check_writable(Path(out))
+            return Result(evaluate())
+        check_writable(folder := Path(out))
         if not plan.repeated:
-            return Result(
-                write_results(
-                    make_record(plan, Evaluator(plan, progress).run()),
-                    Path(out),
-                    plots=plots,
-                    progress=progress,
-                )
-            )
-        with kept_campaign(plan, Path(out), (plots, item_plots), progress) as cache:
-            if cache is not None:
-                record = make_record(
-                    plan, Evaluator(plan, progress, placement, cache).run(), item_plots=item_plots
-                )
-                write_results(record, Path(out), plots=plots, progress=progress)
-                del record
-            return load(out)
+            return Result(write_results(evaluate(), folder, plots=plots, progress=progress))
+        with kept_campaign(plan, folder, (plots, item_plots), progress) as cache:
+            if cache is None:
+                return load(folder)
+            record = write_results(evaluate(cache), folder, plots=plots, progress=progress)
+            return Result(with_stored_arrays(record, folder))
 
 
 def load(path: str | os.PathLike[str]) -> Result:

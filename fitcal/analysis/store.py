@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +90,11 @@ def read_record(path: Path) -> Record:
             mend = "Copy the whole results folder again, or rerun the config."
             raise error(f"cannot read this result: {reason}", mend, file=str(file)) from None
     return Record(summary, draws, views, sensitivities, config, folder.resolve())
+
+
+def with_stored_arrays(record: Record, folder: Path) -> Record:
+    """A record that has just been written to `folder`, no longer resting on a campaign's cache."""
+    return replace(record, draws=_read_arrays(folder / DRAWS), views=_read_arrays(folder / VIEWS))
 
 
 def _read_arrays(path: Path) -> Mapping[str, Array]:
