@@ -1,6 +1,7 @@
 """Array types, and the block size that keeps memory from growing as draws x rows."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -17,7 +18,19 @@ BLOCK_ELEMENTS = 16_000
 
 def upper_root(matrix: Array) -> Array:
     """R of the QR factors, for one matrix or a stack of them."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    packed = np.linalg.qr(matrix, mode="raw")[0].mT[..., : matrix.shape[-1], :]
+    return np.where(_upper(*packed.shape[-2:]), packed, 0.0)
+
+
+@cache
+def _upper(rows: int, columns: int) -> Mask:
+    """On small matrices, making this anew takes numpy as long as the factorisation."""
+    return np.triu(np.ones((rows, columns), bool))
+
+
+def lengths(x: Array) -> Array:
+    """Euclidean norms along the last axis, without the overhead of `numpy.linalg.norm`."""
+    return np.asarray(np.sqrt(np.vecdot(x, x)))
 
 
 def median(x: Array) -> float:

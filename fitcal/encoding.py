@@ -6,7 +6,7 @@ import io
 import zlib
 from pathlib import Path
 
-from fitcal.errors import did_you_mean, error
+from fitcal.errors import FitcalError, did_you_mean, error
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,17 +19,16 @@ _MARKS = (
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The content of a file of at most `limit` bytes, unpacked if it is gzipped."""
-    too_large = error(f"{path} is larger than the limit of {limit / 1e6:,.0f} MB", "Split the file.")
     try:
-        if not path.exists():
+        if not path.is_file():
+            if path.exists():
+                raise error(f"{path} is not a file", "Give the path of a file.")
             beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
             raise error(
                 f"there is no file {path}", did_you_mean(path.name, beside, "files") or "Check the path."
             )
-        if not path.is_file():
-            raise error(f"{path} is not a file", "Give the path of a file.")
         if path.stat().st_size > limit:
-            raise too_large
+            raise _too_large(path, limit)
         content = path.read_bytes()
         if content[:2] == b"\x1f\x8b":
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
@@ -37,8 +36,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
         reason = getattr(cause, "strerror", None) or cause
         raise error(f"cannot read {path}: {reason}", "Check the file and its permissions.") from None
     if len(content) > limit:
-        raise too_large
+        raise _too_large(path, limit)
     return content
+
+
+def _too_large(path: Path, limit: int) -> FitcalError:
+    return error(f"{path} is larger than the limit of {limit / 1e6:,.0f} MB", "Split the file.")
 
 
 def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str, str]:

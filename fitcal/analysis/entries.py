@@ -12,16 +12,18 @@ from fitcal.arrays import Array
 from fitcal.inference import summary
 from fitcal.inference.linear import CORRELATIONS, Linear, Source, combine, coverage_factor
 
+_PLAIN = frozenset([str, bool, int, type(None)])
+
 
 def strict(value: Any) -> Any:
     """Plain JSON types, with null for whatever is not finite."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+        return {key: item if type(item) in _PLAIN else strict(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
         return [strict(item) for item in value]
-    return strict(value.tolist()) if isinstance(value, np.generic | np.ndarray) else value
+    return strict(value.tolist()) if isinstance(value, (np.generic, np.ndarray)) else value
 
 
 def as_shown(estimate: Estimate) -> Estimate:

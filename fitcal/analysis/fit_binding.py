@@ -49,6 +49,10 @@ class BoundFit:
         return [f"{self.name}.{parameter.name}" for parameter in self.parameters]
 
 
+def column_symbols(columns: Mapping[str, Any]) -> dict[str, Any]:
+    return {COLUMN + name: values for name, values in columns.items()}
+
+
 def at_columns(tree: Expression, columns: Mapping[str, Any]) -> Expression:
     return substitute(tree, {COLUMN + name: Constant(values) for name, values in columns.items()})
 
@@ -140,9 +144,7 @@ def _condition(scope: FitScope, role: str) -> tuple[set[str], Callable[[Mapping[
             raise error("this is not a condition", "Make a comparison, such as elevation > 12 deg.")
 
     def test(values: Mapping[str, Any]) -> Mask:
-        return np.asarray(
-            evaluate(term.tree, {COLUMN + name: column for name, column in values.items()}) != 0
-        )
+        return np.asarray(evaluate(term.tree, column_symbols(values)) != 0)
 
     return {symbol.removeprefix(COLUMN) for symbol in term.tree.symbols}, test
 

@@ -83,7 +83,7 @@ def fit_of(name: str) -> str:
 
 
 def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Request:
-    column = spec.data.columns.get(name, ColumnSpec.model_validate({}))
+    column = spec.data.columns.get(name) or ColumnSpec.model_validate({})
     table = spec.data.table if column.table is None else column.table
     return Request(
         name,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.analysis.fit_binding import BoundFit, at_columns
+from fitcal.analysis.fit_binding import BoundFit, at_columns, column_symbols
 from fitcal.analysis.quantity import Estimate, derive
-from fitcal.arrays import Array, Indices, blocks
+from fitcal.arrays import Array, Indices, blocks, lengths
 from fitcal.errors import FitcalError, error
 from fitcal.formulas import maths
 from fitcal.formulas.expression import Expression, apply, evaluate, hoist, take_rows
@@ -68,7 +68,7 @@ class Posed:
         """An expression at every fitted row, for the parameters `theta` and the inputs' values."""
         if (key := (tree, theta.tobytes())) not in self._evaluated:
             values = self.outer | dict(zip(self.fit.symbols, theta, strict=True))
-            found = evaluate(at_columns(tree, self.fit.rows.values), values)
+            found = evaluate(tree, values | column_symbols(self.fit.rows.values))
             self._evaluated[key] = np.broadcast_to(found, len(self.response))
         return self._evaluated[key]
 
@@ -101,7 +101,7 @@ def pose(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> Pos
     hoisted: dict[str, Expression] = {}
     tree = hoist(tree, frozenset(outer), hoisted)
     upstream = [derive(part, "", known, draws) for part in hoisted.values()]
-    response = np.broadcast_to(evaluate(at_columns(fit.response.tree, fit.rows.values), outer), count)
+    response = np.broadcast_to(evaluate(fit.response.tree, outer | column_symbols(fit.rows.values)), count)
     _require(
         fit,
         np.isfinite(response),
@@ -162,7 +162,7 @@ def find_starts(posed: Posed) -> Array:
         with np.errstate(all="ignore"):
             offered = fit.outline.recipe.starts(model_data(posed))
         values = [offered.get(p.name, 0.0 if p.start is None else p.start) for p in fit.parameters]
-        trials = np.clip(np.column_stack(np.broadcast_arrays(*values)), problem.low, problem.high)
+        trials = problem.clip(np.column_stack(np.broadcast_arrays(*values)))
         trials, costs = _solve_others(problem, trials, np.flatnonzero([np.ndim(v) == 0 for v in values]))
         around = np.concatenate([[np.inf], costs, [np.inf]])
         dips = np.flatnonzero((costs <= around[:-2]) & (costs < around[2:]))
@@ -181,16 +181,29 @@ def _solve_others(problem: Problem, trials: Array, free: Indices) -> tuple[Array
         theta = trials[part]
         upstream = np.tile(problem.nominal, (len(theta), 1))
         with np.errstate(all="ignore"):
-            for _ in range(2 if free.size else 0):
-                stacked = np.nan_to_num(problem.residuals.stacked(theta, upstream), posinf=0, neginf=0)
-                norms = np.maximum(np.linalg.norm(stacked[:, free], axis=2, keepdims=True), 1e-150)
-                design = stacked[:, free] / norms
-                gram = design @ design.transpose(0, 2, 1) + 1e-13 * np.eye(len(free))
-                theta[:, free] -= (np.linalg.solve(gram, design @ stacked[:, -1, :, None]) / norms)[:, :, 0]
-                theta[:] = np.clip(theta, problem.low, problem.high)
-            residuals = np.abs(problem.residuals.values(theta, upstream))
-            costs[part] = (residuals if problem.noise.robust else residuals**2).sum(axis=1)
+            expected = _gauss_newton(problem, theta, upstream, free) if free.size else None
+            residuals = problem.residuals.values(theta, upstream)
+            # One step is exact if the model is linear in these parameters, as most are.
+            if (
+                expected is not None
+                and not (lengths(residuals - expected) <= 1e-6 * lengths(residuals)).all()
+            ):
+                _gauss_newton(problem, theta, upstream, free)
+                residuals = problem.residuals.values(theta, upstream)
+            costs[part] = (np.abs(residuals) if problem.noise.robust else residuals**2).sum(axis=1)
     return trials, np.where(np.isfinite(costs), costs, np.inf)
+
+
+def _gauss_newton(problem: Problem, theta: Array, upstream: Array, free: Indices) -> Array:
+    """Move the `free` columns of `theta` by one step, and return the residuals that a linear model would have."""
+    stacked = problem.residuals.stacked(theta, upstream)
+    stacked[~np.isfinite(stacked)] = 0.0
+    norms = np.maximum(lengths(stacked[:, free]), 1e-150)[:, :, None]
+    design = stacked[:, free] / norms
+    step = np.linalg.solve(design @ design.mT + 1e-13 * np.eye(len(free)), design @ stacked[:, -1, :, None])
+    theta[:, free] -= (step / norms)[:, :, 0]
+    theta[:] = problem.clip(theta)
+    return np.asarray(stacked[:, -1] - (design * step).sum(axis=1))
 
 
 def _check_start(posed: Posed, theta: Array) -> None:

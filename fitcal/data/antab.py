@@ -62,6 +62,8 @@ class Group:
 
 def is_antab(lines: list[str]) -> bool:
     """`lines` are the first that are not blank. A column called Tsys does not make a table ANTAB."""
+    if "/" not in "".join(lines):
+        return False
     words = _TOKEN.findall(" ".join(line.partition("!")[0] for line in lines).upper().lstrip(" /"))
     if "/" in words:
         keys, after = words[: words.index("/")], "".join(words[words.index("/") + 1 :][:1])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -121,10 +121,16 @@ class _Reader:
     def __init__(self, file: DataFile, table: Table, column: Column, angle: bool) -> None:
         self.file, self.table, self.column, self.angle = file, table, column, angle
         self.codes = {code.lower() for code in file.options.missing if isinstance(code, str)}
-        self.sample = [cell for cell in _sample(column.cells) if not self.absent(cell)]
-        has_commas = table.decimal == "," or any("," in cell for cell in self.sample)
-        self.own_mark = decimal_mark(self.sample) if has_commas else None
         self.unit: Unit | None = None
+
+    @cached_property
+    def sample(self) -> list[str]:
+        return [cell for cell in _sample(self.column.cells) if not self.absent(cell)]
+
+    @cached_property
+    def own_mark(self) -> str | None:
+        has_commas = self.table.decimal == "," or any("," in cell for cell in self.sample)
+        return decimal_mark(self.sample) if has_commas else None
 
     def absent(self, cell: str) -> bool:
         return is_missing(cell) or cell.lower() in self.codes

@@ -43,7 +43,7 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 def find_layout(rows: list[Row], header: int | bool | None, file: str) -> Layout:
     """The layout that the first rows of a table show. `header` is the user's word on the line of names."""
-    rows = [Row(row.line, [clean(cell) for cell in row.cells], row.is_comment) for row in rows]
+    rows = [Row(line, list(map(clean, cells)), is_comment) for line, cells, is_comment in rows]
     rows = [row for row in rows if any(row.cells)]
     stated = header if not isinstance(header, bool) else None
     body = [row for row in rows if not row.is_comment and row.line > (stated or 0)]
@@ -59,8 +59,9 @@ def find_layout(rows: list[Row], header: int | bool | None, file: str) -> Layout
     fields = weights.most_common(1)[0][0]
     typical = [row for row in valued if len(row.cells) == fields]
     later = typical[len(typical) // 2 :][-40:]
-    numeric = [i for i in range(fields) if 2 * sum(is_value(row.cells[i]) for row in later) >= len(later)]
-    filled = [len(trimmed(row.cells)) for row in later]
+    columns = zip(*(row.cells for row in later), strict=True)
+    numeric = [i for i, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) >= len(later)]
+    filled = [fields if row.cells[-1] else len(trimmed(row.cells)) for row in later]
     first = next((row for row in typical if _is_data(row, numeric)), typical[0])
     above = [row for row in rows if row.line < first.line]
 

@@ -25,6 +25,7 @@ DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", BLAN
 _COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+!)|%+|!+|//)")
 _TRAILING_COMMENT = re.compile(r"\s+[#!] .*|\s+#[A-Za-z][a-z].*")
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
+_DIGIT = re.compile(r"\d")
 _CHUNK_CHARACTERS = 400_000
 
 
@@ -94,7 +95,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    lines = [line for line in lines if re.search(r"\d", line)]
+    lines = list(filter(_DIGIT.search, lines))
     lines = lines[len(lines) // 2 :][-24:]
 
     @cache
@@ -103,7 +104,7 @@ def _find_delimiter(lines: list[str]) -> str:
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
     def usual(delimiter: str) -> bool:
-        if lines and not any(delimiter in line for line in lines):
+        if lines and delimiter not in "".join(lines):
             return False
         split = [_split(line, delimiter) for line in lines]
         return 2 * sum(len(cells) > 1 for cells in split) >= len(lines) and share_of_values(delimiter) > 0

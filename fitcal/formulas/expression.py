@@ -23,6 +23,11 @@ class Operation:
     check: Callable[..., None] | None = None
     exact: bool = True  # false where the derivatives are finite differences
 
+    def checked(self, arguments: list[Any]) -> Any:
+        if self.check is not None:
+            self.check(*arguments)
+        return self.function(*arguments)
+
 
 @dataclass(frozen=True, eq=False)
 class Constant:
@@ -59,11 +64,9 @@ def apply(operation: Operation, *arguments: Expression) -> Expression:
                     return other
         if operation.name in ("-", "/") and _equals(arguments[1], 0.0 if operation.name == "-" else 1.0):
             return arguments[0]
-        return Apply(operation, arguments, frozenset().union(*(a.symbols for a in arguments)))
+        return Apply(operation, arguments, frozenset().union(*[a.symbols for a in arguments]))
     with np.errstate(all="ignore"):
-        if operation.check is not None:
-            operation.check(*values)
-        return Constant(operation.function(*values))
+        return Constant(operation.checked(values))
 
 
 def number(value: float) -> Constant:
@@ -84,9 +87,18 @@ def substitute(tree: Expression, replacements: Mapping[str, Expression]) -> Expr
 
 def evaluate(tree: Expression, values: Mapping[str, Any]) -> Any:
     """The value of `tree`, with every function's domain checked. For repeated use there is `Program`."""
-    result = substitute(tree, {name: Constant(np.asarray(values[name])[()]) for name in tree.symbols})
-    assert isinstance(result, Constant)
-    return result.value
+    with np.errstate(all="ignore"):
+        return _value(tree, values, {})
+
+
+def _value(node: Expression, values: Mapping[str, Any], done: dict[Expression, Any]) -> Any:
+    if isinstance(node, Constant):
+        return node.value
+    if isinstance(node, Symbol):
+        return np.asarray(values[node.name])[()]
+    if node not in done:
+        done[node] = node.operation.checked([_value(child, values, done) for child in node.arguments])
+    return done[node]
 
 
 def hoist(tree: Expression, fixed: frozenset[str], found: dict[str, Expression]) -> Expression:

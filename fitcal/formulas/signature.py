@@ -83,7 +83,7 @@ def _differences(
     """Central differences, good to about ten digits, and one-sided at the edge of the domain."""
 
     def partial(index: int, arguments: list[Any], value: Any) -> Real:
-        x = arguments[index]
+        x, before, after = arguments[index], arguments[:index], arguments[index + 1 :]
         if units[index] in (ANY, PER_ANY):
             # The unit may be watts or counts, so the other arguments in it must say what is small.
             peers = [np.abs(a).max() for a, unit in zip(arguments, units, strict=True) if unit == ANY]
@@ -91,7 +91,7 @@ def _differences(
         else:
             typical = sizes[index]
         step = 4e-6 * np.maximum(np.abs(x), 0.01 * typical)
-        up, down = (function(*arguments[:index], x + s, *arguments[index + 1 :]) for s in (step, -step))
+        up, down = function(*before, x + step, *after), function(*before, x - step, *after)
         slope = (up - down) / (2 * step)
         if np.isfinite(slope).all():
             return slope

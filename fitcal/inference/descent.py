@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, Mask, blocks, upper_root
+from fitcal.arrays import Array, Mask, blocks, lengths, upper_root
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import width_of
 
@@ -26,9 +26,11 @@ def triangles(problem: Problem, theta: Array, upstream: Array, hyper: Array) -> 
     for part in blocks(len(theta), width_of(problem.residuals)):
         system = problem.system(theta[part], upstream[part], hyper[part])
         broken = ~(np.abs(system).max(axis=(1, 2)) < 1e150)
-        system[broken] = 0.0
-        found[part, : system.shape[2]] = upper_root(system.transpose(0, 2, 1))
-        found[part][broken] = np.nan
+        if any_broken := broken.any():
+            system[broken] = 0.0
+        found[part, : system.shape[2]] = upper_root(system.mT)
+        if any_broken:
+            found[part][broken] = np.nan
     return found
 
 
@@ -44,7 +46,7 @@ def descend(
 ) -> Descent:
     """Go downhill until the next step would be under `tolerance` standard deviations. `pinned` ones stay."""
     pinned = np.zeros(start.shape, bool) if pinned is None else pinned
-    theta = np.clip(start, problem.low, problem.high)
+    theta = problem.clip(start)
     triangle = triangles(problem, theta, upstream, hyper)
     cost = _cost(triangle)
     damping = np.zeros(len(theta))
@@ -62,7 +64,7 @@ def descend(
         active, step = active[~done], step[~done]
         if not (remaining and active.size):
             break
-        trial = np.clip(theta[active] + step, problem.low, problem.high)
+        trial = problem.clip(theta[active] + step)
         tried = triangles(problem, trial, upstream[active], hyper[active])
         new_cost = _cost(tried)
         better = new_cost <= cost[active] * (1 + 1e-14) + 2 * blur[active] * np.sqrt(cost[active])
@@ -74,7 +76,7 @@ def descend(
 
 
 def _cost(triangle: Array) -> Array:
-    cost = np.einsum("ij,ij->i", triangle[:, :, -1], triangle[:, :, -1])
+    cost = np.vecdot(triangle[:, :, -1], triangle[:, :, -1])
     return np.where(np.isfinite(cost), cost, np.inf)
 
 
@@ -84,13 +86,13 @@ def _step(
     """The damped step, and the fall in cost that an undamped one promises. Bounds that push back hold."""
     size = problem.size
     jacobian, residual = triangle[:, :size, :size], triangle[:, :size, size]
-    gradient = np.einsum("wij,wi->wj", jacobian, residual)
+    gradient = np.vecdot(jacobian.mT, residual[:, None])
     held = pinned | ((theta <= problem.low) & (gradient > 0)) | ((theta >= problem.high) & (gradient < 0))
-    norms = np.linalg.norm(jacobian, axis=1)
+    norms = lengths(jacobian.mT)
     scale = np.where(held | (norms < 1e-150), 0.0, 1 / np.maximum(norms, 1e-150))
     scaled = jacobian * scale[:, None, :]
-    if not damping.any() and np.abs(np.einsum("wii->wi", scaled)).min() > 1e-4:
-        return -np.linalg.solve(scaled, residual[:, :, None])[:, :, 0] * scale, (residual**2).sum(axis=1)
+    if not damping.any() and np.abs(scaled.diagonal(0, 1, 2)).min() > 1e-4:
+        return -np.linalg.solve(scaled, residual[:, :, None])[:, :, 0] * scale, np.vecdot(residual, residual)
     left, singular, right = np.linalg.svd(scaled)
     usable = singular > problem.residuals.precision * singular[:, :1]
     along = np.einsum("wij,wi->wj", left, residual) * usable

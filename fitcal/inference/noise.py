@@ -35,7 +35,7 @@ class Noise:
     def correlated(self) -> bool:
         return self.times is not None
 
-    @property
+    @cached_property
     def scaled(self) -> bool:
         """Whether s is free. With a drift it is, but a stated sigma keeps it from falling below one."""
         return self.correlated or not self.stated
@@ -102,7 +102,8 @@ class Noise:
 
     def whiten(self, x: Array, hyper: Array) -> Array:
         """`x`, (walkers, series, rows), as independent values of unit variance."""
-        return self.decorrelate(x, hyper)[0] * np.exp(-self.log_scale(hyper))[:, None, None]
+        innovations = x if self.times is None else self.decorrelate(x, hyper)[0]
+        return innovations * np.exp(-self.log_scale(hyper))[:, None, None]
 
     def misfit(self, innovations: Array, log_scale: Array) -> Array:
         """The one sum over the rows that the likelihood needs."""

@@ -3,11 +3,12 @@
 import math
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fitcal.arrays import Array, Mask, upper_root
+from fitcal.arrays import Array, Mask, lengths, upper_root
 from fitcal.inference.descent import descend
 from fitcal.inference.noise import deviance_information
 from fitcal.inference.noise_estimate import NoiseEstimate, estimate_noise
@@ -25,11 +26,11 @@ class Spread:
     free: Array  # the directions that nothing determines
     fitted: float  # how many parameters the data, and not the priors, determine
 
-    @property
+    @cached_property
     def factor(self) -> Array:
-        return np.hstack([self.noise, self.priors])
+        return np.concatenate([self.noise, self.priors], axis=1)
 
-    @property
+    @cached_property
     def covariance(self) -> Array:
         return self.factor @ self.factor.T
 
@@ -62,7 +63,11 @@ def first_hyper(problem: Problem, theta: Array) -> Array:
         return np.empty(0)
     with np.errstate(all="ignore"):
         residuals = np.abs(problem.residuals.values(theta[None], problem.nominal[None])[0])
-        size = np.median(residuals) if problem.noise.robust else np.sqrt(np.mean(residuals**2))
+        size = (
+            np.median(residuals)
+            if problem.noise.robust
+            else math.sqrt(residuals @ residuals / len(residuals))
+        )
     log_scale = math.log(max(size, problem.noise.floor, 1e-150)) if np.isfinite(size) else 0.0
     return np.clip(np.array([-np.inf, 10.0, log_scale])[-problem.noise.size :], *problem.noise.bounds)
 
@@ -116,8 +121,9 @@ def spread_of(problem: Problem, system: Array) -> Spread:
         raise ArithmeticError("the model's derivatives are not finite at the optimum")
     if problem.noise.robust:
         jacobian[: problem.rows] *= math.sqrt(deviance_information())
-    jacobian = np.vstack([jacobian, np.zeros((max(problem.size - len(jacobian), 0), problem.size))])
-    norms = np.linalg.norm(jacobian, axis=0)
+    if len(jacobian) < problem.size:
+        jacobian = np.vstack([jacobian, np.zeros((problem.size - len(jacobian), problem.size))])
+    norms = lengths(jacobian.T)
     norms = np.where(norms > 1e-150, norms, 1.0)
     left, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)
     known = singular > max(problem.residuals.precision * singular[0], 1e-150)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Problem:
     nominal: Array  # the upstream quantities' values
     condensed: Condensed | None = None  # stands in for the residuals in `log_posterior`
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.low)
 
@@ -30,10 +31,13 @@ class Problem:
     def rows(self) -> int:
         return self.residuals.rows
 
-    @property
+    @cached_property
     def pulled(self) -> list[tuple[int, Distribution]]:
         """The parameters whose priors add a residual each, after those of the data."""
         return [(j, prior) for j, prior in enumerate(self.priors) if prior is not None and prior.pulls]
+
+    def clip(self, theta: Array) -> Array:
+        return np.minimum(np.maximum(theta, self.low), self.high)
 
     def without(self, kept: Indices) -> "Problem":
         """The same problem on fewer rows."""

@@ -55,10 +55,11 @@ def outliers(residuals: Array, free: float, least_sd: float) -> Indices:
 def level_jump(residuals: Array) -> tuple[int, float] | None:
     """The first row after the largest abrupt and lasting step, and its size; None if there is none."""
     count = len(residuals)
-    window = int(np.clip(count // 10, 3, 12))
+    window = min(max(count // 10, 3), 12)
     if count < 20:
         return None
-    medians = np.median(sliding_window_view(residuals, window), axis=1)
+    ordered = np.sort(sliding_window_view(residuals, window))
+    medians = (ordered[:, (window - 1) // 2] + ordered[:, window // 2]) / 2
     steps, differences = medians[window:] - medians[:-window], np.diff(residuals)
     expected = max(robust_sd(steps), 1.25 * robust_sd(differences) / math.sqrt(window))
     steps = steps - median(steps)

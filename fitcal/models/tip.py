@@ -29,6 +29,7 @@ from fitcal.physics import constants, sky
 # In kelvin for each airmass. The driest sites give 0.6 at 1.5 GHz.
 _LEAST_RISE = 0.25
 _LEAST_AIRMASS_RANGE = 0.5
+_TRIAL_OPACITIES = np.geomspace(0.002, 8, 37)
 
 
 def _read_table(value: Any) -> tuple[Array, Array]:
@@ -129,7 +130,7 @@ def _starts(data: Data, form: str, spillover: bool) -> dict[str, Real]:
     return {
         **guesses,
         "p_load": float(data["response"].max()),
-        **grid(**axes, tau=np.geomspace(0.002, 8, 37)),
+        **grid(**axes, tau=_TRIAL_OPACITIES),
     }
 
 

@@ -74,7 +74,7 @@ def remainder_grid(record: Record, fit: str) -> Grid:
 
 def inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula, with the apostrophe that keeps it text."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def write_csv(grid: Grid, path: Path) -> None:

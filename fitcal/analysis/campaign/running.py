@@ -108,7 +108,7 @@ def run_campaign(
         for name in sorted(plan.uses - shared.keys())
     ]
     common, campaign = _fingerprint(job), Campaign(plan, cache)
-    texts: dict[str, str] = {}
+    reports: dict[str, dict[str, Any]] = {}
     digests: dict[str, str] = {}
     for item in plan.items.found:
         try:
@@ -119,7 +119,7 @@ def run_campaign(
                 if item.failure is None
             ]
         except FitcalError as failure:
-            texts[item.key] = Packed.failure(failure).text
+            reports[item.key] = Packed.failure(failure).about
             continue
         parts = (
             common,
@@ -131,8 +131,8 @@ def run_campaign(
         )
         digests[item.key] = hashlib.sha256(repr(parts).encode()).hexdigest()
         if (text := cache.text(digests[item.key])) is not None:
-            texts[item.key] = text
-    waiting = [item for item in plan.items.found if item.key not in texts]
+            reports[item.key] = json.loads(text)
+    waiting = [item for item in plan.items.found if item.key not in reports]
     cost = _ITEM_SECONDS[job.settings.method]
     size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // 8))
 
@@ -153,12 +153,12 @@ def run_campaign(
                             "the file changed while the run was under way", "Run again.", file=item.label
                         )
                 except FitcalError as failure:
-                    texts[item.key] = Packed.failure(failure).text
+                    reports[item.key] = Packed.failure(failure).about
             if batch:
                 yield batch
 
     def report(message: str = f"{job.name}: fitting") -> None:
-        progress(message, len(texts), len(plan.items.found))
+        progress(message, len(reports), len(plan.items.found))
 
     report()
     for batch, outcomes in placement.run(job, batches(), cost * len(waiting), report) if waiting else ():
@@ -166,10 +166,10 @@ def run_campaign(
         cache.worth_retrying |= outcomes is None
         # A failure is not kept: it is quick to find again, and its message names lines that may have moved.
         cache.put((digests[task.key], p) for task, p in zip(batch, packed, strict=True) if not p.is_failure)
-        texts |= {task.key: p.text for task, p in zip(batch, packed, strict=True)}
+        reports |= {task.key: p.about for task, p in zip(batch, packed, strict=True)}
         report()
     for item in plan.items.found:
-        about = json.loads(texts.pop(item.key))
+        about = reports[item.key]
         if not (about.get("empty") and plan.items.by_rows):
             campaign.done[item.key] = Done(
                 item, digests.get(item.key, "") if "error" not in about else "", about

@@ -69,6 +69,10 @@ class Packed:
     numbers: bytes = b""
 
     @property
+    def about(self) -> dict[str, Any]:
+        return dict(json.loads(self.text))
+
+    @property
     def is_failure(self) -> bool:
         return self.text.startswith('{"error"')
 
