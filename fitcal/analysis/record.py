@@ -1,6 +1,6 @@
 """Everything that a run produces, as it is stored: whatever shows a result reads only this."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,26 @@ from fitcal.arrays import Array
 from fitcal.inference.linear import Linear
 
 FORMAT = 1
+
+
+class LazyArrays(Mapping[str, Array]):
+    """Arrays in memory, and others that are fetched each time they are asked for."""
+
+    def __init__(self, sources: Mapping[str, Array | Callable[[], Array]]) -> None:
+        self.sources = dict(sources)
+
+    def __getitem__(self, name: str) -> Array:
+        source = self.sources[name]
+        return source() if callable(source) else source
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.sources
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.sources)
+
+    def __len__(self) -> int:
+        return len(self.sources)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """An evaluation as a `Record`. The items of repeated fits join the other quantities under their full names."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -12,30 +11,9 @@ from fitcal.analysis.evaluation import Evaluation
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.provenance import provenance, resolved
 from fitcal.analysis.quantity import Notice
-from fitcal.analysis.record import FORMAT, Record
-from fitcal.arrays import Array
+from fitcal.analysis.record import FORMAT, LazyArrays, Record
 
 MOST_ITEM_PLOTS = 24
-
-
-class _Arrays(Mapping[str, Array]):
-    """Arrays in memory, and others that are fetched each time they are asked for."""
-
-    def __init__(self, held: Mapping[str, Array]) -> None:
-        self.sources: dict[str, Array | Callable[[], Array]] = dict(held)
-
-    def __getitem__(self, name: str) -> Array:
-        source = self.sources[name]
-        return source() if callable(source) else source
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.sources
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.sources)
-
-    def __len__(self) -> int:
-        return len(self.sources)
 
 
 def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> Record:
@@ -67,7 +45,7 @@ def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> R
         plan.config.document.folder.resolve(),
     )
     if found.campaigns:
-        lazy = _Arrays(draws), _Arrays(found.views)
+        lazy = LazyArrays(draws), LazyArrays(found.views)
         record = replace(record, draws=lazy[0], views=lazy[1])
         for name, campaign in found.campaigns.items():
             _add_campaign(name, campaign, record, *lazy, item_plots=item_plots)
@@ -76,7 +54,7 @@ def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> R
 
 
 def _add_campaign(
-    name: str, campaign: Campaign, record: Record, draws: _Arrays, views: _Arrays, *, item_plots: bool
+    name: str, campaign: Campaign, record: Record, draws: LazyArrays, views: LazyArrays, *, item_plots: bool
 ) -> None:
     summary, items = record.summary, []
     flagged = [key for key, done in campaign.done.items() if done.flags and not done.error]

@@ -3,8 +3,9 @@
 import json
 import os
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from fitcal.analysis.files import path_of, rewrite_paths
 from fitcal.analysis.folder import RESULT, readable
-from fitcal.analysis.record import FORMAT, Record
+from fitcal.analysis.record import FORMAT, LazyArrays, Record
 from fitcal.arrays import Array
 from fitcal.config.document import parse_stored, to_yaml
 from fitcal.errors import error
@@ -50,29 +51,6 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
                 np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
 
 
-class ArrayFile(Mapping[str, Array]):
-    """The arrays of an .npz file, read when they are asked for."""
-
-    def __init__(self, path: Path) -> None:
-        self._archive = zipfile.ZipFile(path)
-        self._names = dict.fromkeys(name.removesuffix(".npy") for name in self._archive.namelist())
-
-    def __getitem__(self, name: str) -> Array:
-        if name not in self._names:
-            raise KeyError(name)
-        with self._archive.open(f"{name}.npy") as stream:
-            return np.lib.format.read_array(stream, allow_pickle=False)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
 def read_record(path: Path) -> Record:
     """`path` is a results folder, or the result.json in one."""
     folder = path.parent if path.name == RESULT else path
@@ -98,7 +76,14 @@ def with_stored_arrays(record: Record, folder: Path) -> Record:
 
 
 def _read_arrays(path: Path) -> Mapping[str, Array]:
-    arrays = ArrayFile(path)
+    """The arrays of an .npz file. Those of a large one are read when they are asked for."""
+    archive = zipfile.ZipFile(path)
+
+    def read(name: str) -> Array:
+        with archive.open(name) as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    arrays = LazyArrays({name.removesuffix(".npy"): partial(read, name) for name in archive.namelist()})
     return dict(arrays) if path.stat().st_size < _SMALL_BYTES else arrays
 
 

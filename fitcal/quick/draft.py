@@ -92,6 +92,15 @@ class Draft:
         self.put(f"inputs.{name}", text, f"{meaning}; assumed")
         return name
 
+    def planck_frequency(self, text: str | None) -> str | None:
+        """Add the input that asks for Planck's correction and return its name, or say that there is none."""
+        if text is None:
+            self.assume(
+                "Temperatures have no Planck correction, which matters above 30 GHz. --frequency adds it."
+            )
+            return None
+        return self.measured("frequency", Flag("--frequency", "22 GHz"), text, "asks for Planck's correction")
+
     def text(self) -> str:
         """The YAML, under a header whose mark shows later whether the file has been edited."""
         data = dict(sorted(self.data.items(), key=lambda item: _SECTIONS.get(item[0], 0)))

@@ -12,7 +12,6 @@ _T_ATM = Flag("--t-atm", "270 +/- 5 K", "10 K", "since it is seldom measured")
 _T_AIR = Flag("--t-air", "12 +/- 1 deg_C", "1 K", "as a weather station's reading is")
 _SCALE = Flag("--scale", "1 +/- 3 %", "5 %", "as a noise diode's calibration usually is")
 _T_CMB = Flag("--t-cmb", "2.7 K")
-_FREQUENCY = Flag("--frequency", "22 GHz")
 _ATMOSPHERE = "the atmosphere's mean temperature"
 
 
@@ -50,13 +49,7 @@ def draft_tip(draft: Draft, selection: Selection, flags: TipFlags) -> None:
         draft.put(
             "fits.tip.given.t_cmb", draft.measured("t_cmb", _T_CMB, flags.t_cmb, "the cosmic background")
         )
-    if flags.frequency is None:
-        draft.assume(
-            "Temperatures have no Planck correction, which matters above 30 GHz. --frequency adds it."
-        )
-    else:
-        frequency = draft.measured("frequency", _FREQUENCY, flags.frequency, "asks for Planck's correction")
-        draft.put("fits.tip.given.frequency", frequency)
+    draft.put("fits.tip.given.frequency", draft.planck_frequency(flags.frequency))
     draft.put("fits.tip.options.airmass", flags.airmass or "curved")
     if flags.airmass is None:
         draft.assume("The airmass is that of a curved Earth. --airmass plane gives 1/sin(elevation).")

@@ -15,7 +15,6 @@ _T_HOT = Flag("--t-hot", "22 +/- 0.5 deg_C", "1 K", "as an absorber's temperatur
 _T_COLD = Flag("--t-cold", "77 +/- 1 K", "1 K", "the least that a cold load or the sky is usually known to")
 _LINEARITY = Flag("--linearity", "0 +/- 0.03 dB")
 _ALPHA = Flag("--alpha", "0.8 +/- 0.02", "0.02", "since it comes from a model of the horn")
-_FREQUENCY = Flag("--frequency", "22 GHz")
 
 
 @dataclass(frozen=True)
@@ -74,12 +73,8 @@ def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:
         given.append(
             draft.measured("alpha", _ALPHA, flags.alpha, "the fraction of the horn that the absorber fills")
         )
-    if flags.frequency is None:
-        draft.assume(
-            "Temperatures have no Planck correction, which matters above 30 GHz. --frequency adds it."
-        )
-    else:
-        given.append(draft.measured("frequency", _FREQUENCY, flags.frequency, "asks for Planck's correction"))
+    if frequency := draft.planck_frequency(flags.frequency):
+        given.append(frequency)
     return given
 
 
