@@ -285,6 +285,42 @@ def test_a_rerun_computes_only_what_changed(tmp_path, fitted, monkeypatch):
     assert len(recomputed()) == 5
 
 
+def test_a_rerun_sees_a_change_in_either_of_two_files_of_one_name(tmp_path):
+    fits = {}
+    for month in ("jan", "feb"):
+        write_tip(tmp_path / month / "a.csv")
+        fits[month] = TIP | {"each": "file", "data": {"file": str(tmp_path / month / "*.csv")}}
+    options = {"out": tmp_path / "out", "plots": False, "method": "linear"}
+    fitcal.run({"fits": fits}, **options)
+    write_tip(tmp_path / "jan/a.csv", 50)
+    result = fitcal.run({"fits": fits}, **options)
+    assert [result.value(f"{month}[a].t_rx").value for month in fits] == pytest.approx([50, 40], abs=0.5)
+    data = result.to_dict()["provenance"]["data"]
+    assert [file["file"] for file in data] == ["a.csv", "a.csv"]
+    assert data[0]["sha256"] != data[1]["sha256"]
+
+
+def test_a_table_that_grows_has_only_its_new_and_changed_items_fitted(tmp_path, fitted):
+    fit = TIP | {"each": "day", "data": {"file": str(tmp_path / "all.csv")}}
+
+    def recomputed(t_rx, unit="K"):
+        rows = [
+            (day, el, t_sys + 0.1 * (-1) ** row)
+            for day, level in enumerate(t_rx)
+            for row, (el, t_sys) in enumerate(zip(ELEVATION, slab(ELEVATION, level, 0.05), strict=True))
+        ]
+        np.savetxt(tmp_path / "all.csv", rows, "%g", ",", header=f"day,el [deg],t_sys [{unit}]", comments="")
+        fitted.clear()
+        result = fitcal.run({"fits": {"tip": fit}}, out=tmp_path / "out", plots=False, draws=200)
+        keys = list(fitted)
+        assert_same(result, fitcal.run({"fits": {"tip": fit}}, draws=200))
+        return keys
+
+    assert recomputed([40, 41, 42]) == ["0", "1", "2"]
+    assert recomputed([40, 45, 42, 43]) == ["1", "3"]
+    assert len(recomputed([40, 45, 42, 43], "deg_C")) == 4
+
+
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     config = season(tmp_path_factory.mktemp("season"), 48, draws=500)

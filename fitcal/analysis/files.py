@@ -30,7 +30,7 @@ class Files:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.hashes: dict[str, str] = {}  # by the name that the config uses
+        self.hashes: dict[str, str] = {}  # by the path as the config writes it
         self.simulated = False
         self._opened: dict[tuple[str, ReadOptions], DataFile] = {}
 
@@ -51,14 +51,15 @@ class Files:
         if (spec.file, options) not in self._opened:
             self._opened[spec.file, options] = read_file(path_of(spec.file, self.folder), options)
         file = self._opened[spec.file, options]
-        self.hashes[shown_path(spec.file)] = file.sha256
+        self.hashes[spec.file] = file.sha256
         self.simulated |= file.simulated
         return file
 
 
 def shown_path(file: str) -> str:
     """A path for provenance, which must not give away the folders of the machine that it ran on."""
-    return Path(file).name if Path(file).is_absolute() else file
+    path = Path(file)
+    return path.name if path.is_absolute() or path.parts[:2] == ("..", "..") else file
 
 
 def rewrite_paths(config: Any, change: Callable[[str], str], key: str = "") -> Any:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fitcal.analysis.entries import strict
+from fitcal.analysis.files import shown_path
 from fitcal.analysis.user_models import named_in, origins
 from fitcal.config.loader import Config
 from fitcal.version import __version__
@@ -35,7 +36,7 @@ def provenance(config: Config, hashes: Mapping[str, str]) -> dict[str, Any]:
             "sha256": hashlib.sha256(document.content or repr(resolved(config)).encode()).hexdigest(),
             "overrides": strict(_storable(document.overrides)),
         },
-        "data": [{"file": name, "sha256": digest} for name, digest in hashes.items()],
+        "data": [{"file": shown_path(name), "sha256": digest} for name, digest in hashes.items()],
         "python_models": origins(named_in(resolved(config))),
     }
 

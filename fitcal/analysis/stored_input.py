@@ -76,7 +76,7 @@ class StoredInputs:
             title = names[-1] if names else "stored"
             while title in {run.title for run in self._runs.values() if run.identity != identity}:
                 title += "'"
-            self._runs[path], self.files.hashes[shown_path(written)] = _Run(record, identity, title), identity
+            self._runs[path], self.files.hashes[written] = _Run(record, identity, title), identity
             if (stored := record.summary["provenance"]["draws"] or 0) < self.settings.draws and stored:
                 self.remarks.notes.append(
                     f"{shown_path(written)} has only {stored} draws, so each is used more than once."

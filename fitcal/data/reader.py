@@ -8,7 +8,7 @@ from typing import Any
 
 from fitcal import limits
 from fitcal.data import antab, antab_tables, arrays, field_system, rxg, text, workbook
-from fitcal.data.table import DataFile, ReadOptions, Table
+from fitcal.data.table import DataFile, ReadOptions, Table, digest_of
 from fitcal.encoding import decode, read_bytes
 from fitcal.errors import error
 
@@ -62,8 +62,4 @@ def first_lines(decoded: str) -> list[str]:
 def read_object(source: Any, label: str, options: ReadOptions) -> DataFile:
     """A table that is already in memory."""
     table = arrays.from_object(source, label)
-    digest = hashlib.sha256()
-    for column in table.columns:
-        digest.update(repr((column.title, column.stated_unit)).encode())
-        digest.update(repr(column.cells.tolist()).encode() if column.is_text else column.cells.tobytes())
-    return DataFile(label, "table in memory", [table], digest.hexdigest(), "row", options)
+    return DataFile(label, "table in memory", [table], digest_of([table]), "row", options)

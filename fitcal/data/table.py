@@ -1,7 +1,8 @@
 """What every reader returns: tables of named columns, with the line that each row came from."""
 
+import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, Literal
@@ -97,6 +98,20 @@ class DataFile:
     row_word: str = "line"
     options: ReadOptions = field(default_factory=ReadOptions)
     simulated: bool = False
+
+
+def digest_of(tables: Iterable[Table]) -> str:
+    """Of all that a fit can see in some tables."""
+    digest = hashlib.sha256()
+    for table in tables:
+        digest.update(repr((table.name, table.decimal, table.lines.tolist())).encode())
+        for column in table.columns:
+            cells = column.cells
+            digest.update(
+                repr((column.title, column.stated_unit, column.is_label, column.odd, cells.shape)).encode()
+            )
+            digest.update(repr(cells.tolist()).encode() if column.is_text else cells.tobytes())
+    return digest.hexdigest()
 
 
 @lru_cache(maxsize=4096)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from fitcal import dates, limits, units
-from fitcal.analysis.files import Files, read_options, shown_path
+from fitcal.analysis.files import Files, read_options
 from fitcal.analysis.fit_outline import request_for
 from fitcal.analysis.fit_rows import dropped_notice
 from fitcal.analysis.quantity import Remarks
@@ -21,7 +21,7 @@ from fitcal.arrays import Indices
 from fitcal.config.schema import EachSpec, FitSpec
 from fitcal.data import lookup
 from fitcal.data.reader import read_content, says_simulated
-from fitcal.data.table import Column, DataFile, Table
+from fitcal.data.table import Column, DataFile, Table, digest_of
 from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
 
@@ -121,8 +121,7 @@ def _files(pattern: str, files: Files) -> Iterator[Item]:
     stems, names = Counter(Path(name).stem for name in named), list(named)
     for name, fields in named.items():
         path = files.folder / name
-        is_unique = stems[stem := path.stem] == 1
-        if not is_unique:
+        if stems[stem := path.stem] > 1:
             stem = "/".join(Path(name).parts[-_depth(name, names) :])
         item = Item("", {FILE: stem, **fields}, str(path))
         try:
@@ -134,7 +133,7 @@ def _files(pattern: str, files: Files) -> Iterator[Item]:
             hashlib.sha256(content).hexdigest(),
             files.simulated or says_simulated(content),
         )
-        files.hashes[shown_path(name) if is_unique else stem] = digest
+        files.hashes[name] = digest
         yield replace(item, digest=digest)
 
 
@@ -199,20 +198,12 @@ def _split(
         ]
         if dropped := sorted(table.skipped + keyless):
             remarks.warnings.append(dropped_notice(name, file, dropped))
-        groups = [
-            Item(
-                "",
-                {
-                    **source.fields,
-                    **{str(each.column): label for each, label in zip(columns, labels, strict=True)},
-                },
-                source.label,
-                hashlib.sha256(f"{source.digest}{found}".encode()).hexdigest(),
-                data=_subset(file, len(table.lines), np.array(found)),
-            )
-            for labels, found in rows.items()
-            if all(labels)
-        ]
+        groups, names = [], [str(each.column) for each in columns]
+        for labels, found in rows.items():
+            if all(labels):
+                part = _subset(file, len(table.lines), np.array(found))
+                fields = {**source.fields, **dict(zip(names, labels, strict=True))}
+                groups.append(Item("", fields, source.label, part.sha256, data=part))
     if not responses:
         return groups
     offered = lookup.column_names(file, request_for(response_column(spec), spec).table)
@@ -275,6 +266,8 @@ def _labels(series: lookup.Series, each: EachSpec) -> list[str]:
 
 
 def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
+    """Its digest is of these rows alone, so that a table can grow and its earlier items stay as they were."""
+
     def column(whole: Column) -> Column:
         odd = {new: whole.odd[old] for new, old in enumerate(rows.tolist()) if old in whole.odd}
         return Column(whole.title, whole.cells[rows], whole.stated_unit, whole.is_label, odd)
@@ -284,7 +277,7 @@ def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
         for t in file.tables
         if len(t.lines) == length
     ]
-    return replace(file, tables=tables)
+    return replace(file, tables=tables, sha256=digest_of(tables))
 
 
 def comparable(text: str) -> str | float:
