@@ -14,8 +14,7 @@ import psutil
 import pytest
 import simulate_season
 from astropy.table import Table
-from scipy import stats
-from support import CONFIGS, codes, command, linear, message, quantities, refusal, row, shared, slab
+from support import CONFIGS, codes, command, linear, message, refusal, row, shared, slab
 
 import fitcal
 from fitcal.analysis.campaign import worker
@@ -23,6 +22,7 @@ from fitcal.config.document import to_yaml
 
 ELEVATION = np.linspace(88, 15, 30)
 TIP = {"model": "tip", "options": {"airmass": "plane"}, "given": {"t_atm": "270 K", "t_cmb": "2.7 K"}}
+LEVEL = {"model": "constant", "data": {"items": "tip"}, "response": "t_rx"}
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
 
@@ -77,88 +77,6 @@ def test_an_item_is_the_fit_that_it_would_be_alone(tmp_path):
     fit = TIP | {"data": tmp_path / "tips/day1.csv", "response": "t_sys * scale"}
     alone = linear({"inputs": {"scale": "1 +/- 2.5 %"}, "fits": {"tip": fit}})
     assert found["tip[day1].tau"] | {"kind": "fit"} == alone["tip.tau"]
-
-
-def groups(values, sigma, **derived):
-    table = {
-        "group": np.repeat(np.arange(len(values)), 2),
-        "reading": np.repeat(values, 2),
-        "s": np.repeat(sigma, 2) * 2**0.5,
-    }
-    fit = {
-        "model": "constant",
-        "each": "group",
-        "data": {"values": table},
-        "response": "reading + offset",
-        "noise": {"sigma": "s"},
-    }
-    return {"inputs": {"offset": "0 +/- 5"}, "fits": {"g": fit}, "derived": derived}
-
-
-def test_weighted_means_differences_and_subsets():
-    values, sigma = np.array([10.0, 10.4, 9.1, 10.2]), np.array([0.2, 0.3, 1.0, 0.1])
-    derived = {
-        "w": "weighted_mean(g.value)",
-        "d": "g[1].value - g[0].value",
-        "late": "mean(2 * g.value, where=group > 1)",
-    }
-    found, weights = quantities(groups(values, sigma, **derived)), sigma**-2
-    assert (found["w"]["value"], found["w"]["u"]) == pytest.approx(
-        (np.average(values, weights=weights), np.hypot(5, weights.sum() ** -0.5))
-    )
-    assert found["w"]["reductions"][0]["chi_square"] == pytest.approx(
-        (weights * (values - found["w"]["value"]) ** 2).sum()
-    )
-    assert (found["d"]["value"], found["d"]["u"]) == pytest.approx((0.4, np.hypot(0.2, 0.3)))
-    assert found["d"]["posterior"]["sd"] == pytest.approx(np.hypot(0.2, 0.3), rel=0.04)
-    assert (found["late"]["value"], found["late"]["u"]) == pytest.approx(
-        (19.3, np.hypot(10, np.hypot(1, 0.1)))
-    )
-
-
-def test_scatter_is_reported_and_can_be_included():
-    values = np.random.default_rng(1).normal(10, 1, 12)
-    result = fitcal.run(
-        groups(
-            values,
-            np.full(12, 0.1),
-            plain="mean(g.value) - offset",
-            full="mean(g.value, scatter=true) - offset",
-        )
-    )
-    found = result.to_dict()["quantities"]
-    assert [warning["quantity"] for warning in result.warnings] == ["plain"]
-    assert "scatter=true" in message(result, "excess-scatter")
-    assert (found["plain"]["u"], found["full"]["u"]) == pytest.approx((0.1 / 12**0.5, stats.sem(values)))
-    assert found["full"]["linear_valid"]
-
-
-def test_a_fit_to_the_items_keeps_shared_errors_whole():
-    x, sigma = np.arange(8.0), np.linspace(0.1, 0.3, 8)
-    values = 3 + 0.5 * x + np.random.default_rng(2).normal(0, sigma)
-    config = groups(values, sigma)
-    config["inputs"]["gain"], config["fits"]["g"]["response"] = "1 +/- 3 %", "reading * gain + offset"
-    config["fits"]["line"] = {
-        "formula": "a + b * group",
-        "data": {"items": "g"},
-        "response": "value",
-        "parameters": {"a": 0, "b": 1},
-    }
-    found = quantities(config)
-    (b, a), covariance = np.polyfit(x, values, 1, w=1 / sigma, cov="unscaled")
-    assert (found["line.a"]["value"], found["line.b"]["value"]) == pytest.approx((a, b))
-    expected = np.sqrt([covariance[1, 1] + 25 + (0.03 * a) ** 2, covariance[0, 0] + (0.03 * b) ** 2])
-    assert [found[f"line.{n}"]["u"] for n in "ab"] == pytest.approx(expected)
-    assert [found[f"line.{n}"]["posterior"]["sd"] for n in "ab"] == pytest.approx(expected, rel=0.03)
-
-
-def test_scatter_in_a_fit_to_the_items():
-    values = np.random.default_rng(3).normal(10, 1, 12)
-    config = groups(values, np.full(12, 0.1))
-    config["fits"]["m"] = {"model": "constant", "data": {"items": "g"}, "response": "value"}
-    assert "scatter: true" in message(fitcal.run(config, method="linear"), "poor-chi-square")
-    entry = linear(config, overrides={"m.noise.scatter": True})["m.value"]
-    assert row(entry, "m.noise")["contribution"] == pytest.approx(stats.sem(values))
 
 
 def test_matched_items_and_inputs_of_their_own(tmp_path):
@@ -219,6 +137,44 @@ def test_a_bad_file_stops_nothing(tmp_path):
     assert command("check", config).status == 1
 
 
+def test_each_failure_is_told_with_its_own_cause(tmp_path):
+    config = season(tmp_path, 2)
+    for day in range(2, 8):
+        (tmp_path / f"tips/day{day}.csv").write_text("")
+    (tmp_path / "tips/day8.csv").write_text("el [deg],t_sys [K]\n40,50\n")
+    (tmp_path / "tips/day9.csv").symlink_to("gone.csv")
+    (tmp_path / "tips/day0.csv").write_text((tmp_path / "tips/day0.csv").read_text().replace(" [K]", ""))
+    status, printed, _ = command("run", config, "--method", "linear", "--no-plots")
+    printed = " ".join(printed.split())
+    assert status == 1
+    assert "10 items, 8 failed" in printed
+    assert all(part in printed for part in ("no rows of numbers", "1 row is too few", "there is no file"))
+    assert "taken to be in K. This applies to day0." in printed
+
+
+def test_an_odd_first_file_does_not_set_the_units(tmp_path):
+    for name, unit in zip("abcd", ("V", "K", "K", "mK"), strict=True):
+        (tmp_path / f"{name}.csv").write_text(f"x [{unit}]\n1\n2\n3\n")
+    files = [str(tmp_path / "[ab].csv"), str(tmp_path / "c.csv"), str(tmp_path / "d.csv")]
+    fit = {"model": "constant", "each": "file", "data": {"file": files}, "response": "x"}
+    result = fitcal.run({"fits": {"f": fit}, "derived": {"m": "mean(f.value) + 1 K"}}, method="linear")
+    assert result.value("m").value == pytest.approx(1 + 4.002 / 3)
+    assert [w["fit"] for w in result.warnings if w["code"] == "item-failed"] == ["f[a]"]
+
+
+def test_a_mean_within_a_mean(tmp_path):
+    derived = {"zero": "mean(tip.t_rx - mean(tip.t_rx))", "rms": "sqrt(mean((tip.t_rx - mean(tip.t_rx))^2))"}
+    found = fitcal.run(season(tmp_path, 8, lambda n: 30 + 3 * n, derived=derived), draws=1000).to_dict()[
+        "quantities"
+    ]
+    assert (found["zero"]["u"], found["zero"]["posterior"]["sd"]) == pytest.approx((0, 0), abs=1e-9)
+    assert found["rms"]["value"] == pytest.approx(
+        np.std([found[f"tip[day{n}].t_rx"]["value"] for n in range(8)])
+    )
+    assert found["rms"]["u"] == pytest.approx(0.025 * found["rms"]["value"], rel=0.05)
+    assert found["rms"]["linear_valid"]
+
+
 def test_items_are_plotted_when_flagged_or_on_request(tmp_path):
     config = season(tmp_path, 3, t_rx=lambda n: -5 if n == 1 else 40)
     for flags, expected in (
@@ -253,6 +209,11 @@ def test_files_in_different_units_are_brought_to_one(tmp_path):
         ({"tip.data.file": "tips/*.dat"}, "no file matches"),
         ({"tip.each": "antenna"}, "no column 'antenna'"),
         ({"tip.given.t_atm": "3 m"}, "a.yaml"),
+        ({"derived.x": "median(tip.tau)"}, "only by mean() and weighted_mean()"),
+        ({"derived.x": 'mean(tip.tau, without="outlier")'}, "Did you mean 'outliers'?"),
+        ({"tip.data.file": "tips"}, "write tips/*"),
+        ({"tip.response": "t_sys * scale / mean(t_sys * scale) * 50 K"}, "Move scale outside"),
+        ({"fits.two": LEVEL | {"response": "t_rx / mean(t_rx)"}}, "would lose the errors of t_rx"),
         ({"tip.each": None}, "Add each: file"),
         ({"fits.two": {"model": "gain_curve", "data": {"items": "tip"}}}, "no column 'gain'"),
     ],

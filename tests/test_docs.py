@@ -19,6 +19,7 @@ from support import ROOT, command
 
 import fitcal
 from fitcal import limits
+from fitcal.analysis.campaign.table import FLAGS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = re.compile(r"\d+(?:\.\d+)?")
@@ -136,6 +137,8 @@ def test_every_warning_code_and_limit_is_in_the_manual():
         re.findall(r"^\| `([a-z-]+)` \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE)
     )
     assert raised == listed
+    of_fits = (ROOT / "docs/troubleshooting.md").read_text().partition("## Inputs")[0]
+    assert {code for code in listed if f"| `{code}` |" in of_fits} <= set(FLAGS) <= listed
     section = (ROOT / "docs/formats.md").read_text().partition("## Limits")[2]
     assert all(
         f" {value:,}" in section for _, value in inspect.getmembers(limits, lambda v: isinstance(v, int))

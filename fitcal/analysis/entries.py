@@ -1,7 +1,7 @@
 """Estimates as the plain data of result.json."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from fitcal import units
 from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
 from fitcal.inference import summary
+from fitcal.inference.bundles import Bundle, unpack
 from fitcal.inference.linear import CORRELATIONS, Linear, Source, combine, coverage_factor
 
 _PLAIN = frozenset([str, bool, int, type(None)])
@@ -118,12 +119,27 @@ def sensitivity_record(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
     return dict(strict({"sources": described, "terms": terms}))
 
 
-def linear_of(value: float | None, terms: Mapping[str, Any], sources: Mapping[str, Any]) -> Linear:
-    """The inverse of `sensitivity_record`, for one quantity."""
-    found = {}
-    for key, term in terms.items():
-        found[Source(key, **sources[key] | {"dof": sources[key]["dof"] or math.inf})] = np.array(term, float)
-    return Linear(math.nan if value is None else value, found)
+def bundle_record(bundles: Iterable[Bundle]) -> dict[str, Any]:
+    return {b.source.key: {s.key: basis.tolist() for s, basis in b.members.items()} for b in bundles}
+
+
+def linear_of(value: float | None, name: str, stored: Mapping[str, Any]) -> Linear:
+    """The inverse of `sensitivity_record` and `bundle_record`, for one quantity."""
+
+    def source(key: str) -> Source:
+        described = stored["sources"][key]
+        return Source(key, **described | {"dof": described["dof"] or math.inf})
+
+    def arrays(lists: Mapping[str, Any]) -> dict[Source, Array]:
+        return {source(key): np.array(numbers, float) for key, numbers in lists.items()}
+
+    terms = stored["terms"][name]
+    bundles = [
+        Bundle(source(key), arrays(members))
+        for key, members in stored.get("bundles", {}).items()
+        if key in terms
+    ]
+    return unpack(Linear(math.nan if value is None else value, arrays(terms)), bundles)
 
 
 def estimate_of(entry: Mapping[str, Any], linear: Linear, draws: Array | None) -> Estimate:

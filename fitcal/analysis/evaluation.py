@@ -9,20 +9,21 @@ import numpy as np
 
 from fitcal.analysis.campaign.cache import Cache
 from fitcal.analysis.campaign.executors import Placement
+from fitcal.analysis.campaign.item_errors import ItemErrors
 from fitcal.analysis.campaign.reductions import Reducer, Reduction
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.running import Campaign, run_campaign
 from fitcal.analysis.campaign.second_level import SecondLevel
+from fitcal.analysis.campaign.second_running import Overlaps, SecondRun
 from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_outline import split_name
 from fitcal.analysis.fit_problem import find_starts, pose, require_rows
-from fitcal.analysis.fitting import draw_count, run_fit
+from fitcal.analysis.fitting import FitOutcome, draw_count, run_fit
 from fitcal.analysis.inputs import evaluate_group
 from fitcal.analysis.plan import Plan, Step
-from fitcal.analysis.quantity import Estimate, Formula, Notice, Remarks, failed
+from fitcal.analysis.quantity import Estimate, Formula, Remarks
 from fitcal.arrays import Array
 from fitcal.config.loader import Problems
-from fitcal.errors import FitcalError
 from fitcal.progress import Progress, silent
 
 
@@ -58,6 +59,7 @@ class Evaluator:
         self.settings, self.problems = plan.config.settings, Problems(plan.config.document)
         self.found, self.draws = Evaluation(), draw_count(self.settings)
         self.reduced: dict[str, Estimate] = {}
+        self.overlaps = Overlaps()
 
     def run(self) -> Evaluation:
         self._inputs()
@@ -135,48 +137,40 @@ class Evaluator:
             found.reductions.setdefault(step.owner, []).append(record)
             found.remarks.warnings += reducer.warnings
         else:
-            self._second_level(name, step, known)
+            self._second_level(step, known)
 
     def _formula(self, name: str, formula: Formula, known: Mapping[str, Estimate]) -> None:
         sources = (source for symbol in formula.term.tree.symbols for source in known[symbol].linear.terms)
         after_fit = any(self.found.kinds.get(source.key) != "input" for source in sources)
         estimate, notices = formula.outcome(name, known, self.draws, after_fit=after_fit)
         self.found.add({name: estimate}, "derived")
-        self.found.remarks.warnings += notices
+        self.found.remarks.warnings += [*notices, *self.overlaps.check(name, estimate.linear)]
 
     def _fit(self, fit: BoundFit, known: Mapping[str, Estimate]) -> None:
-        found, outcome = self.found, run_fit(fit, known, self.settings, self.progress)
+        self._add_fit(fit.name, run_fit(fit, known, self.settings, self.progress))
+
+    def _add_fit(self, name: str, outcome: FitOutcome) -> None:
+        found = self.found
         found.add(outcome.estimates, "fit")
-        found.fits[fit.name] = outcome.record
+        found.fits[name] = outcome.record
         found.sources |= outcome.sources
-        found.views |= {f"{fit.name}/{key}": array for key, array in outcome.view.items()}
+        found.views |= {f"{name}/{key}": array for key, array in outcome.view.items()}
         found.remarks.extend(outcome.remarks)
 
-    def _second_level(self, name: str, step: SecondLevel, known: Mapping[str, Estimate]) -> None:
-        """What goes wrong here could not be seen before the items ran, and must not lose them."""
-        over = step.over.job.name
-        try:
-            fit, shared = step.bind(
-                self.found.campaigns[over], self._upstream(over), known, Problems(self.problems.document)
-            )
-            self._fit(fit, {**known, **shared})
-        except FitcalError as failure:
-            message = " ".join(f"{problem.message}. {problem.mend}" for problem in failure.problems[:3])
-            self.found.remarks.warnings.append(Notice("fit-failed", message, name))
-            self.found.fits[name] = {
-                "model": step.spec.model,
-                "rows_used": 0,
-                "rows_dropped": 0,
-                "converged": False,
-                "cause": "failed",
-            }
-            self.found.add(
-                {f"{name}.{result}": failed(unit, self.draws) for result, unit in step.results.items()}, "fit"
+    def _second_level(self, step: SecondLevel, known: Mapping[str, Estimate]) -> None:
+        found, over = self.found, step.over.job.name
+        run = SecondRun(step, ItemErrors(found.campaigns[over], self._upstream(over)), known, self.overlaps)
+        if step.groups is None:
+            self._add_fit(step.name, run.once(self.progress))
+        else:
+            found.campaigns[step.name] = run.for_each_group(
+                found.sources, found.campaigns[over].cache, self.progress
             )
 
     def _upstream(self, name: str) -> dict[str, Estimate]:
         """All that a repeated fit was given, down through the repeated fits that it was matched with."""
-        known, found = self._known(name), {}
+        known, step = self._known(name), self.plan.steps[name]
+        found = self._upstream(step.over.job.name) if isinstance(step, SecondLevel) else {}
         for used in sorted(self.plan.uses[name]):
             if used in known:
                 found[used] = known[used]

@@ -37,6 +37,8 @@ class Files:
     def open(self, spec: DataSpec, fit: str) -> DataFile:
         if (spec.file is None) == (spec.values is None):
             raise error("needs either file or values", "Write data: {file: NAME}.")
+        if isinstance(spec.file, list) and all(isinstance(entry, str) for entry in spec.file):
+            raise error("this is a list of files, but the fit is not repeated", "Add each: file to the fit.")
         options = read_options(spec)
         if not isinstance(spec.file, str):
             file = read_object(

@@ -44,6 +44,7 @@ class Outline:
     parameters: list[str] = field(default_factory=list)
     formulas: dict[str, Written] = field(default_factory=dict)  # by role, such as "response" or "given tau"
     outputs: dict[str, Output | None] = field(default_factory=dict)  # None for the user's own
+    uncertain: dict[str, str] = field(default_factory=dict)  # the columns that hold another fit's results
     outer: set[str] = field(default_factory=set)
 
     @property

@@ -143,7 +143,7 @@ def require_rows(fit: BoundFit) -> None:
     if rows < needed:
         mend = "Add rows, loosen where:, or move a parameter under given:"
         raise error(
-            f"{rows} {'bins' if spec.bin > 1 else 'rows'} are too few: this fit needs {needed}",
+            f"{rows} {'bin' if spec.bin > 1 else 'row'}{' is' if rows == 1 else 's are'} too few: this fit needs {needed}",
             mend + ("." if knows_noise else "; or state noise: {sigma: ...}."),
         )
 

@@ -11,7 +11,7 @@ from fitcal.config.loader import Problems
 from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
 from fitcal.formulas.compiler import Term, compile_formula, names_in
-from fitcal.formulas.expression import Symbol
+from fitcal.formulas.expression import Symbol, across_rows
 from fitcal.formulas.parser import Name, Syntax, parse_own, rewrite
 from fitcal.formulas.unit_inference import infer_units
 from fitcal.units import ONE, Unit
@@ -75,6 +75,8 @@ class FitScope:
                     self._terms[role] = compile_formula(
                         written.syntax, partial(self._resolve, role, written.author)
                     )
+                    if role != "where":
+                        self._refuse_uncertain_series(self._terms[role])
                     if (unit := self._argument_unit(role)) is not None:
                         self.convert(role, unit)
                 except FitcalError:
@@ -83,6 +85,21 @@ class FitScope:
                 finally:
                     self._busy.discard(role)
         return self._terms[role]
+
+    def _refuse_uncertain_series(self, term: Term) -> None:
+        """Errors are carried row by row, so a function of a whole column would lose them."""
+        for function, symbol in across_rows(term.tree):
+            name, over = symbol.removeprefix(COLUMN), self.outline.spec.data.items
+            if name == symbol:
+                raise error(
+                    f"{function}() takes only columns and exact values here, and {name} is uncertain",
+                    f"Move {name} outside the brackets.",
+                )
+            if name in self.outline.uncertain:
+                raise error(
+                    f"{function}() would lose the errors of {name}",
+                    f"Put a mean of {over}'s results under derived, and use its name here.",
+                )
 
     def convert(self, role: str, unit: Unit, *, assume: bool = False) -> Term:
         """Put a formula in `unit` from now on. With `assume`, bare numbers and columns are taken to be in it."""

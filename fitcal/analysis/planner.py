@@ -3,9 +3,9 @@
 import graphlib
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TypeGuard
 
-from fitcal import units
 from fitcal.analysis.campaign import reductions
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.second_level import SecondLevel
@@ -78,10 +78,10 @@ class _Planner:
                 "only a repeated fit has inputs of its own", "Add each:, or move them to the top level."
             )
         if spec.data.items is not None:
-            if spec.each or spec.data.file is not None or spec.data.values is not None:
-                raise error(
-                    "items cannot go with each, file or values", "Use where: to fit some of the items."
-                )
+            if spec.inputs or spec.data.file is not None or spec.data.values is not None:
+                raise error("items cannot go with file, values or inputs", "Remove those, or items.")
+            if any(each.column is None for each in spec.each):
+                raise error("a fit to items is repeated only over their keys", "Write each: KEY.")
             self.outline_second_level(name, spec, spec.data.items)
         elif spec.each:
             self.repeated[name] = repeated = Repeated.of(
@@ -124,9 +124,8 @@ class _Planner:
 
     def parse_derived(self, name: str) -> None:
         syntax = parse(self.config.derived[name].formula, self.names)
-        plain = rewrite(
-            syntax, lambda node: call("abs", *node.arguments[:1] or [Number(0)]) if _reduces(node) else None
-        )
+        reductions.refuse_other_kinds(syntax, [fit for fit, spec in self.config.fits.items() if spec.each])
+        plain = rewrite(syntax, _without_reduction)
         used = {n for n in names_in(plain) if fit_of(n) in self.names}
         results = {f"{fit}.{result}" for fit in self.outlines for result in self.results_of(fit)}
         check_names(plain, self.names | results | used)
@@ -213,7 +212,7 @@ class _Planner:
         return self.term(name)
 
     def bind(self, name: str) -> None:
-        plan, spec = self.plan, self.config.fits.get(name)
+        plan, spec, second = self.plan, self.config.fits.get(name), None
         if spec is not None and spec.data.items is not None:
             if spec.data.items not in plan.steps:
                 return
@@ -235,13 +234,9 @@ class _Planner:
             if results := self.repeated[name].bind(outer, self.problems):
                 plan.steps[name] = self.repeated[name]
         elif fit := bind_fit(self.outlines[name], outer, self.problems):
-            plan.steps[name], results = fit, fit.results
-            if spec.data.items is not None:
-                plan.steps[name], second.outer = second, outer
-                second.results = {result: units.unit_name(term.unit) for result, term in results.items()}
-                results = {
-                    result: Term(Symbol(f"{name}.{result}"), term.unit) for result, term in results.items()
-                }
+            results = fit.results if second is None else second.adopt(fit, outer)
+            plan.steps[name] = second or fit
+            self.repeated |= {name: second.groups} if second and second.groups else {}
         self.scope |= {f"{name}.{result}": term for result, term in results.items()}
 
     def bind_derived(self, name: str) -> None:
@@ -250,6 +245,7 @@ class _Planner:
         def as_step(node: Syntax) -> Syntax | None:
             if not _reduces(node):
                 return None
+            node = replace(node, arguments=tuple(rewrite(argument, as_step) for argument in node.arguments))
             symbol = f"{name}#{next(count)}"
             plan.steps[symbol] = reduction = reductions.bind_reduction(name, node, self.repeated, self.term)
             plan.uses[symbol], self.scope[symbol] = plan.uses[name], Term(Symbol(symbol), reduction.term.unit)
@@ -265,3 +261,10 @@ class _Planner:
 
 def _reduces(node: Syntax) -> TypeGuard[Call]:
     return isinstance(node, Call) and node.function in reductions.KINDS
+
+
+def _without_reduction(node: Syntax) -> Syntax | None:
+    """A plain function of a mean's formula, whose names can be checked as any others."""
+    if not _reduces(node):
+        return None
+    return call("abs", rewrite(node.arguments[0], _without_reduction) if node.arguments else Number(0))

@@ -1,7 +1,7 @@
 """A named quantity as the analysis carries it, and the formulas that make new ones from it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from fitcal.errors import FitcalError, error
 from fitcal.formulas.compiler import Term, tidy
 from fitcal.formulas.expression import Constant, Expression, Symbol, evaluate
 from fitcal.formulas.program import Program
+from fitcal.inference.bundles import Bundle, pack
 from fitcal.inference.linear import Linear, combine
 from fitcal.models.base import ANYTHING, FRACTION, POSITIVE
 
@@ -58,6 +59,9 @@ class Estimate:
     @property
     def value(self) -> float:
         return self.linear.value
+
+    def packed(self, bundles: Sequence[Bundle]) -> "Estimate":
+        return replace(self, linear=pack(self.linear, bundles)) if bundles else self
 
     @property
     def failed(self) -> bool:

@@ -59,5 +59,4 @@ class Record:
 
     def linear(self, name: str) -> Linear:
         """A quantity with its sensitivities, as the run had it."""
-        stored = self.sensitivities
-        return linear_of(self.quantities[name]["value"], stored["terms"][name], stored["sources"])
+        return linear_of(self.quantities[name]["value"], name, self.sensitivities)

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from fitcal.analysis.campaign.running import Campaign
-from fitcal.analysis.entries import as_shown, quantity_record, sensitivity_record, strict
+from fitcal.analysis.entries import as_shown, bundle_record, quantity_record, sensitivity_record, strict
 from fitcal.analysis.evaluation import Evaluation
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.provenance import provenance, resolved
 from fitcal.analysis.quantity import Notice
 from fitcal.analysis.record import FORMAT, LazyArrays, Record
+from fitcal.errors import listing
 
 MOST_ITEM_PLOTS = 24
 
@@ -56,7 +57,7 @@ def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> R
 def _add_campaign(
     name: str, campaign: Campaign, record: Record, draws: LazyArrays, views: LazyArrays, *, item_plots: bool
 ) -> None:
-    summary, items = record.summary, []
+    summary, items, noted = record.summary, [], dict[str, list[str]]()
     flagged = [key for key, done in campaign.done.items() if done.flags and not done.error]
     # The rarest complaints first: one that every item has needs no more than a few plots.
     counts = Counter(flag for key in flagged for flag in campaign.done[key].flags)
@@ -85,7 +86,8 @@ def _add_campaign(
             continue
         summary["fits"][full] = {"item_of": name} | about["fit"]
         summary["warnings"] += about["warnings"]
-        summary["notes"] += about["notes"]
+        for note in dict.fromkeys(about["notes"]):
+            noted.setdefault(note, []).append(key)
         record.sensitivities["sources"] |= about["sensitivities"]["sources"]
         for result, entry in about["quantities"].items():
             summary["quantities"][f"{full}.{result}"] = entry
@@ -96,6 +98,13 @@ def _add_campaign(
                 draws.sources[f"{full}.{part}"] = partial(campaign.array, key, array)
             elif key in plotted:
                 views.sources[f"{full}/{part}"] = partial(campaign.array, key, array)
+    fitted = sum(not done.error for done in campaign.done.values())
+    summary["notes"] += [
+        note if len(keys) == fitted else f"{note} This applies to {listing(keys, 5)}."
+        for note, keys in noted.items()
+    ]
+    if campaign.bundles:
+        record.sensitivities.setdefault("bundles", {}).update(bundle_record(campaign.bundles))
     plan = campaign.plan
     summary["campaigns"][name] = {
         "results": dict(plan.job.results),

@@ -12,7 +12,7 @@ from fitcal.analysis.fit_scope import COLUMN
 from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
 from fitcal.formulas import maths
-from fitcal.formulas.expression import Apply, Expression, apply
+from fitcal.formulas.expression import across_rows, apply
 from fitcal.formulas.program import Program
 from fitcal.inference.linear import correlation, coverage_factor
 from fitcal.inference.optimum import Optimum
@@ -31,7 +31,7 @@ def view_of(
     sigma = posed.at(fit.noise.sigma, optimum.theta) * scale
     grid, columns = x, rows.values
     varying = {symbol for symbol in fit.model.symbols if symbol.startswith(COLUMN)}
-    smooth = varying <= {f"{COLUMN}{fit.abscissa}"} and not _couples_rows(fit.model)
+    smooth = varying <= {f"{COLUMN}{fit.abscissa}"} and not any(across_rows(fit.model))
     if smooth and fit.abscissa is not None:
         grid = np.linspace(x.min(), x.max(), _GRID_POINTS)
         columns = {fit.abscissa: grid}
@@ -61,12 +61,6 @@ def view_of(
         "remainder": fit.outline.recipe.remainder,
     }
     return labels, arrays
-
-
-def _couples_rows(tree: Expression) -> bool:
-    return isinstance(tree, Apply) and (
-        tree.operation.name in ("mean", "delayed") or any(map(_couples_rows, tree.arguments))
-    )
 
 
 def _remainder(posed: Posed, known: Mapping[str, Estimate], row_noise: float, k: float) -> dict[str, Array]:

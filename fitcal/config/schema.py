@@ -97,7 +97,7 @@ class DataSpec(Spec):
     """A table. A bare path stands for `file`."""
 
     file: Any = None
-    """The path, relative to the config. With `each` it may hold `*`, and keys such as `{band}`."""
+    """The path, relative to the config. With `each` it may hold `*` and keys such as `{band}`, or be a list."""
     values: Any = None
     """In place of a file: a mapping of column names to lists or, from Python, a Table or DataFrame."""
     items: Text | None = None

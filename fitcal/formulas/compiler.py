@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fitcal import units
-from fitcal.dates import parse_date
+from fitcal.dates import looks_like_date, parse_date
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, quoted
 from fitcal.formulas import maths
 from fitcal.formulas.expression import Constant, Expression, apply, number
@@ -117,6 +117,8 @@ def compile_formula(syntax: Syntax, scope: Scope) -> Term:
         return _power(left, right) if syntax.function == "^" else _product(syntax.function, left, right)
     function = function_of(syntax)
     terms = {name: compile_formula(argument, scope) for name, argument in function.bind(syntax).items()}
+    if syntax.function in ("+", "-"):
+        terms = {name: _as_date(term) or term for name, term in terms.items()}
     if syntax.function in ("+", "-") and (level := _levels(function, *terms.values())):
         return level
     if syntax.function in COMPARISONS and any(term.is_text for term in terms.values()):
@@ -216,19 +218,20 @@ def _levels(function: Function, left: Term, right: Term) -> Term | None:
     return None
 
 
-def _from_text(term: Term) -> Term:
-    if not term.is_text:
-        return term
+def _as_date(term: Term) -> Term | None:
     value = term.tree.value if isinstance(term.tree, Constant) else None
     mjd = parse_date(value) if isinstance(value, str) else None
-    if mjd is None and isinstance(value, str) and re.match(units.NUMBER, value):
+    return None if mjd is None else Term(number(mjd), units.DAY)
+
+
+def _from_text(term: Term) -> Term:
+    if found := _as_date(term) if term.is_text else term:
+        return found
+    value = term.tree.value if isinstance(term.tree, Constant) else None
+    if isinstance(value, str) and re.match(units.NUMBER, value) and not looks_like_date(value):
         # A column of bands such as 6cm is read as lengths, but its user thinks of them as names.
         return compile_formula(Number(*units.parse_measure(value)), lambda _: None)
-    if mjd is None:
-        raise error(
-            "text is compared with a number", 'Compare text with text, or write a date as "2024-03-01".'
-        )
-    return Term(number(mjd), units.DAY)
+    raise error("text is compared with a number", 'Compare text with text, or write a date as "2024-03-01".')
 
 
 def _plain(term: Term) -> Term:

@@ -1,6 +1,6 @@
 """Expressions: unit-free trees of array operations, and the ways to rewrite them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -22,6 +22,7 @@ class Operation:
     partial: Callable[[int, list[Any], Any], Real]
     check: Callable[..., None] | None = None
     exact: bool = True  # false where the derivatives are finite differences
+    series: int = 0  # how many of its first arguments it reads as whole columns, and not row by row
 
     def checked(self, arguments: list[Any]) -> Any:
         if self.check is not None:
@@ -135,6 +136,15 @@ def has_rows(node: Expression) -> bool:
     if isinstance(node, Apply):
         return any(map(has_rows, node.arguments))
     return isinstance(node, Constant) and np.ndim(node.value) > 0
+
+
+def across_rows(node: Expression) -> Iterator[tuple[str, str]]:
+    """Each function that reads other rows, with each symbol that it reads them of."""
+    if isinstance(node, Apply):
+        for argument in node.arguments[: node.operation.series]:
+            yield from ((node.operation.name, symbol) for symbol in sorted(argument.symbols))
+        for argument in node.arguments:
+            yield from across_rows(argument)
 
 
 def _rewrite(

@@ -97,7 +97,7 @@ _TABLE = (
     wrap(focus.cassegrain_defocus, "m, GHz, , , dB", ""),
     wrap(focus.focus_loss, "*, *, *", ""),
     wrap(focus.focus_compromise, "*, *, *, *", "*"),
-    wrap(focus.delayed, "*, s, s", "*", check=_check_series),
+    wrap(focus.delayed, "*, s, s", "*", check=_check_series, series=2),
     wrap(efficiency.ideal_gain, "m", "K/Jy"),
     wrap(efficiency.aperture_efficiency, "K, Jy, m", ""),
     wrap(efficiency.sefd, "K, K/Jy", "Jy"),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -117,7 +118,7 @@ MATHS = {
     "abs": _unary(np.abs, lambda x, y: np.where(x < 0, -1.0, 1.0), ANY, ANY),
     "sign": Function(_operation("sign", np.sign), {"x": ANY}, ""),
     "floor": Function(_operation("floor", np.floor), {"x": ""}, ""),
-    "mean": Function(_operation("mean", lambda x: np.mean(x)), {"x": ANY}, ANY),
+    "mean": Function(replace(_operation("mean", lambda x: np.mean(x)), series=1), {"x": ANY}, ANY),
     "hypot": _binary(HYPOT, ANY, ANY),
     "min": _binary(
         _operation("min", np.minimum, lambda a, b, y: 1.0 * (a <= b), lambda a, b, y: 1.0 * (a > b)), ANY, ANY

@@ -45,7 +45,8 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 _TOKEN = re.compile(
     rf"""\s*(?:
-    (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    (?P<date>[12][0-9]{{3}}-[01][0-9]-[0-3][0-9](?:T[0-9:]+)?(?![\w.]))
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>{IDENTIFIER}(?:(?:\[[^\[\]]+\])?\.{IDENTIFIER})?|`[^`]+`)
     |(?P<text>"[^"]*"|'[^']*')
     |(?P<sign>\*\*|[<>=!]=|[-+*/^()<>,=&|])
@@ -201,13 +202,13 @@ class _Parser:
             self.close()
             return inner
         token = self.next
-        if token.kind not in ("number", "text", "name"):
+        if token.kind not in ("date", "number", "text", "name"):
             raise self.unexpected()
         self.index += 1
         if token.kind == "number":
             return Number(to_float(token.text), token.unit)
-        if token.kind == "text":
-            return Text(token.text[1:-1])
+        if token.kind != "name":
+            return Text(token.text[1:-1] if token.kind == "text" else token.text)
         return self.arguments(token.text) if self.take("(") else Name(token.text.strip("`"))
 
     def arguments(self, function: str) -> Syntax:

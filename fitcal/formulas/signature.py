@@ -56,6 +56,7 @@ def wrap(
     inputs: Mapping[str, str] | None = None,
     check: Callable[..., None] | None = None,
     typical: Mapping[str, float] | None = None,
+    series: int = 0,
 ) -> Function:
     """Describe a plain array function. `units` lists one unit for each argument, separated by commas.
 
@@ -73,7 +74,7 @@ def wrap(
     partial = _differences(
         function, list(spelled.values()), [(typical or {}).get(name, 1.0) for name in spelled]
     )
-    operation = Operation(function.__name__, function, partial, check, exact=False)
+    operation = Operation(function.__name__, function, partial, check, exact=False, series=series)
     return Function(operation, spelled, result, defaults, (inspect.getdoc(function) or "").split("\n")[0])
 
 

@@ -12,6 +12,7 @@ from fitcal.report import rounding
 Entry: TypeAlias = dict[str, Any]
 
 SIMULATED = "simulated data"
+_MOST_FAILURES = 8
 _GRAVE = ("fit-failed", "item-failed", "not-converged", "no-value", "dead-channel")
 _OF_THE_NOISE = (".sigma", ".drift_length", ".white_share")
 
@@ -131,10 +132,12 @@ def grouped_warnings(record: Record) -> list[Entry]:
         fit, key, _ = split_name(warning["fit"] or "")
         groups.setdefault(index if key is None else (fit, warning["code"]), []).append(warning)
     found = []
-    for first, *rest in groups.values():
-        if len(rest) < (5 if first["code"] == "item-failed" else 1):
-            found += [first, *rest]
-        else:
-            others = listing(list(dict.fromkeys(split_name(warning["fit"])[1] for warning in rest)), 5)
-            found.append(first | {"message": f"{first['message']} Likewise: {others}."})
+    for group in groups.values():
+        # Each failure has a cause of its own, whereas one kind of warning says much the same of every item.
+        failed = group[0]["code"] == "item-failed"
+        told = _MOST_FAILURES if failed else 1
+        found += group[:told]
+        if rest := list(dict.fromkeys(split_name(warning["fit"])[1] for warning in group[told:])):
+            more = "Others failed too, for causes that summary.csv gives" if failed else "Likewise"
+            found[-1] = found[-1] | {"message": f"{found[-1]['message']} {more}: {listing(rest, 5)}."}
     return sorted(found, key=lambda warning: warning["code"] not in _GRAVE)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fitcal.analysis.campaign.worker import Packed
+from fitcal.analysis.campaign.packing import Packed
 from fitcal.arrays import Array
 from fitcal.errors import error
 

@@ -10,7 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from fitcal.analysis.campaign.worker import Job, Packed, Task, run_batch
+from fitcal.analysis.campaign.packing import Packed
+from fitcal.analysis.campaign.worker import Job, Task, run_batch
 from fitcal.errors import error
 
 Batch = list[Task]

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.campaign.items import Item, comparable
+from fitcal.analysis.campaign.items import Item
+from fitcal.analysis.campaign.matching import comparable
 from fitcal.analysis.files import Files
 from fitcal.analysis.fit_outline import request_for
 from fitcal.config.schema import DataSpec, FitSpec, ItemInputSpec

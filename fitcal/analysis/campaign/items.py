@@ -1,18 +1,18 @@
 """The items of a repeated fit: one for each file, value of some columns, and response column."""
 
 import fnmatch
-import glob
 import hashlib
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from fitcal import dates, limits, units
+from fitcal import limits, units
+from fitcal.analysis.campaign.patterns import find_files, natural, patterns_in
 from fitcal.analysis.files import Files, read_options
 from fitcal.analysis.fit_outline import request_for
 from fitcal.analysis.fit_rows import dropped_notice
@@ -26,7 +26,6 @@ from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
 
 FILE, RESPONSE = "file", "response"
-_PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +47,6 @@ class Items:
     by_rows: bool = False  # whether `where` may leave an item out altogether
 
 
-def natural(text: str) -> list[tuple[float, str]]:
-    """Sorts Ch2 before Ch10."""
-    parts = re.split(r"([0-9]{1,15})", text)
-    return [(float(part), "") if index % 2 else (math.inf, part) for index, part in enumerate(parts) if part]
-
-
 def find_items(name: str, spec: FitSpec, files: Files, remarks: Remarks) -> Items:
     for each in spec.each:
         if (each.column is None) == (not each.response):
@@ -61,11 +54,11 @@ def find_items(name: str, spec: FitSpec, files: Files, remarks: Remarks) -> Item
                 "each needs either a column or response",
                 "Write each: file, each: COLUMN or each: {response: Ch*}.",
             )
-    if not isinstance(spec.data.file, str):
+    if patterns := patterns_in(spec.data.file):
+        sources = list(_files(patterns, files))
+    else:
         data = files.open(spec.data, name)
         sources = [Item("", {}, data.label, data.sha256, data=data)]
-    else:
-        sources = list(_files(spec.data.file, files))
     in_names = {FILE, *sources[0].fields}
     columns = [each for each in spec.each if each.column is not None and each.column not in in_names]
     responses = [pattern for each in spec.each for pattern in each.response]
@@ -86,12 +79,9 @@ def find_items(name: str, spec: FitSpec, files: Files, remarks: Remarks) -> Item
             items.found.append(replace(source, failure=failure))
     if not items.found:
         raise error("there are no items to fit", "Check each: against the file's columns.")
-    keys = [
-        ",".join(item.fields[part] for part in parts if part in item.fields) or "all" for item in items.found
-    ]
     items.found = [
-        replace(item, key=re.sub(r"[\[\]\x00-\x1f]", "_", key))
-        for item, key in zip(items.found, keys, strict=True)
+        replace(item, key=key_of(item.fields[part] for part in parts if part in item.fields))
+        for item in items.found
     ]
     if repeated := [key for key, count in Counter(item.key for item in items.found).items() if count > 1]:
         raise error(f"several items have the key {listing(repeated)}", "Add file or another column to each:.")
@@ -99,65 +89,21 @@ def find_items(name: str, spec: FitSpec, files: Files, remarks: Remarks) -> Item
     return items
 
 
-def _files(pattern: str, files: Files) -> Iterator[Item]:
-    pattern = str(
-        Path(pattern.replace("\\", "/")).expanduser()
-        if pattern.startswith("~/")
-        else pattern.replace("\\", "/")
-    )
-    # Matches are named as the pattern names them, so that provenance holds no path of this machine.
-    matches = glob.glob(_PLACEHOLDER.sub("*", pattern), root_dir=files.folder, recursive=True)  # noqa: PTH207
-    expression = _expression(pattern)
-    named = {
-        name: match.groupdict()
-        for name in sorted((Path(found).as_posix() for found in matches), key=natural)
-        if (match := expression.fullmatch(name)) and (files.folder / name).is_file()
-    }
-    if not named:
-        raise error(
-            f"no file matches {quoted(pattern)} in {files.folder}",
-            "Check the pattern; it starts from the config's folder.",
-        )
-    stems, names = Counter(Path(name).stem for name in named), list(named)
-    for name, fields in named.items():
-        path = files.folder / name
-        if stems[stem := path.stem] > 1:
-            stem = "/".join(Path(name).parts[-_depth(name, names) :])
-        item = Item("", {FILE: stem, **fields}, str(path))
+def key_of(labels: Iterable[str]) -> str:
+    return re.sub(r"[\[\]\x00-\x1f]", "_", ",".join(labels)) or "all"
+
+
+def _files(patterns: list[str], files: Files) -> Iterator[Item]:
+    for name, (stem, fields) in find_files(patterns, files.folder).items():
+        item = Item("", {FILE: stem, **fields}, str(path := files.folder / name))
         try:
             content = read_bytes(path, limits.DATA_BYTES)
         except FitcalError as failure:
             yield replace(item, failure=failure)
             continue
-        digest, files.simulated = (
-            hashlib.sha256(content).hexdigest(),
-            files.simulated or says_simulated(content),
-        )
-        files.hashes[name] = digest
+        files.hashes[name] = digest = hashlib.sha256(content).hexdigest()
+        files.simulated |= says_simulated(content)
         yield replace(item, digest=digest)
-
-
-def _depth(name: str, names: list[str]) -> int:
-    """How many of a path's last parts differ among the files."""
-    first, last = Path(names[0]).parts, Path(names[-1]).parts
-    common = next((i for i, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), len(first) - 1)
-    return len(Path(name).parts) - common
-
-
-def _expression(pattern: str) -> re.Pattern[str]:
-    """What matches a pattern's keys. With no keys, the glob has said all there is to say."""
-    if not _PLACEHOLDER.search(pattern):
-        return re.compile(".*", re.DOTALL)
-    seen, parts = set(), []
-    for token in re.findall(r"\{[^\W\d]\w*\}|\*\*/|\[[^\]]+\]|.", Path(pattern).as_posix()):
-        if key := _PLACEHOLDER.fullmatch(token):
-            parts.append(f"(?P={key[1]})" if key[1] in seen else f"(?P<{key[1]}>[^/]+?)")
-            seen.add(key[1])
-        else:
-            parts.append(
-                {"**/": "(?:.*/)?", "*": "[^/]*"}.get(token, "[^/]" if token[0] in "?[" else re.escape(token))
-            )
-    return re.compile("".join(parts))
 
 
 def _split(
@@ -187,9 +133,7 @@ def _split(
             for e, s in zip(columns, series, strict=True)
             if s.unit is not None
         }
-        rows: dict[tuple[str, ...], list[int]] = {}
-        for row, labels in enumerate(zip(*map(_labels, series, columns), strict=True)):
-            rows.setdefault(labels, []).append(row)
+        rows = rows_by_labels(series, columns)
         keyless = [
             (int(table.lines[r]), "no key")
             for labels, found in rows.items()
@@ -231,6 +175,15 @@ def response_column(spec: FitSpec) -> str:
             "Add as: NAME beside response: under each.",
         )
     return name or from_model.get(str(spec.model), "power")
+
+
+def rows_by_labels(
+    series: Sequence[lookup.Series], each: Sequence[EachSpec]
+) -> dict[tuple[str, ...], list[int]]:
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for row, labels in enumerate(zip(*map(_labels, series, each), strict=True)):
+        rows.setdefault(labels, []).append(row)
+    return rows
 
 
 def _labels(series: lookup.Series, each: EachSpec) -> list[str]:
@@ -278,47 +231,3 @@ def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
         if len(t.lines) == length
     ]
     return replace(file, tables=tables, sha256=digest_of(tables))
-
-
-def comparable(text: str) -> str | float:
-    """So that 07 finds 7, and a date finds the same date in another spelling."""
-    try:
-        return float(text)
-    except ValueError:
-        mjd = dates.parse_date(text)
-        return text.casefold() if mjd is None else mjd
-
-
-class Matcher:
-    """Finds, for an item of one fit, the item of an earlier fit that has the same keys."""
-
-    def __init__(self, name: str, items: Sequence[Item]) -> None:
-        self.name, self.items = name, items
-        self._indexes: dict[tuple[str, ...], dict[tuple[str | float, ...], list[str]]] = {}
-        self._keys, self._fields = {item.key for item in items}, {f for item in items for f in item.fields}
-
-    def key_for(self, item: Item) -> str:
-        common = sorted(self._fields & item.fields.keys())
-        found: list[str] = []
-        # The name of the file decides only where the other keys do not.
-        for fields in (tuple(f for f in common if f != FILE), tuple(common)):
-            if fields and len(found) != 1:
-                found = (
-                    self._index(fields).get(tuple(comparable(item.fields[f]) for f in fields), []) or found
-                )
-        if not found and common in ([], [FILE]):
-            found = sorted(self._keys & {item.key, *item.fields.values()})
-        if len(found) != 1:
-            how = f"several items ({listing(found, 4)})" if found else "no item"
-            mend = f"Give both fits keys of the same names, or name one item, as in {self.name}[{self.items[0].key}]."
-            raise error(f"{self.name} has {how} to match {item.key}", mend)
-        return found[0]
-
-    def _index(self, fields: tuple[str, ...]) -> dict[tuple[str | float, ...], list[str]]:
-        if fields not in self._indexes:
-            index = self._indexes[fields] = {}
-            for item in self.items:
-                index.setdefault(tuple(comparable(item.fields.get(f, "")) for f in fields), []).append(
-                    item.key
-                )
-        return self._indexes[fields]

@@ -1,7 +1,7 @@
 """Means over the items of a repeated fit. Errors that the items share stay whole; their own ones shrink."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,16 +18,18 @@ from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.data import lookup
 from fitcal.data.table import DataFile
-from fitcal.errors import FitcalError, did_you_mean, error
+from fitcal.errors import FitcalError, did_you_mean, error, quoted
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in, tidy
 from fitcal.formulas.expression import Constant, Symbol
-from fitcal.formulas.parser import Call, Name, Number, Syntax, Text
+from fitcal.formulas.parser import Call, Name, Number, Syntax, Text, walk
+from fitcal.inference.bundles import find_bundles, unpack
 from fitcal.inference.draws import generator, stratified
 from fitcal.inference.linear import Linear, Source, combine
 from fitcal.inference.pooling import Pool, excess_scatter
 from fitcal.inference.residual_tests import FALSE_ALARM
 
 KINDS = ("mean", "weighted_mean")
+_OTHER_KINDS = ("median", "std", "sum", "average", "min", "max")
 _KEYWORDS = ("where", "without", "scatter")
 
 
@@ -42,6 +44,16 @@ class Reduction:
     where: Syntax | None
     without: tuple[str, ...]
     scatter: bool
+
+
+def refuse_other_kinds(syntax: Syntax, repeated: Collection[str]) -> None:
+    for node in walk(syntax):
+        if isinstance(node, Call) and node.function in _OTHER_KINDS and len(node.arguments) == 1:
+            for name in (name for name in names_in(node) if name.partition(".")[0] in repeated):
+                raise error(
+                    f"items are not reduced by {node.function}(), only by mean() and weighted_mean()",
+                    f"Leave out odd items with where= or without=. The rms scatter is sqrt(mean(({name} - mean({name}))^2)).",
+                )
 
 
 def bind_reduction(
@@ -74,6 +86,11 @@ def bind_reduction(
             "without takes text, and scatter true or false",
             'Write without="outliers, level-jump", scatter=true.',
         )
+    flags = table.UNFIT if without is None else tuple(without.value.replace(",", " ").split())
+    for flag in (flag for flag in flags if flag not in table.FLAGS):
+        raise error(
+            f"no item can have the warning {quoted(flag)}", did_you_mean(flag, table.FLAGS, "warnings")
+        )
     plan, where = repeated[fits[0]], call.keywords.get("where")
     if where is not None:
         _selected(
@@ -87,7 +104,7 @@ def bind_reduction(
         tidy(compile_formula(call.arguments[0], scope)),
         call.function == "weighted_mean",
         where,
-        table.UNFIT if without is None else tuple(without.value.replace(",", " ").split()),
+        flags,
         scatter in (Name("true"), Number(1)),
     )
 
@@ -118,13 +135,11 @@ class Reducer:
         campaigns: Mapping[str, Campaign],
         settings: Settings,
     ) -> None:
-        self.name, self.reduction, self.known, self.campaigns, self.settings = (
-            name,
-            reduction,
-            known,
-            campaigns,
-            settings,
-        )
+        self.name, self.reduction, self.campaigns, self.settings = name, reduction, campaigns, settings
+        given = {symbol: known[symbol] for symbol in sorted(reduction.term.tree.symbols) if symbol in known}
+        self.bundles = find_bundles(name, [estimate.linear for estimate in given.values()])
+        self.known = {symbol: estimate.packed(self.bundles) for symbol, estimate in given.items()}
+        self.bundles += [bundle for campaign in campaigns.values() for bundle in campaign.bundles]
         self.campaign, self.unit = campaigns[reduction.fit], units.unit_name(reduction.term.unit)
         self.warnings: list[Notice] = []
 
@@ -136,7 +151,7 @@ class Reducer:
             partner = (
                 key if other is self.campaign else other.plan.matcher.key_for(self.campaign.done[key].item)
             )
-            parts[symbol] = other.estimate(partner, result, drawn=drawn)
+            parts[symbol] = other.packed_estimate(partner, result, drawn=drawn)
         if isinstance(tree, Symbol):
             return parts[tree.name]
         parts |= {symbol: self.known[symbol] for symbol in tree.symbols - parts.keys()}
@@ -211,7 +226,8 @@ class Reducer:
                 drawn += size * special.stdtrit(
                     dof, stratified(generator(self.settings.seed, self.name), len(drawn))
                 )
-        return Estimate(self.unit, combine(float(weights @ pool.values), parts), drawn), record
+        linear = unpack(combine(float(weights @ pool.values), parts), self.bundles)
+        return Estimate(self.unit, linear, drawn), record
 
     def test_scatter(self, pool: Pool, record: dict[str, Any]) -> float:
         """Returns the scatter to include."""

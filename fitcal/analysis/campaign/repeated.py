@@ -7,9 +7,13 @@ from pathlib import Path
 
 from fitcal import limits, units
 from fitcal.analysis.campaign.item_inputs import SideTable
-from fitcal.analysis.campaign.items import Item, Items, Matcher, find_items
-from fitcal.analysis.campaign.worker import Job, Task, bind_item, column_means, outline_item
+from fitcal.analysis.campaign.items import Item, Items, find_items
+from fitcal.analysis.campaign.matching import Matcher
+from fitcal.analysis.campaign.packing import column_means
+from fitcal.analysis.campaign.patterns import patterns_in
+from fitcal.analysis.campaign.worker import Job, Task, bind_item, outline_item
 from fitcal.analysis.files import Files
+from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_outline import Outline
 from fitcal.analysis.fit_problem import require_rows
 from fitcal.analysis.fit_rows import NOTHING_LEFT
@@ -21,13 +25,19 @@ from fitcal.errors import Problem
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol
 from fitcal.progress import Progress
+from fitcal.units import Unit
 
 _TRIALS = 24
+_VOTERS = 7
+
+
+def _alike(first: Mapping[str, Unit], second: Mapping[str, Unit]) -> bool:
+    return first.keys() == second.keys() and all(units.factor(first[name], second[name]) for name in first)
 
 
 @dataclass
 class Repeated:
-    """The config is checked on the first item that can be read, whose units then hold for all."""
+    """The config is checked on the first items that can be read. The units that most of them give hold for all."""
 
     job: Job
     items: Items
@@ -51,7 +61,7 @@ class Repeated:
             with problems.at("fits", name, "inputs", local):
                 if entry.file is not None:
                     side_tables[local] = SideTable(entry, fields, files)
-        if not isinstance(spec.data.file, str):
+        if not patterns_in(spec.data.file):
             spec = spec.model_copy(
                 update={"data": spec.data.model_copy(update={"file": None, "values": None})}
             )
@@ -97,21 +107,25 @@ class Repeated:
     def bind(self, outer: Mapping[str, Term], problems: Problems) -> dict[str, Term]:
         """Returns each result as later formulas see it, or nothing if the fit has errors."""
         self.job = replace(self.job, outer=outer)
-        for task, outline, trial in self._trials(problems):
+        failures, votes = Problems(problems.document), list[tuple[dict[str, Unit], BoundFit]]()
+        for task, outline, trial in self._trials(failures):
             fit, inputs = bind_item(self.job, task, outline, trial)
             if fit is not None:
-                found = {name: fit.results[name].unit for name in outline.results} | {
-                    n: i.unit for n, i in inputs.items()
-                }
-                self.job = replace(
-                    self.job, results={name: units.unit_name(unit) for name, unit in found.items()}
-                )
-                self.outline, self.means = (
-                    outline,
-                    {name: unit for name, (_, unit) in column_means(fit).items()},
-                )
-                return {name: Term(Symbol(f"{self.job.name}.{name}"), unit) for name, unit in found.items()}
-        return {}
+                own = {name: made.unit for name, made in inputs.items()}
+                votes.append(({name: fit.results[name].unit for name in outline.results} | own, fit))
+            if len(votes) == _VOTERS:
+                break
+        if not votes:
+            problems.found += failures.found
+            return {}
+        found, fit = max(votes, key=lambda vote: sum(_alike(vote[0], other) for other, _ in votes))
+        return self.adopt(fit, found)
+
+    def adopt(self, fit: BoundFit, results: Mapping[str, Unit]) -> dict[str, Term]:
+        """Take one bound item as the pattern of all."""
+        self.job = replace(self.job, results={name: units.unit_name(unit) for name, unit in results.items()})
+        self.outline, self.means = fit.outline, {name: unit for name, (_, unit) in column_means(fit).items()}
+        return {name: Term(Symbol(f"{self.job.name}.{name}"), unit) for name, unit in results.items()}
 
     def check_items(self, progress: Progress) -> Remarks:
         """Read and bind every item, and fit none."""

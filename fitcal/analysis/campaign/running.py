@@ -10,15 +10,18 @@ from typing import Any
 from fitcal.analysis.campaign.cache import Cache
 from fitcal.analysis.campaign.executors import Batch, Placement
 from fitcal.analysis.campaign.items import Item
+from fitcal.analysis.campaign.packing import Packed
 from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.worker import Job, Packed
+from fitcal.analysis.campaign.worker import Job
 from fitcal.analysis.entries import estimate_of, linear_of, sensitivity_record
+from fitcal.analysis.fit_outline import fit_of, split_name
 from fitcal.analysis.fitting import draw_count
 from fitcal.analysis.provenance import versions
 from fitcal.analysis.quantity import Estimate, failed
 from fitcal.analysis.user_models import named_in
 from fitcal.arrays import Array
 from fitcal.errors import FitcalError, error
+from fitcal.inference.bundles import Bundle, find_bundles, unpack
 from fitcal.progress import Progress
 
 # Rough costs of one item, and the length of a batch, in seconds.
@@ -49,7 +52,14 @@ class Done:
 class Campaign:
     plan: Repeated
     cache: Cache
+    bundles: list[Bundle] = field(default_factory=list)
     done: dict[str, Done] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> set[str]:
+        """The budget rows that any item has."""
+        described = (done.about["sensitivities"]["sources"] for done in self.done.values() if not done.error)
+        return {source["label"] for sources in described for source in sources.values()}
 
     def array(self, key: str, name: str) -> Array:
         done, start = self.done[key], 0
@@ -59,13 +69,18 @@ class Campaign:
             start += length
         raise KeyError(name)
 
-    def estimate(self, key: str, result: str, *, drawn: bool = True) -> Estimate:
+    def estimate(self, key: str, result: str) -> Estimate:
+        packed = self.packed_estimate(key, result, drawn=True)
+        return replace(packed, linear=unpack(packed.linear, self.bundles))
+
+    def packed_estimate(self, key: str, result: str, *, drawn: bool) -> Estimate:
+        """With `bundles` in place of their members, for whatever takes all the items together."""
         job, done = self.plan.job, self.done.get(key)
         draws = draw_count(job.settings) if drawn else None
         if done is None or done.error:
             return failed(job.results[result], draws)
-        entry, stored = done.about["quantities"][result], done.about["sensitivities"]
-        linear = linear_of(entry["value"], stored["terms"][result], stored["sources"])
+        entry = done.about["quantities"][result]
+        linear = linear_of(entry["value"], result, done.about["sensitivities"])
         return estimate_of(entry, linear, None if draws is None else self.array(key, f"draws/{result}"))
 
 
@@ -95,19 +110,21 @@ def run_campaign(
     placement: Placement,
     progress: Progress,
 ) -> Campaign:
-    shared = {name: known[name] for name in plan.uses if name in known}
+    shared = {name: known[name] for name in sorted(plan.uses) if name in known}
+    matched = [
+        (name, earlier[fit_of(name)], split_name(name)[2]) for name in sorted(plan.uses - shared.keys())
+    ]
+    # A matched item brings sources of its own, which must be seen to be the same as those of a mean.
+    spared = {label for _, other, _ in matched for label in other.labels}
+    bundles = find_bundles(plan.job.name, [estimate.linear for estimate in shared.values()], spared)
     labels = {source.label for estimate in shared.values() for source in estimate.linear.terms}
     job = replace(
         plan.job,
         models=named_in(plan.job.spec),
-        known=shared,
+        known={name: estimate.packed(bundles) for name, estimate in shared.items()},
         sources={label: sources[label] for label in labels & sources.keys()},
     )
-    matched = [
-        (name, earlier[name.partition(".")[0]], name.partition(".")[2])
-        for name in sorted(plan.uses - shared.keys())
-    ]
-    common, campaign = _fingerprint(job), Campaign(plan, cache)
+    common, campaign = _fingerprint(job), Campaign(plan, cache, bundles)
     reports: dict[str, dict[str, Any]] = {}
     digests: dict[str, str] = {}
     for item in plan.items.found:

@@ -11,122 +11,145 @@ import numpy as np
 
 from fitcal import units
 from fitcal.analysis.campaign import table
+from fitcal.analysis.campaign.item_errors import ItemErrors
+from fitcal.analysis.campaign.items import Item, Items, key_of, rows_by_labels
+from fitcal.analysis.campaign.patterns import natural
 from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.running import Campaign
 from fitcal.analysis.fit_binding import BoundFit, bind_fit
 from fitcal.analysis.fit_outline import Outline, outline_fit
 from fitcal.analysis.fit_scope import COLUMN
 from fitcal.analysis.quantity import Estimate
-from fitcal.arrays import Array
+from fitcal.arrays import Array, Indices
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec
 from fitcal.data import lookup
+from fitcal.errors import did_you_mean, error, quoted
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Expression, Symbol, apply, number, substitute
 from fitcal.formulas.program import Program
 from fitcal.inference.linear import Linear, combine
-from fitcal.inference.pooling import own_part, shared_sources, term_matrix, widths_of
 
 _OWN_U = "u_response"
 
 
 @dataclass
 class SecondLevel:
+    """With `each` it is itself repeated: over `groups`, whose `members` are keys of the items."""
+
     name: str
     spec: FitSpec
     over: Repeated
     names: frozenset[str]
     outer: Mapping[str, Term] = field(default_factory=dict)
     results: Mapping[str, str] = field(default_factory=dict)  # their units
+    groups: Repeated | None = None
+    members: dict[str, list[str]] = field(default_factory=dict)
 
     def _outline(
-        self, keys: list[str], numbers: dict[str, tuple[Array, str]], problems: Problems, *, trial: bool
+        self, name: str, keys: list[str], numbers: dict[str, tuple[Array, str]], problems: Problems
     ) -> Outline | None:
         spec = self.spec
         if spec.noise.sigma is None and spec.noise.radiometer is None:
             spec = spec.model_copy(update={"noise": spec.noise.model_copy(update={"sigma": _OWN_U})})
-        file = table.items_table(self.over, keys, numbers)
-        file.tables[0].columns.append(
-            replace(file.tables[0].columns[-1], title=_OWN_U, cells=np.ones(len(keys)), stated_unit=None)
-        )
-        outline = outline_fit(self.name, ("fits", self.name), spec, file, self.names, problems)
-        if outline is not None and trial:
-            outline.formulas.pop("where", None)  # stand-in values cannot say which rows it keeps
+        file = table.items_table(self.over, keys, numbers | {_OWN_U: (np.ones(len(keys)), "")})
+        file.tables[0].columns[-1] = replace(file.tables[0].columns[-1], stated_unit=None)
+        if (outline := outline_fit(name, ("fits", self.name), spec, file, self.names, problems)) is None:
+            return None
+        for column, request in outline.columns.items():
+            if (found := lookup.find(file, request)) and found[0][1].name in self.over.job.results:
+                outline.uncertain[column] = found[0][1].name
         return outline
 
     def trial(self, problems: Problems) -> Outline | None:
         """The fit on stand-in values, to check its names and units before any item has run."""
         numbers = table.placeholders(self.over)
         numbers |= {f"u_{name}": numbers[name] for name in self.over.job.results}
-        return self._outline([item.key for item in self.over.items.found], numbers, problems, trial=True)
+        keys = [item.key for item in self.over.items.found]
+        if (outline := self._outline(self.name, keys, numbers, problems)) is not None:
+            outline.formulas.pop("where", None)  # stand-in values cannot say which rows it keeps
+        return outline
+
+    def adopt(self, trial: BoundFit, outer: Mapping[str, Term]) -> dict[str, Term]:
+        """Returns each result as later formulas see it."""
+        found = {name: term.unit for name, term in trial.results.items()}
+        self.outer, self.results = outer, {name: units.unit_name(unit) for name, unit in found.items()}
+        if self.spec.each:
+            self.groups = self._grouped()
+            self.groups.adopt(trial, found)
+        return {name: Term(Symbol(f"{self.name}.{name}"), unit) for name, unit in found.items()}
+
+    def _grouped(self) -> Repeated:
+        keys = [item.key for item in self.over.items.found]
+        file, names = table.items_table(self.over, keys, {}), [str(each.column) for each in self.spec.each]
+        offered = lookup.column_names(file, None)
+        for name in (name for name in names if name not in offered):
+            mend = did_you_mean(name, offered, "keys")
+            raise error(f"the items of {self.over.job.name} have no key {quoted(name)} to repeat over", mend)
+        groups = Items(units={n: unit for n, unit in self.over.items.units.items() if n in names})
+        series = [lookup.read(file, lookup.Request(name)) for name in names]
+        for labels, rows in rows_by_labels(series, self.spec.each).items():
+            if all(labels):
+                groups.found.append(
+                    Item(key := key_of(labels), dict(zip(names, labels, strict=True)), file.label)
+                )
+                self.members[key] = [keys[row] for row in rows]
+        groups.found.sort(key=lambda group: natural(group.key))
+        return Repeated(replace(self.over.job, name=self.name, spec=self.spec), groups, {})
 
     def bind(
         self,
-        campaign: Campaign,
-        shared: Mapping[str, Estimate],
+        name: str,
+        keys: list[str],
+        errors: ItemErrors,
         known: Mapping[str, Estimate],
         problems: Problems,
-    ) -> tuple[BoundFit, dict[str, Estimate]]:
-        """The fit, and those of the `shared` quantities that it rests on."""
-        keys, reasons = table.usable(campaign)
-        linears = {
-            r: [campaign.estimate(key, r, drawn=False).linear for key in keys] for r in self.over.job.results
-        }
-        sources = shared_sources(
-            {s for column in linears.values() for s in column[row].terms} for row in range(len(keys))
-        )
-        common = set(sources)
-        own = {result: [own_part(linear, common) for linear in column] for result, column in linears.items()}
-        numbers = table.values_of(campaign, keys)
-        numbers |= {
-            f"u_{r}": (np.array([part.u for part in own[r]]), unit)
-            for r, unit in self.over.job.results.items()
-        }
-        outline = self._outline(keys, numbers, problems, trial=False)
+    ) -> tuple[BoundFit, list[str]]:
+        """The fit to some items, which rests on `errors.basis`, and the keys of those that it uses."""
+        usable = [key for key in keys if key in errors.row_of]
+        if not usable:
+            raise error("none of its items can be used", f"See the warnings of {self.over.job.name}.")
+        places = np.array([errors.row_of[key] for key in usable])
+        numbers = table.values_of(errors.campaign, usable)
+        for result, unit in self.over.job.results.items():
+            numbers[f"u_{result}"] = (np.array([errors.own[result][place].u for place in places]), unit)
+        outline = self._outline(name, usable, numbers, problems)
         fit = None if outline is None else bind_fit(outline, self.outer, problems)
         problems.check()
         assert fit is not None
-        if reasons:
-            fit.remarks.warnings.append(
-                table.left_out_notice("The fit", reasons, len(campaign.done), fit=self.name)
-            )
+        if reasons := {key: errors.left_out[key] for key in keys if key in errors.left_out}:
+            fit.remarks.warnings.append(table.left_out_notice("The fit", reasons, len(keys), fit=name))
         fit.remarks.notes[:] = [note for note in fit.remarks.notes if "the sigma has no unit" not in note]
-        titles = {
-            name: lookup.find(fit.outline.file, request)[0][1].name
-            for name, request in fit.outline.columns.items()
-        }
-        ratios = {
-            name: units.convert(1.0, units.parse_unit(self.over.job.results[title]), fit.column_units[name])
-            for name, title in titles.items()
-            if title in linears
-        }
-        columns = {
-            _OWN_U: _own_u(fit, known, {name: (ratio, own[titles[name]]) for name, ratio in ratios.items()})
-        }
-        basis = {n: e for n, e in shared.items() if e.linear.terms and e.linear.terms.keys() <= common}
-        widths = widths_of(sources, (linear for column in linears.values() for linear in column))
-        directions = term_matrix([e.linear for e in basis.values()], sources, widths)
-        sizes = np.maximum(np.linalg.norm(directions, axis=1), 1e-300)
-        moved: dict[str, Expression] = {}
-        for name, ratio in ratios.items():
-            terms = term_matrix(linears[titles[name]], sources, widths)
-            slopes = (
-                np.linalg.lstsq((directions / sizes[:, None]).T, terms.T, rcond=1e-10)[0] / sizes[:, None]
+        used = [usable[position] for position in fit.rows.positions]
+        return self._with_errors(fit, places[fit.rows.positions], errors, known), used
+
+    def _with_errors(
+        self, fit: BoundFit, places: Indices, errors: ItemErrors, known: Mapping[str, Estimate]
+    ) -> BoundFit:
+        columns, moved, own = {}, {}, {}
+        for name, result in fit.outline.uncertain.items():
+            ratio = units.convert(
+                1.0, units.parse_unit(self.over.job.results[result]), fit.column_units[name]
             )
-            tree: Expression = Symbol(COLUMN + name)
-            for (symbol, estimate), slope in zip(basis.items(), slopes, strict=True):
-                columns[f"{name} by {symbol}"] = ratio * slope[fit.rows.positions]
-                departure = apply(maths.SUBTRACT, Symbol(symbol), number(estimate.value))
-                tree = apply(
-                    maths.ADD, tree, apply(maths.MULTIPLY, Symbol(f"{COLUMN}{name} by {symbol}"), departure)
-                )
-            moved[COLUMN + name] = tree
-        rows = replace(fit.rows, values=fit.rows.values | columns)
+            own[name] = (ratio, [errors.own[result][place] for place in places])
+            parts: list[Expression] = [Symbol(COLUMN + name)]
+            for (symbol, estimate), slope in zip(
+                errors.basis.items(), errors.slopes[result][places].T, strict=True
+            ):
+                if slope.any():
+                    columns[f"{name} by {symbol}"] = ratio * slope
+                    departure = apply(maths.SUBTRACT, Symbol(symbol), number(estimate.value))
+                    parts.append(apply(maths.MULTIPLY, Symbol(f"{COLUMN}{name} by {symbol}"), departure))
+            moved[COLUMN + name] = _sum(parts)
+        rows = replace(fit.rows, values=fit.rows.values | columns | {_OWN_U: _own_u(fit, known, own)})
         response = replace(fit.response, tree=substitute(fit.response.tree, moved))
-        return replace(
-            fit, rows=rows, all_rows=rows, response=response, model=substitute(fit.model, moved)
-        ), basis
+        return replace(fit, rows=rows, all_rows=rows, response=response, model=substitute(fit.model, moved))
+
+
+def _sum(parts: list[Expression]) -> Expression:
+    """By halves, so that the tree stays shallow however many there are."""
+    half = len(parts) // 2
+    return apply(maths.ADD, _sum(parts[:half]), _sum(parts[half:])) if half else parts[0]
 
 
 def _own_u(
@@ -140,7 +163,6 @@ def _own_u(
         (ratio * np.broadcast_to(slopes.get(COLUMN + n, 0.0), count), column)
         for n, (ratio, column) in own.items()
     ]
-    rows = enumerate(fit.rows.positions)
     return np.array(
-        [combine(0.0, [(slope[row], column[at]) for slope, column in parts]).u for row, at in rows]
+        [combine(0.0, [(slope[row], column[row]) for slope, column in parts]).u for row in range(count)]
     )

@@ -14,6 +14,13 @@ from fitcal.errors import listing
 
 # Such an item is no measurement at all, whatever its error bar says.
 UNFIT = ("dead-channel", "level-jump")
+# Every warning that an item can have.
+FLAGS = (
+    *UNFIT, "rows-dropped", "outliers", "correlated-residuals", "poor-chi-square", "short-airmass-range",
+    "peak-outside-scan", "range-dependent", "model-error-unknown", "degenerate-parameters", "spillover-degenerate",
+    "second-minimum", "at-bound", "prior-conflict", "unphysical-value", "not-converged", "fit-failed",
+    "non-finite-draws", "no-value", "item-failed", "items-left-out",
+)  # fmt: skip
 
 
 def usable(campaign: Campaign, without: Collection[str] = UNFIT) -> tuple[list[str], dict[str, str]]:

@@ -1,21 +1,17 @@
 """Fitting one item. It needs no disk and no other item, so it gives the same result in any process."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitcal import units
 from fitcal.analysis import user_models
 from fitcal.analysis.campaign.item_inputs import from_own_columns
 from fitcal.analysis.campaign.items import FILE, RESPONSE, response_column
-from fitcal.analysis.entries import as_shown, quantity_record, sensitivity_record, strict
+from fitcal.analysis.campaign.packing import Packed, pack_outcome
 from fitcal.analysis.files import read_options
 from fitcal.analysis.fit_binding import BoundFit, bind_fit
 from fitcal.analysis.fit_outline import Outline, outline_fit
-from fitcal.analysis.fit_rows import NOTHING_LEFT
 from fitcal.analysis.fitting import draw_count, run_fit
 from fitcal.analysis.inputs import Input, evaluate_group, stated_input
 from fitcal.analysis.quantity import Estimate
@@ -29,7 +25,6 @@ from fitcal.data.reader import read_content
 from fitcal.data.table import TEXT, Column, DataFile
 from fitcal.errors import FitcalError, error
 from fitcal.formulas.compiler import Term
-from fitcal.inference.linear import combine
 from fitcal.progress import silent
 from fitcal.version import __version__
 
@@ -59,29 +54,6 @@ class Task:
     data: DataFile | bytes
     inputs: Mapping[str, ItemInputSpec]
     matched: Mapping[str, Estimate]
-
-
-@dataclass(frozen=True)
-class Packed:
-    """An item's outcome as it travels and is kept: JSON, and arrays laid end to end as `arrays` lists them."""
-
-    text: str
-    numbers: bytes = b""
-
-    @property
-    def about(self) -> dict[str, Any]:
-        return dict(json.loads(self.text))
-
-    @property
-    def is_failure(self) -> bool:
-        return self.text.startswith('{"error"')
-
-    @classmethod
-    def failure(cls, cause: FitcalError | str) -> "Packed":
-        cause = (
-            cause if isinstance(cause, str) else " ".join(problem.sentence for problem in cause.problems[:3])
-        )
-        return cls(json.dumps({"error": cause, "empty": NOTHING_LEFT in cause}))
 
 
 def outline_item(job: Job, task: Task, problems: Problems) -> Outline | None:
@@ -169,54 +141,6 @@ def _run(job: Job, task: Task) -> Packed:
     with problems.at("fits", job.name):
         outcome = run_fit(fit, {**job.known, **task.matched, **own}, settings, silent)
     problems.check()
-    estimates = {
-        name: as_shown(_in_unit(name, (own | outcome.estimates).get(f"{fit.name}.{name}"), unit))
-        for name, unit in job.results.items()
-    }
-    sources |= outcome.sources
-    arrays = {f"draws/{name}": e.draws for name, e in estimates.items() if e.draws is not None}
-    arrays |= {f"view/{name}": array for name, array in outcome.view.items()}
-    about: dict[str, Any] = {
-        "fit": strict(outcome.record),
-        "quantities": {
-            name: quantity_record(e, "item", settings.coverage, sources) for name, e in estimates.items()
-        },
-        "sensitivities": sensitivity_record(estimates),
-        "means": strict(column_means(fit)),
-        "warnings": [asdict(replace(notice, fit=fit.name)) for notice in outcome.remarks.warnings],
-        "notes": [note.replace(fit.name, job.name) for note in outcome.remarks.notes],
-        "arrays": {name: len(array) for name, array in arrays.items()},
-    }
-    return Packed(
-        json.dumps(about), b"".join(np.asarray(array, "<f8").tobytes() for array in arrays.values())
-    )
-
-
-def column_means(fit: BoundFit) -> dict[str, tuple[float, str]]:
-    """Where in elevation or time an item lies, for a later fit to the items."""
-    numeric = {
-        name: values for name in fit.column_units if (values := fit.rows.values[name]).dtype.kind == "f"
-    }
-    return {
-        name: (float(values.mean()), units.unit_name(fit.column_units[name]))
-        for name, values in numeric.items()
-    }
-
-
-def _in_unit(name: str, estimate: Estimate | None, unit: str) -> Estimate:
-    """One file may be in mm and the next in m."""
-    ratio = (
-        None if estimate is None else units.factor(units.parse_unit(estimate.unit), units.parse_unit(unit))
-    )
-    if estimate is None or ratio is None:
-        how = f"no {name}" if estimate is None else f"{name} in {estimate.unit or 'no unit'}"
-        raise error(
-            f"it gives {how}, but other items give it in {unit or 'no unit'}",
-            "Give all files the same columns and units.",
-        )
-    if estimate.unit == unit:
-        return estimate
-    linear = combine(ratio * estimate.value, [(ratio, estimate.linear)])
-    return replace(
-        estimate, unit=unit, linear=linear, draws=None if estimate.draws is None else ratio * estimate.draws
+    return pack_outcome(
+        job.results, fit, replace(outcome, estimates=own | outcome.estimates), settings, sources
     )

@@ -1,0 +1,66 @@
+"""The errors of a campaign's results, parted into what moves with shared quantities and what is each item's own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fitcal.analysis.campaign import table
+from fitcal.analysis.campaign.running import Campaign
+from fitcal.analysis.quantity import Estimate
+from fitcal.arrays import Array, lengths
+from fitcal.inference.bundles import pack
+from fitcal.inference.linear import Linear, Source
+from fitcal.inference.pooling import own_part, shared_sources, term_matrix, widths_of
+
+_ROUNDING = 1e-8  # of an item's shared error
+_REST = Source("the rest", "")
+
+
+class ItemErrors:
+    """For each result, `own` has a `Linear` for each usable item, and `slopes` is (items, `basis`).
+
+    `upstream` is all that the items were given, of which `basis` is the part that several of them have.
+    """
+
+    def __init__(self, campaign: Campaign, upstream: Mapping[str, Estimate]) -> None:
+        self.campaign = campaign
+        keys, self.left_out = table.usable(campaign)
+        self.row_of = {key: row for row, key in enumerate(keys)}
+        linears = {
+            result: [campaign.packed_estimate(key, result, drawn=False).linear for key in keys]
+            for result in campaign.plan.job.results
+        }
+        sources = shared_sources(
+            {source for column in linears.values() for source in column[row].terms}
+            for row in range(len(keys))
+        )
+        common = set(sources)
+        packed = {name: pack(estimate.linear, campaign.bundles) for name, estimate in upstream.items()}
+        self.basis = {
+            n: upstream[n] for n, linear in packed.items() if linear.terms and linear.terms.keys() <= common
+        }
+        widths = widths_of(sources, (linear for column in linears.values() for linear in column))
+        directions = term_matrix([packed[name] for name in self.basis], sources, widths)
+        sizes = np.maximum(lengths(directions), 1e-300)
+        directions /= sizes[:, None]
+        inverse = np.linalg.pinv(directions, rcond=1e-10)
+        self.slopes: dict[str, Array] = {}
+        self.own: dict[str, list[Linear]] = {}
+        for result, column in linears.items():
+            terms = term_matrix(column, sources, widths)
+            moves, least = terms @ inverse, _ROUNDING * lengths(terms)
+            self.slopes[result] = np.where(np.abs(moves) > least[:, None], moves, 0.0) / sizes
+            # An item's own error counts as shared if it is also in a mean that all are given. It is still its own.
+            rest = terms - moves @ directions
+            self.own[result] = [
+                Linear(linear.value, {**own_part(linear, common).terms, _REST: row})
+                if size > small
+                else own_part(linear, common)
+                for linear, row, size, small in zip(column, rest, lengths(rest), least, strict=True)
+            ]
+
+    def own_sources(self, keys: list[str]) -> set[Source]:
+        rows = [self.row_of[key] for key in keys]
+        return {source for column in self.own.values() for row in rows for source in column[row].terms} - {
+            _REST
+        }

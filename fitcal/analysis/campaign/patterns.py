@@ -1,0 +1,83 @@
+"""The files that a pattern such as `tips/{band}_*.csv` names, and the keys in their names."""
+
+import glob
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from fitcal.errors import error, quoted
+
+_PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")
+
+
+def natural(text: str) -> list[tuple[float, str]]:
+    """Sorts Ch2 before Ch10."""
+    parts = re.split(r"([0-9]{1,15})", text)
+    return [(float(part), "") if index % 2 else (math.inf, part) for index, part in enumerate(parts) if part]
+
+
+def patterns_in(file: object) -> list[str]:
+    """There are none if `file` is a table in memory."""
+    listed: list[Any] = file if isinstance(file, list) else [file]
+    return listed if all(isinstance(entry, str) for entry in listed) else []
+
+
+def find_files(patterns: list[str], folder: Path) -> dict[str, tuple[str, dict[str, str]]]:
+    """Each file's stem, or more of its path where stems repeat, and its keys.
+
+    Files are named as the patterns name them, so that provenance holds no path of this machine.
+    """
+    if len({frozenset(_PLACEHOLDER.findall(pattern)) for pattern in patterns}) > 1:
+        raise error("these patterns have different keys", "Give each the same {NAME}s.")
+    named = {name: keys for pattern in patterns for name, keys in _matches(pattern, folder).items()}
+    stems = {name: Path(name).stem for name in sorted(named, key=natural)}
+    counts, names = Counter(stems.values()), list(stems)
+    return {
+        name: (stem if counts[stem] == 1 else "/".join(Path(name).parts[-_depth(name, names) :]), named[name])
+        for name, stem in stems.items()
+    }
+
+
+def _matches(pattern: str, folder: Path) -> dict[str, dict[str, str]]:
+    pattern = pattern.replace("\\", "/")
+    pattern = Path(pattern).expanduser().as_posix() if pattern.startswith("~/") else pattern
+    wild = glob.escape(pattern) if (folder / pattern).is_file() else _PLACEHOLDER.sub("*", pattern)
+    names = (Path(found).as_posix() for found in glob.glob(wild, root_dir=folder, recursive=True))  # noqa: PTH207
+    expression = _expression(pattern)
+    # A link to a file that is gone is kept, to be listed among the failures.
+    named = {
+        name: match.groupdict()
+        for name in names
+        if (match := expression.fullmatch(name)) and not (folder / name).is_dir()
+    }
+    if not named:
+        mend = "Check the pattern; it starts from the config's folder."
+        if (folder / pattern).is_dir():
+            mend = f"That is a folder. For the files in it, write {pattern.rstrip('/')}/*."
+        raise error(f"no file matches {quoted(pattern)} in {folder}", mend)
+    return named
+
+
+def _depth(name: str, names: list[str]) -> int:
+    """How many of a path's last parts differ among the files."""
+    first, last = Path(names[0]).parts, Path(names[-1]).parts
+    common = next((i for i, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), len(first) - 1)
+    return len(Path(name).parts) - common
+
+
+def _expression(pattern: str) -> re.Pattern[str]:
+    """What matches a pattern's keys. With no keys, the glob has said all there is to say."""
+    if not _PLACEHOLDER.search(pattern):
+        return re.compile(".*", re.DOTALL)
+    seen, parts = set(), []
+    for token in re.findall(r"\{[^\W\d]\w*\}|\*\*/|\[[^\]]+\]|.", Path(pattern).as_posix()):
+        if key := _PLACEHOLDER.fullmatch(token):
+            parts.append(f"(?P={key[1]})" if key[1] in seen else f"(?P<{key[1]}>[^/]+?)")
+            seen.add(key[1])
+        else:
+            parts.append(
+                {"**/": "(?:.*/)?", "*": "[^/]*"}.get(token, "[^/]" if token[0] in "?[" else re.escape(token))
+            )
+    return re.compile("".join(parts))

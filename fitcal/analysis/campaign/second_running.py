@@ -1,0 +1,113 @@
+"""Running a fit to the items of a campaign, once or for each group of them."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from fitcal.analysis.campaign.cache import Cache
+from fitcal.analysis.campaign.item_errors import ItemErrors
+from fitcal.analysis.campaign.packing import Packed, pack_outcome
+from fitcal.analysis.campaign.running import Campaign, Done
+from fitcal.analysis.campaign.second_level import SecondLevel
+from fitcal.analysis.fit_binding import BoundFit
+from fitcal.analysis.fitting import FitOutcome, draw_count, run_fit
+from fitcal.analysis.quantity import Estimate, Notice, Remarks, failed
+from fitcal.arrays import Array
+from fitcal.config.loader import Problems
+from fitcal.errors import FitcalError, listing
+from fitcal.inference.linear import Linear, Source
+from fitcal.progress import Progress, silent
+
+_WORTH_A_WARNING = 0.2  # of a variance
+
+
+@dataclass
+class Overlaps:
+    """The items' own errors that each fit to items has taken as its noise, and so hides from later formulas."""
+
+    taken: dict[str, set[Source]] = field(default_factory=dict)  # by the key of that noise
+
+    def check(self, name: str, linear: Linear) -> Iterator[Notice]:
+        """Warn if a quantity has the same errors by two ways, whose correlation could matter."""
+        if not (self.taken and linear.u > 0):
+            return
+        size = {source: math.sqrt(term @ term) for source, term in linear.terms.items()}
+        holders: dict[Source, list[Source]] = {}
+        for noise in size:
+            for source in self.taken.get(noise.key, ()):
+                holders.setdefault(source, []).append(noise)
+        pairs = {pair for fits in holders.values() for pair in itertools.combinations(fits, 2)}
+        covariances = {pair: size[pair[0]] * size[pair[1]] for pair in pairs}
+        for noise in (noise for noise in size if noise.key in self.taken):
+            direct = math.hypot(*(size[source] for source in self.taken[noise.key] & size.keys()))
+            covariances[noise, noise] = size[noise] * direct
+        if 2 * sum(covariances.values()) > _WORTH_A_WARNING * linear.u**2:
+            fits = sorted(
+                {s.key.removesuffix(".noise") for pair, c in covariances.items() if c for s in pair}
+            )
+            message = (
+                f"{name} uses the same items by two ways, one of them through {listing(fits)}. Their noise is taken as "
+                "independent in the two, so its uncertainty may be too large or too small. Use results of one fit, or "
+                "keep the items apart with where."
+            )
+            yield Notice("items-counted-twice", message, quantity=name)
+
+
+@dataclass
+class SecondRun:
+    step: SecondLevel
+    errors: ItemErrors
+    known: Mapping[str, Estimate]
+    overlaps: Overlaps
+
+    def _fit(self, name: str, keys: list[str], progress: Progress) -> tuple[BoundFit, FitOutcome]:
+        job = self.step.over.job
+        fit, used = self.step.bind(name, keys, self.errors, self.known, Problems(job.document))
+        self.overlaps.taken[f"{name}.noise"] = self.errors.own_sources(used)
+        return fit, run_fit(fit, {**self.known, **self.errors.basis}, job.settings, progress)
+
+    def once(self, progress: Progress) -> FitOutcome:
+        """What goes wrong here could not be seen before the items ran, and must not lose them."""
+        step = self.step
+        try:
+            return self._fit(step.name, list(self.errors.campaign.done), progress)[1]
+        except FitcalError as failure:
+            draws = draw_count(step.over.job.settings)
+            return FitOutcome(
+                {f"{step.name}.{result}": failed(unit, draws) for result, unit in step.results.items()},
+                {
+                    "model": step.spec.model,
+                    "rows_used": 0,
+                    "rows_dropped": 0,
+                    "converged": False,
+                    "cause": "failed",
+                },
+                Remarks([Notice("fit-failed", _cause(failure), step.name)]),
+            )
+
+    def for_each_group(self, sources: Mapping[str, Array], cache: Cache, progress: Progress) -> Campaign:
+        """The groups are few and rest on all their items, so they are fitted here, and anew at every run."""
+        step, done = self.step, self.errors.campaign.done
+        assert step.groups is not None
+        campaign, groups = Campaign(step.groups, cache), step.groups.items.found
+        for count, group in enumerate(groups):
+            progress(f"{step.name}: fitting", count, len(groups))
+            name, keys = f"{step.name}[{group.key}]", [key for key in step.members[group.key] if key in done]
+            if not keys:
+                continue
+            try:
+                fit, outcome = self._fit(name, keys, silent)
+                packed = pack_outcome(step.results, fit, outcome, step.over.job.settings, sources)
+            except FitcalError as failure:
+                packed = Packed.failure(_cause(failure))
+            if not (about := packed.about).get("empty"):
+                digest = hashlib.sha256(packed.text.encode() + packed.numbers).hexdigest()
+                cache.put([(digest, packed)])
+                campaign.done[group.key] = Done(group, digest, about)
+        return campaign
+
+
+def _cause(failure: FitcalError) -> str:
+    return " ".join(f"{problem.message}. {problem.mend}" for problem in failure.problems[:3])

@@ -1,0 +1,199 @@
+"""Means of a campaign's items and fits to them, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import codes, command, linear, message, quantities, refusal, row
+
+import fitcal
+from fitcal.config.document import to_yaml
+from fitcal.inference import bundles
+
+
+def groups(values, sigma, **derived):
+    table = {
+        "group": np.repeat(np.arange(len(values)), 2),
+        "reading": np.repeat(values, 2),
+        "s": np.repeat(sigma, 2) * 2**0.5,
+    }
+    fit = {
+        "model": "constant",
+        "each": "group",
+        "data": {"values": table},
+        "response": "reading + offset",
+        "noise": {"sigma": "s"},
+    }
+    return {"inputs": {"offset": "0 +/- 5"}, "fits": {"g": fit}, "derived": derived}
+
+
+def test_weighted_means_differences_and_subsets():
+    values, sigma = np.array([10.0, 10.4, 9.1, 10.2]), np.array([0.2, 0.3, 1.0, 0.1])
+    derived = {
+        "w": "weighted_mean(g.value)",
+        "d": "g[1].value - g[0].value",
+        "late": "mean(2 * g.value, where=group > 1)",
+    }
+    found, weights = quantities(groups(values, sigma, **derived)), sigma**-2
+    assert (found["w"]["value"], found["w"]["u"]) == pytest.approx(
+        (np.average(values, weights=weights), np.hypot(5, weights.sum() ** -0.5))
+    )
+    assert found["w"]["reductions"][0]["chi_square"] == pytest.approx(
+        (weights * (values - found["w"]["value"]) ** 2).sum()
+    )
+    assert (found["d"]["value"], found["d"]["u"]) == pytest.approx((0.4, np.hypot(0.2, 0.3)))
+    assert found["d"]["posterior"]["sd"] == pytest.approx(np.hypot(0.2, 0.3), rel=0.04)
+    assert (found["late"]["value"], found["late"]["u"]) == pytest.approx(
+        (19.3, np.hypot(10, np.hypot(1, 0.1)))
+    )
+
+
+def test_scatter_is_reported_and_can_be_included():
+    values = np.random.default_rng(1).normal(10, 1, 12)
+    result = fitcal.run(
+        groups(
+            values,
+            np.full(12, 0.1),
+            plain="mean(g.value) - offset",
+            full="mean(g.value, scatter=true) - offset",
+        )
+    )
+    found = result.to_dict()["quantities"]
+    assert [warning["quantity"] for warning in result.warnings] == ["plain"]
+    assert "scatter=true" in message(result, "excess-scatter")
+    assert (found["plain"]["u"], found["full"]["u"]) == pytest.approx((0.1 / 12**0.5, stats.sem(values)))
+    assert found["full"]["linear_valid"]
+
+
+def test_a_fit_to_the_items_keeps_shared_errors_whole():
+    x, sigma = np.arange(8.0), np.linspace(0.1, 0.3, 8)
+    values = 3 + 0.5 * x + np.random.default_rng(2).normal(0, sigma)
+    config = groups(values, sigma)
+    config["inputs"]["gain"], config["fits"]["g"]["response"] = "1 +/- 3 %", "reading * gain + offset"
+    config["fits"]["line"] = {
+        "formula": "a + b * group",
+        "data": {"items": "g"},
+        "response": "value",
+        "parameters": {"a": 0, "b": 1},
+    }
+    found = quantities(config)
+    (b, a), covariance = np.polyfit(x, values, 1, w=1 / sigma, cov="unscaled")
+    assert (found["line.a"]["value"], found["line.b"]["value"]) == pytest.approx((a, b))
+    expected = np.sqrt([covariance[1, 1] + 25 + (0.03 * a) ** 2, covariance[0, 0] + (0.03 * b) ** 2])
+    assert [found[f"line.{n}"]["u"] for n in "ab"] == pytest.approx(expected)
+    assert [found[f"line.{n}"]["posterior"]["sd"] for n in "ab"] == pytest.approx(expected, rel=0.03)
+
+
+def test_scatter_in_a_fit_to_the_items():
+    values = np.random.default_rng(3).normal(10, 1, 12)
+    config = groups(values, np.full(12, 0.1))
+    config["fits"]["m"] = {"model": "constant", "data": {"items": "g"}, "response": "value"}
+    assert "scatter: true" in message(fitcal.run(config, method="linear"), "poor-chi-square")
+    entry = linear(config, overrides={"m.noise.scatter": True})["m.value"]
+    assert row(entry, "m.noise")["contribution"] == pytest.approx(stats.sem(values))
+
+
+def antennas(days=8):
+    """Three antennas drift at 0.5, 1 and 1.5 a day, and are read with a shared gain."""
+    antenna, day = np.repeat(["a", "b", "c"], days), np.tile(np.arange(days), 3)
+    reading = 10 + np.repeat([0.5, 1.0, 1.5], days) * day + np.random.default_rng(4).normal(0, 0.2, 3 * days)
+    values = {"antenna": antenna.tolist(), "day": day.tolist(), "reading": reading.tolist()}
+    item = {"model": "constant", "each": ["antenna", "day"], "data": {"values": values}}
+    item |= {"response": "reading * gain", "noise": {"sigma": 0.2}}
+    line = {"formula": "a + b * day", "each": "antenna", "data": {"items": "g"}, "response": "value"}
+    fits = {"g": item, "line": line | {"parameters": {"a": 0, "b": 1}}}
+    return {"inputs": {"gain": "1 +/- 3 %"}, "fits": fits}, reading.reshape(3, days)
+
+
+def test_a_fit_to_the_items_of_each_antenna(tmp_path):
+    config, readings = antennas()
+    config["derived"] = {"ratio": "line[c].b / line[a].b", "rate": "mean(line.b)"}
+    config["fits"]["all"] = {"model": "constant", "data": {"items": "line"}, "response": "a"}
+    result = fitcal.run(config, out=tmp_path, plots=False)
+    found = result.to_dict()["quantities"]
+    fits = [np.polyfit(np.arange(8), y, 1, w=np.full(8, 5.0), cov="unscaled") for y in readings]
+    (slopes, levels), (u, u_level) = np.transpose([fit[0] for fit in fits]), np.sqrt(np.diag(fits[0][1]))
+    ratio = slopes[2] / slopes[0]
+    expected = {
+        f"line[{key}].b": (b, np.hypot(u, 0.03 * b)) for key, b in zip("abc", slopes, strict=True)
+    } | {
+        "ratio": (ratio, ratio * np.hypot(u / slopes[0], u / slopes[2])),
+        "rate": (slopes.mean(), np.hypot(u / 3**0.5, 0.03 * slopes.mean())),
+        "all.value": (levels.mean(), np.hypot(u_level / 3**0.5, 0.03 * levels.mean())),
+    }
+    for name, (value, uncertainty) in expected.items():
+        assert (found[name]["value"], found[name]["u"]) == pytest.approx((value, uncertainty)), name
+        assert found[name]["posterior"]["sd"] == pytest.approx(uncertainty, rel=0.05), name
+    assert np.array_equal(fitcal.load(tmp_path).draws["line[b].b"], result.draws["line[b].b"])
+    assert [row["key"] for row in result.item_table() if row["fit"] == "line"] == ["a", "b", "c"]
+    assert "items-counted-twice" not in codes(result)
+
+
+def test_a_group_that_cannot_be_fitted_stops_no_other(tmp_path):
+    config, _ = antennas()
+    config["fits"]["line"]["data"]["where"] = 'antenna == "a" or antenna == "b" and day == 0'
+    (tmp_path / "a.yaml").write_text(to_yaml(config))
+    status, printed, _ = command("run", tmp_path / "a.yaml", "--method", "linear", "--no-plots")
+    assert status == 1
+    assert "line: 2 items, 1 failed" in printed
+    assert "1 row is too few" in printed
+    assert "Did you mean 'antenna'?" in refusal(config, overrides={"line.each": "antena"})
+
+
+@pytest.mark.parametrize(
+    ("formula", "warned"),
+    [
+        ('line[a].a + 3.5 * line[a].b - mean(g.value, where=antenna == "a")', True),
+        ("line[a].b - again.b", True),
+        ('line[a].a - mean(g.value, where=antenna == "b")', False),
+        ("line[b].b - again.b", False),
+    ],
+)
+def test_the_same_items_by_two_ways_are_warned_of(formula, warned):
+    config, _ = antennas()
+    config["fits"]["again"] = config["fits"]["line"] | {
+        "each": [],
+        "data": {"items": "g", "where": 'antenna == "a"'},
+    }
+    result = fitcal.run(config | {"derived": {"x": formula}}, method="linear")
+    assert ("items-counted-twice" in codes(result)) == warned
+
+
+def test_a_fit_to_items_that_are_matched_with_hundreds_of_others():
+    days = 400
+    config, readings = antennas(days)
+    zero = {"model": "constant", "each": "day", "noise": {"sigma": 0.5}}
+    config["fits"]["zero"] = zero | {"data": {"values": {"day": np.arange(days), "reading": np.zeros(days)}}}
+    config["fits"]["g"]["response"] = "reading - zero.value"
+    found = linear(config | {"derived": {"d": "line[c].b - line[a].b"}})
+    per_unit = 1 / np.sqrt(days * np.arange(days).var())
+    assert found["line[a].b"]["value"] == pytest.approx(np.polyfit(np.arange(days), readings[0], 1)[0])
+    assert (found["line[a].b"]["u"], found["d"]["u"]) == pytest.approx(per_unit * np.hypot(0.2, [0.5, 0.2]))
+
+
+def test_a_mean_of_many_items_given_to_each_item(tmp_path, monkeypatch):
+    count, sigma = 40, np.linspace(0.1, 0.4, 40)
+    derived = {"m": "mean(g.value)", "w": "weighted_mean(g.value)", "back": "mean(h.value) + m - 2 * w"}
+    config = groups(np.random.default_rng(5).normal(10, sigma), sigma, **derived)
+    config["fits"]["h"] = config["fits"]["g"] | {"response": "reading - m + 2 * w"}
+    config["fits"]["level"] = {"model": "constant", "data": {"items": "h"}, "response": "value"}
+    result = fitcal.run(config, method="linear", out=tmp_path, plots=False)
+    found = result.to_dict()["quantities"]
+    assert found["back"]["u"] == pytest.approx(np.linalg.norm(sigma) / count)
+    assert (tmp_path / "sensitivities.json").read_text().count('"g[7].noise"') < count / 4
+    monkeypatch.setattr(bundles, "_FEWEST_MEMBERS", 1000)
+    twin = fitcal.run(config, method="linear")
+    for name, entry in twin.to_dict()["quantities"].items():
+        assert (found[name]["value"], found[name]["u"]) == pytest.approx((entry["value"], entry["u"])), name
+    pair = ("h[3].value", "g[0].value")
+    assert fitcal.load(tmp_path).correlation(*pair) == pytest.approx(twin.correlation(*pair), rel=1e-9)
+
+
+def test_an_items_own_error_stays_though_it_is_in_a_mean_that_all_are_given():
+    config = groups(np.random.default_rng(6).normal(10, 1, 40), np.ones(40), m="mean(g.value)")
+    config["fits"]["h"] = config["fits"]["g"] | {
+        "response": "g.value - m + 0 * reading",
+        "noise": {"sigma": 1e-3},
+    }
+    line = {"formula": "a + b * group", "response": "value", "parameters": {"a": 0, "b": 1}}
+    config["fits"]["line"] = line | {"data": {"items": "h"}}
+    assert linear(config)["line.b"]["u"] == pytest.approx(1 / np.sqrt(40 * np.arange(40).var()), rel=0.02)
