@@ -57,7 +57,7 @@ def run(
     document = open_config(config, overrides, method=method, draws=draws, seed=seed, coverage=coverage)
     with tuned():
         progress("reading the config and the data", 0, 0)
-        plan = make_plan(document)
+        plan = make_plan(document, None if out is None else Path(out))
 
         def evaluate(cache: Cache | None = None) -> Record:
             return make_record(plan, Evaluator(plan, progress, placement, cache).run(), item_plots=item_plots)

@@ -214,6 +214,11 @@ def test_files_in_different_units_are_brought_to_one(tmp_path):
         ({"tip.data.file": "tips"}, "write tips/*"),
         ({"tip.response": "t_sys * scale / mean(t_sys * scale) * 50 K"}, "Move scale outside"),
         ({"fits.two": LEVEL | {"response": "t_rx / mean(t_rx)"}}, "would lose the errors of t_rx"),
+        ({"tip.inputs": {"tau": "0.1 +/- 0.01"}}, "add tau: tau under given"),
+        (
+            {"fits.two": LEVEL | {"response": "t_rx / x"}, "derived.x": "two.value"},
+            "a cycle: two -> x -> two",
+        ),
         ({"tip.each": None}, "Add each: file"),
         ({"fits.two": {"model": "gain_curve", "data": {"items": "tip"}}}, "no column 'gain'"),
     ],
@@ -259,6 +264,13 @@ def test_a_rerun_sees_a_change_in_either_of_two_files_of_one_name(tmp_path):
     data = result.to_dict()["provenance"]["data"]
     assert [file["file"] for file in data] == ["a.csv", "a.csv"]
     assert data[0]["sha256"] != data[1]["sha256"]
+
+
+def test_earlier_results_are_not_taken_for_data(tmp_path):
+    config, options = season(tmp_path, 2), {"out": tmp_path / "tips/out", "plots": False, "method": "linear"}
+    for _ in range(2):
+        result = fitcal.run(config, overrides={"tip.data.file": "tips/**/*.csv"}, **options)
+        assert list(result.item_table()["key"]) == ["day0", "day1"]
 
 
 def test_a_table_that_grows_has_only_its_new_and_changed_items_fitted(tmp_path, fitted):
@@ -418,7 +430,7 @@ def test_the_season_example_is_what_its_script_writes_and_finds_its_truth(tmp_pa
     assert all(
         path.read_text() == (CONFIGS / "season" / path.relative_to(tmp_path)).read_text() for path in written
     )
-    rate = linear(CONFIGS / "season/analysis.yaml")["ageing.rate"]
+    rate = linear(CONFIGS / "season/analysis.yaml")["rate"]
     assert rate["value"] == pytest.approx(simulate_season.AGEING, abs=3 * rate["u"])
 
 

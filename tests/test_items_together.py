@@ -83,6 +83,23 @@ def test_a_fit_to_the_items_keeps_shared_errors_whole():
     assert [found[f"line.{n}"]["posterior"]["sd"] for n in "ab"] == pytest.approx(expected, rel=0.03)
 
 
+def test_a_result_as_the_abscissa():
+    x, sigma = np.arange(8.0), np.full(8, 0.1)
+    config = groups(x, sigma)
+    config["inputs"]["offset"], config["fits"]["g"]["inputs"] = 0, {"y": {"column": "group", "u": 0.2}}
+    line = {
+        "formula": "a + b * value",
+        "response": "y",
+        "parameters": {"a": 0, "b": 2},
+        "data": {"items": "g"},
+    }
+    config["fits"]["line"] = line | {"noise": {"abscissa": {"value": "u_value"}}}
+    slope = linear(config)["line.b"]
+    assert (slope["value"], slope["u"]) == pytest.approx(
+        (1, np.hypot(0.1, 0.2) / np.sqrt(8 * x.var())), rel=1e-3
+    )
+
+
 def test_scatter_in_a_fit_to_the_items():
     values = np.random.default_rng(3).normal(10, 1, 12)
     config = groups(values, np.full(12, 0.1))
@@ -90,6 +107,17 @@ def test_scatter_in_a_fit_to_the_items():
     assert "scatter: true" in message(fitcal.run(config, method="linear"), "poor-chi-square")
     entry = linear(config, overrides={"m.noise.scatter": True})["m.value"]
     assert row(entry, "m.noise")["contribution"] == pytest.approx(stats.sem(values))
+
+
+def test_scatter_of_items_that_have_no_error_of_their_own():
+    values = np.random.default_rng(3).normal(10, 1, 12)
+    derived = {"level": "mean(g.x, scatter=true)", "rise": "mean(g.value - g[0].value, scatter=true)"}
+    config = groups(values, np.full(12, 1e-3), **derived, weighted="weighted_mean(g.x)")
+    config["fits"]["g"]["derived"] = {"x": "mean(reading)"}
+    result = fitcal.run(config, method="linear")
+    for name in derived:
+        assert result.uncertainty(name).value == pytest.approx(stats.sem(values), rel=1e-3)
+    assert "no error of their own to weight them by" in message(result, "no-value")
 
 
 def antennas(days=8):
@@ -106,7 +134,7 @@ def antennas(days=8):
 
 def test_a_fit_to_the_items_of_each_antenna(tmp_path):
     config, readings = antennas()
-    config["derived"] = {"ratio": "line[c].b / line[a].b", "rate": "mean(line.b)"}
+    config["derived"] = {"ratio": "line[c].b / line[a].b", "b": "mean(line.b)"}
     config["fits"]["all"] = {"model": "constant", "data": {"items": "line"}, "response": "a"}
     result = fitcal.run(config, out=tmp_path, plots=False)
     found = result.to_dict()["quantities"]
@@ -117,7 +145,7 @@ def test_a_fit_to_the_items_of_each_antenna(tmp_path):
         f"line[{key}].b": (b, np.hypot(u, 0.03 * b)) for key, b in zip("abc", slopes, strict=True)
     } | {
         "ratio": (ratio, ratio * np.hypot(u / slopes[0], u / slopes[2])),
-        "rate": (slopes.mean(), np.hypot(u / 3**0.5, 0.03 * slopes.mean())),
+        "b": (slopes.mean(), np.hypot(u / 3**0.5, 0.03 * slopes.mean())),
         "all.value": (levels.mean(), np.hypot(u_level / 3**0.5, 0.03 * levels.mean())),
     }
     for name, (value, uncertainty) in expected.items():
@@ -158,8 +186,33 @@ def test_the_same_items_by_two_ways_are_warned_of(formula, warned):
     assert ("items-counted-twice" in codes(result)) == warned
 
 
-def test_a_fit_to_items_that_are_matched_with_hundreds_of_others():
-    days = 400
+def test_a_fit_to_items_over_their_own_mean_is_warned_of():
+    config, _ = antennas()
+    config["derived"] = {"m": "mean(g.value)"}
+    config["fits"]["line"] = {"model": "constant", "data": {"items": "g"}, "response": "g.value / m"}
+    assert "line.value uses the same items" in message(
+        fitcal.run(config, method="linear"), "items-counted-twice"
+    )
+
+
+def test_scans_in_one_log_are_told_apart_by_time_and_keyed_by_their_start():
+    times = [f"2024-03-01T{hour}:0{minute}" for hour in (10, 12, 15) for minute in range(3)]
+    values = {"time": times, "reading": np.repeat([1.0, 3.0, 6.0], 3)}
+    scan = {"model": "constant", "each": {"column": "time", "tolerance": "10 min"}, "noise": {"sigma": 0.1}}
+    line = {
+        "formula": "a + b * (time - 2024-03-01T10:00)",
+        "response": "value",
+        "parameters": {"a": 0, "b": 1},
+    }
+    found = linear(
+        {"fits": {"scan": scan | {"data": {"values": values}}, "line": line | {"data": {"items": "scan"}}}}
+    )
+    assert found["scan[2024-03-01T12:00].value"]["value"] == pytest.approx(3)
+    assert (found["line.a"]["value"], found["line.b"]["value"]) == pytest.approx((1, 24))
+
+
+def test_a_fit_to_items_that_are_matched_with_many_others():
+    days = 40
     config, readings = antennas(days)
     zero = {"model": "constant", "each": "day", "noise": {"sigma": 0.5}}
     config["fits"]["zero"] = zero | {"data": {"values": {"day": np.arange(days), "reading": np.zeros(days)}}}

@@ -21,8 +21,9 @@ fits:
     response: diode.t_cal * p_over_dp             # the diode of the same antenna and band
     given: {t_atm: t_air - below_air, t_cmb: 2.7 K}
   ageing:                           # a fit to the items' results
-    formula: t_start + rate * (date - 60373 d)
-    data: {items: tip, where: antenna == "ca01" and band == "6cm"}
+    formula: t_start + rate * (date - 2024-03-04)
+    each: antenna
+    data: {items: tip, where: band == "6cm"}
     response: t_rx
     parameters: {t_start: 40, rate: 0}
 
@@ -31,4 +32,5 @@ derived:                            # t_rx here includes the antenna's own groun
   t_rx_3cm: mean(tip.t_rx, where=band == "3cm", scatter=true)
   t_rx_ratio: t_rx_3cm / t_rx_6cm
   tau_first_day: weighted_mean(tip.tau, where=band == "3cm" and date == "2024-03-04")
+  rate: mean(ageing.rate)
   change: tip[ca01_6cm_2024-03-25].t_rx - tip[ca01_6cm_2024-03-04].t_rx

@@ -144,7 +144,7 @@ class Evaluator:
         after_fit = any(self.found.kinds.get(source.key) != "input" for source in sources)
         estimate, notices = formula.outcome(name, known, self.draws, after_fit=after_fit)
         self.found.add({name: estimate}, "derived")
-        self.found.remarks.warnings += [*notices, *self.overlaps.check(name, estimate.linear)]
+        self.found.remarks.warnings += [*notices, *self.overlaps.check({name: estimate})]
 
     def _fit(self, fit: BoundFit, known: Mapping[str, Estimate]) -> None:
         self._add_fit(fit.name, run_fit(fit, known, self.settings, self.progress))
@@ -156,6 +156,7 @@ class Evaluator:
         found.sources |= outcome.sources
         found.views |= {f"{name}/{key}": array for key, array in outcome.view.items()}
         found.remarks.extend(outcome.remarks)
+        found.remarks.warnings += self.overlaps.check(outcome.estimates, name)
 
     def _second_level(self, step: SecondLevel, known: Mapping[str, Estimate]) -> None:
         found, over = self.found, step.over.job.name

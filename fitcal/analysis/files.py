@@ -26,10 +26,10 @@ def path_of(file: str, folder: Path) -> Path:
 
 
 class Files:
-    """The files of one run, each read once."""
+    """The files of one run, each read once. `out` is the folder for its results."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, out: Path | None = None) -> None:
+        self.folder, self.out = folder, out
         self.hashes: dict[str, str] = {}  # by the path as the config writes it
         self.simulated = False
         self._opened: dict[tuple[str, ReadOptions], DataFile] = {}

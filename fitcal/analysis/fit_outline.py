@@ -225,6 +225,8 @@ class _Tracer:
         if name in self.present:
             return self.known[name]
         request = request_for(name, self.spec)
+        if (over := self.spec.data.items) and name.startswith(f"{over}."):
+            request = replace(request, source=name.removeprefix(f"{over}."))
         if lookup.find(self.file, request, exact=True):
             return request
         if name in self.outer or name in self.spec.given or name in self.outline.parameters or "." in name:

@@ -82,11 +82,11 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 def state_of(folder: Path) -> str:
     """Changes if any of the results is replaced, edited or removed."""
-    files = ((name, (folder / name).stat()) for name in sorted(_owned(folder)))
+    files = ((name, (folder / name).stat()) for name in sorted(owned(folder)))
     return hashlib.sha256(repr([(name, s.st_size, s.st_mtime_ns) for name, s in files]).encode()).hexdigest()
 
 
-def _owned(folder: Path) -> set[str]:
+def owned(folder: Path) -> set[str]:
     if not (folder / MANIFEST).is_file():
         return set()
     names = (folder / MANIFEST).read_text(encoding="utf-8", errors="replace").split("\n")
@@ -101,7 +101,7 @@ def _refuse_foreign(folder: Path, names: set[str]) -> None:
         (folder / name).is_file() for name in (RESULT, "sensitivities.json")
     ):
         return
-    if foreign := sorted(name for name in names - _owned(folder) if (folder / name).exists()):
+    if foreign := sorted(name for name in names - owned(folder) if (folder / name).exists()):
         message = f"{folder} holds {listing(foreign)}, which fitcal did not write and will not overwrite"
         raise error(message, "Choose another folder with --out.")
 
@@ -122,13 +122,13 @@ def _back_up(folder: Path, previous: Path) -> None:
     building = previous.with_name("building")
     shutil.rmtree(building, ignore_errors=True)
     building.mkdir()
-    for name in _owned(folder):
+    for name in owned(folder):
         _duplicate(folder / name, building / name)
     building.rename(previous)
 
 
 def _install(source: Path, folder: Path) -> None:
-    new, old = {path.name for path in source.iterdir()}, _owned(folder)
+    new, old = {path.name for path in source.iterdir()}, owned(folder)
     (folder / RESULT).unlink(missing_ok=True)
     for name in old - new:
         (folder / name).unlink(missing_ok=True)

@@ -1,9 +1,9 @@
 """Making a plan from a config: what each entry uses, in what order they run, and whether their units agree."""
 
-import graphlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeGuard
 
 from fitcal.analysis.campaign import reductions
@@ -12,6 +12,7 @@ from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.analysis.files import Files
 from fitcal.analysis.fit_binding import bind_fit, idle_inputs
 from fitcal.analysis.fit_outline import Outline, fit_of, outline_fit, split_name
+from fitcal.analysis.ordering import leads_to, running_order
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.plan_inputs import build_inputs
 from fitcal.analysis.quantity import PHYSICAL, Formula
@@ -26,10 +27,10 @@ from fitcal.formulas.parser import Call, Name, Number, Syntax, call, parse, rewr
 from fitcal.models.base import ANYTHING
 
 
-def make_plan(document: Document) -> Plan:
+def make_plan(document: Document, out: Path | None = None) -> Plan:
     """Raises one error that lists everything wrong with the config and its data."""
     problems = Problems(document)
-    planner = _Planner(Plan(load_config(document, problems), Files(document.folder)), problems)
+    planner = _Planner(Plan(load_config(document, problems), Files(document.folder, out)), problems)
     planner.build()
     problems.check()
     return planner.plan
@@ -42,6 +43,7 @@ class _Planner:
         self.names = {*config.inputs, *config.fits, *config.derived, *config.broken, *MODEL_ERRORS}
         self.outlines: dict[str, Outline] = {}
         self.repeated: dict[str, Repeated] = {}
+        self.later: dict[str, set[str]] = {}  # for a fit to items, the entries that it names and that use it
         self.formulas: dict[str, Syntax] = {}
         self.scope: dict[str, Term] = {}  # for a repeated fit, FIT.NAME stands for any one item's
 
@@ -139,38 +141,26 @@ class _Planner:
 
     def order(self) -> list[str]:
         """As in the file, except that a quantity comes after all that it uses."""
-        entries = [
-            name
-            for section in self.config.document.data.values()
-            if isinstance(section, dict)
-            for name in section
-        ]
+        sections = (section for section in self.config.document.data.values() if isinstance(section, dict))
+        uses = self.plan.uses
         graph = {
-            n: sorted({fit_of(u) for u in self.plan.uses[n]} & self.plan.uses.keys())
-            for n in entries
-            if n in self.plan.uses
+            n: sorted({fit_of(u) for u in uses[n]} & uses.keys()) for s in sections for n in s if n in uses
         }
-        while True:
-            try:
-                graphlib.TopologicalSorter(graph).prepare()
-                break
-            except graphlib.CycleError as failure:
-                cycle = failure.args[1][::-1]
-                mend = "Break the circle: one of them must not use the next."
-                self.problems.add((self.section(cycle[0]), cycle[0]), f"a cycle: {' -> '.join(cycle)}", mend)
-                graph = {
-                    name: [u for u in uses if u not in cycle]
-                    for name, uses in graph.items()
-                    if name not in cycle
+        # A word in a fit to items may yet prove to be a column or a parameter, and then closes no circle.
+        for name, spec in self.config.fits.items():
+            if spec.data.items is not None and name in graph:
+                self.later[name] = {
+                    u for u in graph[name] if u != spec.data.items and leads_to(graph, u, name)
                 }
-        ordered: dict[str, None] = {}
-        stack = list(reversed(graph))
-        while stack:
-            waiting = [name for name in graph[stack[-1]] if name not in ordered]
-            stack += waiting
-            if not waiting:
-                ordered[stack.pop()] = None
-        return list(ordered)
+                graph[name] = [u for u in graph[name] if u not in self.later[name]]
+        ordered, cycles = running_order(graph)
+        for cycle in cycles:
+            self.refuse_cycle(cycle)
+        return ordered
+
+    def refuse_cycle(self, cycle: list[str]) -> None:
+        mend = "Break the circle: one of them must not use the next."
+        self.problems.add((self.section(cycle[0]), cycle[0]), f"a cycle: {' -> '.join(cycle)}", mend)
 
     def wrong_results(self, name: str) -> Iterator[Problem]:
         """Each `FIT.NAME` or `FIT[KEY].NAME` that an entry uses, and that the fit does not give."""
@@ -220,6 +210,8 @@ class _Planner:
             if (outline := second.trial(self.problems)) is None:
                 return
             self.outlines[name], plan.uses[name] = outline, outline.outer
+            for other in sorted(self.later[name] & {fit_of(used) for used in outline.outer}):
+                self.refuse_cycle([name, other, name])
         if wrong := list(self.wrong_results(name)):
             raise FitcalError(wrong)
         if any(self.term(used) is None for used in plan.uses[name]):

@@ -177,4 +177,4 @@ def non_finite(
 
 
 def with_unit(value: float, unit: str, digits: int = 4) -> str:
-    return f"{value:.{digits}g} {unit}".rstrip()
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 5)}g} {unit}".rstrip()

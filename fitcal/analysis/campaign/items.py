@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fitcal import limits, units
+from fitcal import dates, limits, units
 from fitcal.analysis.campaign.patterns import find_files, natural, patterns_in
 from fitcal.analysis.files import Files, read_options
 from fitcal.analysis.fit_outline import request_for
@@ -94,7 +94,7 @@ def key_of(labels: Iterable[str]) -> str:
 
 
 def _files(patterns: list[str], files: Files) -> Iterator[Item]:
-    for name, (stem, fields) in find_files(patterns, files.folder).items():
+    for name, (stem, fields) in find_files(patterns, files.folder, files.out).items():
         item = Item("", {FILE: stem, **fields}, str(path := files.folder / name))
         try:
             content = read_bytes(path, limits.DATA_BYTES)
@@ -213,6 +213,8 @@ def _labels(series: lookup.Series, each: EachSpec) -> list[str]:
         np.split(order, np.flatnonzero(np.diff(values[order]) > tolerance) + 1) if order.size else ()
     ):
         label = f"{round(float(np.median(values[cluster])), places):.12g}"
+        if series.written is not None and dates.looks_like_date(first := series.written[cluster[0]]):
+            label = first
         for row in cluster:
             labels[row] = label
     return labels

@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from fitcal.analysis.folder import owned
 from fitcal.errors import error, quoted
 
 _PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")
@@ -24,14 +25,15 @@ def patterns_in(file: object) -> list[str]:
     return listed if all(isinstance(entry, str) for entry in listed) else []
 
 
-def find_files(patterns: list[str], folder: Path) -> dict[str, tuple[str, dict[str, str]]]:
+def find_files(patterns: list[str], folder: Path, out: Path | None) -> dict[str, tuple[str, dict[str, str]]]:
     """Each file's stem, or more of its path where stems repeat, and its keys.
 
-    Files are named as the patterns name them, so that provenance holds no path of this machine.
+    Files are named as the patterns name them, so that provenance holds no path of this machine. What an earlier run
+    wrote into `out` is no data.
     """
     if len({frozenset(_PLACEHOLDER.findall(pattern)) for pattern in patterns}) > 1:
         raise error("these patterns have different keys", "Give each the same {NAME}s.")
-    named = {name: keys for pattern in patterns for name, keys in _matches(pattern, folder).items()}
+    named = {name: keys for pattern in patterns for name, keys in _matches(pattern, folder, out).items()}
     stems = {name: Path(name).stem for name in sorted(named, key=natural)}
     counts, names = Counter(stems.values()), list(stems)
     return {
@@ -40,17 +42,22 @@ def find_files(patterns: list[str], folder: Path) -> dict[str, tuple[str, dict[s
     }
 
 
-def _matches(pattern: str, folder: Path) -> dict[str, dict[str, str]]:
+def _matches(pattern: str, folder: Path, out: Path | None) -> dict[str, dict[str, str]]:
     pattern = pattern.replace("\\", "/")
     pattern = Path(pattern).expanduser().as_posix() if pattern.startswith("~/") else pattern
     wild = glob.escape(pattern) if (folder / pattern).is_file() else _PLACEHOLDER.sub("*", pattern)
     names = (Path(found).as_posix() for found in glob.glob(wild, root_dir=folder, recursive=True))  # noqa: PTH207
     expression = _expression(pattern)
+    written = set() if out is None else owned(out)
+
+    def is_data(path: Path) -> bool:
+        return not (path.is_dir() or (out and path.name in written and path.parent.samefile(out)))
+
     # A link to a file that is gone is kept, to be listed among the failures.
     named = {
         name: match.groupdict()
         for name in names
-        if (match := expression.fullmatch(name)) and not (folder / name).is_dir()
+        if (match := expression.fullmatch(name)) and is_data(folder / name)
     }
     if not named:
         mend = "Check the pattern; it starts from the config's folder."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -202,14 +202,15 @@ class Reducer:
                 "no-value", f"{reduction.owner} has no item to average. Check where= and the items' warnings."
             )
             return failed(self.unit, draws), record
-        pool, extra = Pool.of(list(chosen.values())), 0.0
-        if len(chosen) > 1 and pool.variance.all():
-            extra = self.test_scatter(pool, record)
-        elif reduction.weighted and len(chosen) > 1:
-            raise error("some items have no error of their own to weight them by", "Use mean().")
-        weights = (
-            1 / (pool.variance + extra**2) if reduction.weighted and len(chosen) > 1 else np.ones(len(chosen))
-        )
+        pool = Pool.of(list(chosen.values()))
+        extra = self.test_scatter(pool, record) if len(chosen) > 1 else 0.0
+        weights = np.ones(len(chosen))
+        if reduction.weighted and len(chosen) > 1:
+            if not (pool.variance + extra**2).all():
+                message = f"Some items in {reduction.owner} have no error of their own to weight them by. Use mean()."
+                self.warn("no-value", message)
+                return failed(self.unit, draws), record
+            weights /= pool.variance + extra**2
         weights /= weights.sum()
         parts = list(zip(weights.tolist(), chosen.values(), strict=True))
         drawn = None
@@ -231,15 +232,20 @@ class Reducer:
 
     def test_scatter(self, pool: Pool, record: dict[str, Any]) -> float:
         """Returns the scatter to include."""
+        span, has_errors = float(np.ptp(pool.values)), pool.variance.any()
+        if not pool.variance.all():
+            if not span:
+                return 0.0
+            pool = replace(pool, variance=np.maximum(pool.variance, (1e-6 * span) ** 2))
         dof, chi_square = len(pool.values) - 1, pool.chi_square(0.0)
-        extra = excess_scatter(pool.chi_square, dof, float(np.ptp(pool.values)))
+        extra = excess_scatter(pool.chi_square, dof, span)
         record |= {
-            "chi_square": chi_square,
+            "chi_square": chi_square if has_errors else None,
             "dof": dof,
             "scatter": extra,
             "scatter_included": self.reduction.scatter,
         }
-        if special.chdtrc(dof, chi_square) < FALSE_ALARM and not self.reduction.scatter:
+        if has_errors and special.chdtrc(dof, chi_square) < FALSE_ALARM and not self.reduction.scatter:
             self.warn(
                 "excess-scatter",
                 f"The items in {self.reduction.owner} scatter {math.sqrt(chi_square / dof):.3g} times more than their "

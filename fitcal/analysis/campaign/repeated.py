@@ -103,6 +103,11 @@ class Repeated:
 
     def trace(self, problems: Problems) -> None:
         self.outline = next((outline for _, outline, _ in self._trials(problems)), None)
+        if self.outline is None:
+            return
+        for name in sorted(self.job.spec.inputs.keys() & self.outline.results):
+            mend = f"To give it to the model, add {name}: {name} under given. Otherwise rename it."
+            problems.add(("fits", self.job.name, "inputs", name), f"{name} is a result of this fit too", mend)
 
     def bind(self, outer: Mapping[str, Term], problems: Problems) -> dict[str, Term]:
         """Returns each result as later formulas see it, or nothing if the fit has errors."""

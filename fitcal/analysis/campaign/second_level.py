@@ -141,7 +141,13 @@ class SecondLevel:
                     departure = apply(maths.SUBTRACT, Symbol(symbol), number(estimate.value))
                     parts.append(apply(maths.MULTIPLY, Symbol(f"{COLUMN}{name} by {symbol}"), departure))
             moved[COLUMN + name] = _sum(parts)
-        rows = replace(fit.rows, values=fit.rows.values | columns | {_OWN_U: _own_u(fit, known, own)})
+        columns[_OWN_U] = _own_u(fit, known, own)
+        if COLUMN + _OWN_U in fit.noise.sigma.symbols and not columns[_OWN_U].any():
+            raise error(
+                "the items have no errors of their own in this response",
+                "Use one of their results in it, or state noise: {sigma: ...}.",
+            )
+        rows = replace(fit.rows, values=fit.rows.values | columns)
         response = replace(fit.response, tree=substitute(fit.response.tree, moved))
         return replace(fit, rows=rows, all_rows=rows, response=response, model=substitute(fit.model, moved))
 

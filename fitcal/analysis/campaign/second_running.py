@@ -29,8 +29,12 @@ class Overlaps:
 
     taken: dict[str, set[Source]] = field(default_factory=dict)  # by the key of that noise
 
-    def check(self, name: str, linear: Linear) -> Iterator[Notice]:
-        """Warn if a quantity has the same errors by two ways, whose correlation could matter."""
+    def check(self, estimates: Mapping[str, Estimate], fit: str | None = None) -> list[Notice]:
+        """Warn of the first quantity that has the same errors by two ways, whose correlation could matter."""
+        notices = (n for name, e in estimates.items() for n in self._check(name, e.linear, fit))
+        return list(itertools.islice(notices, 1))
+
+    def _check(self, name: str, linear: Linear, fit: str | None) -> Iterator[Notice]:
         if not (self.taken and linear.u > 0):
             return
         size = {source: math.sqrt(term @ term) for source, term in linear.terms.items()}
@@ -52,7 +56,7 @@ class Overlaps:
                 "independent in the two, so its uncertainty may be too large or too small. Use results of one fit, or "
                 "keep the items apart with where."
             )
-            yield Notice("items-counted-twice", message, quantity=name)
+            yield Notice("items-counted-twice", message, fit, name)
 
 
 @dataclass
@@ -99,6 +103,7 @@ class SecondRun:
                 continue
             try:
                 fit, outcome = self._fit(name, keys, silent)
+                outcome.remarks.warnings += self.overlaps.check(outcome.estimates, name)
                 packed = pack_outcome(step.results, fit, outcome, step.over.job.settings, sources)
             except FitcalError as failure:
                 packed = Packed.failure(_cause(failure))

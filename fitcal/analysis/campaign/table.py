@@ -19,7 +19,7 @@ FLAGS = (
     *UNFIT, "rows-dropped", "outliers", "correlated-residuals", "poor-chi-square", "short-airmass-range",
     "peak-outside-scan", "range-dependent", "model-error-unknown", "degenerate-parameters", "spillover-degenerate",
     "second-minimum", "at-bound", "prior-conflict", "unphysical-value", "not-converged", "fit-failed",
-    "non-finite-draws", "no-value", "item-failed", "items-left-out",
+    "non-finite-draws", "no-value", "item-failed", "items-left-out", "items-counted-twice",
 )  # fmt: skip
 
 

@@ -34,7 +34,8 @@ def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, An
         "outliers": [],
     }
     findings: list[Finding] = []
-    if problem.rows > 2 and np.ptp(posed.response) == 0:
+    # Coarse readings of one level may well be all alike, and need only a stated noise.
+    if problem.rows > 2 and np.ptp(posed.response) == 0 and (noise.scaled or problem.size > 1):
         findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < 1e3 * noise.floor:
         return findings, facts  # what is left is rounding
