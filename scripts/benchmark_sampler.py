@@ -1,16 +1,20 @@
 """Independent draws per CPU second on one tip, for fitcal and its peers, side by side.
 
 The tip has 60 simulated points, four parameters and two inputs, and is typed as a formula. The peers sample
-inputs and parameters jointly, start at the optimum, and are credited with the effective size of their worst
-parameter. Imports and the peers' burn-in are not charged. Usage: python scripts/benchmark_sampler.py
+inputs and parameters jointly, start from fitcal's draws, and are credited with the effective size of their worst
+parameter. Imports are not charged. All but NumPyro are timed in turn, round after round, so that a machine whose
+speed wanders treats them alike. Usage: python scripts/benchmark_sampler.py
 """
 
 import importlib.util
+import io
+import itertools
 import resource
 import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from multiprocessing import get_context
 from typing import Any
 
@@ -23,6 +27,7 @@ import fitcal
 from fitcal.arrays import Array
 
 DRAWS, SIGMA = 20_000, 0.1
+ROUNDS, TIMED_STEPS = 25, 300
 NAMES = ("t_rx", "tau", "spill", "width", "t_atm", "scale")
 TRUTH = np.array([40.0, 0.03, 6.0, 10.0, 275.0, 1.0])
 FORMULA = "t_rx + t_atm * (1 - exp(-tau / sin(el))) + spill * exp(-(el - 10 deg) / width)"
@@ -85,22 +90,28 @@ def effective_size(chain: Array) -> float:
     return chain.shape[0] * chain.shape[1] / float(emcee.autocorr.integrated_time(chain, tol=0).max())
 
 
-def emcee_by_hand(start: Array) -> float:
+def emcee_by_hand(start: Array, steps: int) -> tuple[float, Array]:
     sampler = emcee.EnsembleSampler(64, 6, log_probability, moves=emcee.moves.DEMove(), vectorize=True)
-    state = sampler.run_mcmc(
-        emcee.State(start[:64], random_state=np.random.RandomState(1).get_state()), 500, store=False
-    )
-    seconds, _ = cpu_seconds(lambda: sampler.run_mcmc(state, 10_000))
-    return effective_size(sampler.get_chain()) / seconds
+    state = emcee.State(start[:64], random_state=np.random.RandomState(1).get_state())
+    return cpu_seconds(lambda: sampler.run_mcmc(state, steps))[0], sampler.get_chain()
 
 
-def lmfit_emcee(start: Array) -> float:
+def lmfit_emcee(start: Array, steps: int) -> tuple[float, Array]:
     parameters = lmfit.create_params(**dict(zip(NAMES, TRUTH, strict=True)))
     fitter = lmfit.Minimizer(lambda p: residuals(np.array([[v.value for v in p.values()]]))[0], parameters)
-    seconds, found = cpu_seconds(
-        lambda: fitter.emcee(nwalkers=32, steps=5000, pos=start[:32].copy(), seed=1, progress=False)
-    )
-    return effective_size(found.chain) / seconds
+    with redirect_stdout(io.StringIO()):  # it complains of a short chain
+        seconds, found = cpu_seconds(
+            lambda: fitter.emcee(nwalkers=32, steps=steps, pos=start[:32].copy(), seed=1, progress=False)
+        )
+    return seconds, found.chain
+
+
+def chain_rate(
+    peer: Callable[[Array, int], tuple[float, Array]], start: Array, steps: int
+) -> Callable[[], float]:
+    """Mixing is judged once, on a long chain. The rate then needs only a short one to be timed."""
+    per_step = effective_size(peer(start, steps)[1]) / steps
+    return lambda: per_step * TIMED_STEPS / peer(start, TIMED_STEPS)[0]
 
 
 def numpyro_nuts(start: Array) -> float:
@@ -137,21 +148,27 @@ def main() -> None:
     sizes = [(60, DRAWS), (600, DRAWS), (60, 10 * DRAWS), (6000, DRAWS)]
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         measured = list(pool.map(scaling, sizes))
-    seconds, result = time_fitcal()
-    ours = DRAWS / seconds
+    result = time_fitcal(repeats=1)[1]
     start = np.column_stack([result.draws.get(f"tip.{name}", result.draws.get(name)) for name in NAMES])
-    floor = min(cpu_seconds(lambda: [log_probability(p) for p in np.split(start, 40)])[0] for _ in range(5))
-    rates = {
-        "fitcal, the whole of `fitcal.run`": ours,
-        "emcee vectorised by hand, `DEMove`, 64 walkers": emcee_by_hand(start),
-        "lmfit's emcee method, 32 walkers": lmfit_emcee(start),
-        "one log-probability evaluation for each draw": DRAWS / floor,
+    seeds = itertools.count()
+    timers: dict[str, Callable[[], float]] = {
+        "fitcal, the whole of `fitcal.run`": lambda: (
+            DRAWS / cpu_seconds(lambda: fitcal.run(config(), draws=DRAWS, seed=next(seeds)))[0]
+        ),
+        "emcee vectorised by hand, `DEMove`, 64 walkers": chain_rate(emcee_by_hand, start, 10_000),
+        "lmfit's emcee method, 32 walkers": chain_rate(lmfit_emcee, start, 5000),
+        "one log-probability evaluation for each draw": lambda: (
+            DRAWS / cpu_seconds(lambda: [log_probability(p) for p in np.split(start, 40)])[0]
+        ),
     }
+    rounds = np.array([[timer() for timer in timers.values()] for _ in range(ROUNDS)])
+    rates = dict(zip(timers, rounds.T, strict=True))
     if importlib.util.find_spec("numpyro"):
-        rates["NumPyro NUTS, dense mass matrix, with compilation"] = numpyro_nuts(start)
-    print("| method | independent draws per CPU second | fitcal over it |\n|---|---|---|")
+        rates["NumPyro NUTS, dense mass matrix, with compilation"] = np.array([numpyro_nuts(start)])
+    print("| method | independent draws per CPU second | fitcal over it | quartiles |\n|---|---|---|---|")
     for name, rate in rates.items():
-        print(f"| {name} | {float(f'{rate:.3g}'):,.0f} | {float(f'{ours / rate:.3g}'):,g} |")
+        figures = (np.median(rate), *np.percentile(rounds[:, 0] / rate, [50, 25, 75]))
+        print("| {} | {} | {} | {} to {} |".format(name, *(f"{float(f'{x:.3g}'):,g}" for x in figures)))
     print("\n| rows | draws | CPU seconds | growth | peak memory |\n|---|---|---|---|---|")
     for (rows, draws), (taken, megabytes) in zip(sizes, measured, strict=True):
         print(f"| {rows:,} | {draws:,} | {taken:.2f} | {taken / measured[0][0]:.1f} | {megabytes:.0f} MB |")

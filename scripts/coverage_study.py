@@ -64,17 +64,22 @@ def tip(rng: Generator) -> Simulation:
     return _tip(rng, rng.normal(0, 1.5, 60), 5)
 
 
-def _drifting(rng: Generator, white: float, **options: object) -> Simulation:
-    """A drift that forgets in five rows, under white noise. The input is tight, so it hides nothing."""
+def _drift(rng: Generator) -> Array:
+    """It forgets in five rows."""
     drift = [rng.normal()]
     for _ in range(59):
         drift.append(0.8 * drift[-1] + 0.6 * rng.normal())
-    return _tip(rng, np.array(drift) + rng.normal(0, white, 60), 0.1, **options)
+    return np.array(drift)
+
+
+def _drifting(rng: Generator, white: float, **options: object) -> Simulation:
+    """A drift under white noise. The input is tight, so it hides nothing."""
+    return _tip(rng, _drift(rng) + rng.normal(0, white, 60), 0.1, **options)
 
 
 def _spoiled(rng: Generator, **options: object) -> Simulation:
     """Interference: 5 % of the rows are 5 to 30 standard deviations high."""
-    noise = rng.normal(0, 0.5, 60)
+    noise = 0.5 * _drift(rng) if options.get("correlated") else rng.normal(0, 0.5, 60)
     noise[rng.choice(60, 3, replace=False)] += rng.uniform(2.5, 15, 3)
     return _tip(rng, noise, 0.1, **options)
 
@@ -127,6 +132,29 @@ def chain(rng: Generator) -> Simulation:
     return config, {"diode.t_cal": t_cal, "tip.tau": tau, "virgo.efficiency": efficiency}
 
 
+def season(rng: Generator) -> Simulation:
+    """Eight tips with a tight shared scale, each with its own air. Trx wanders, and the opacity grows by the day."""
+    days, scale = np.arange(8), rng.normal(1, 0.004)
+    skies = [_sky(rng.normal(40, 0.6), 0.05 + 0.002 * day, rng.normal(270, 5)) for day in days]
+    values = {
+        "day": np.repeat(days, 60),
+        "elevation [deg]": np.tile(ELEVATION, 8),
+        "t_sys [K]": (np.concatenate(skies) + rng.normal(0, 1, 480)) / scale,
+    }
+    fits = {
+        "tip": _tip_fit(values, each="day", inputs={"t_atm": "270 +/- 5 K"}, response="t_sys * scale"),
+        "trend": {
+            "formula": "a + b * day",
+            "data": {"items": "tip"},
+            "response": "tau",
+            "parameters": {"a": 0, "b": 0},
+        },
+    }
+    derived = {"t_rx": "weighted_mean(tip.t_rx, scatter=true)", "tau": "mean(tip.tau)"}
+    config = {"inputs": {"scale": "1 +/- 0.4 %"}, "fits": fits, "derived": derived}
+    return config, {"t_rx": 40.0, "tau": 0.057, "trend.b": 0.002}
+
+
 STUDIES: dict[str, Callable[[Generator], Simulation]] = {
     "y-factor": y_factor,
     "tip": tip,
@@ -137,6 +165,8 @@ STUDIES: dict[str, Callable[[Generator], Simulation]] = {
     "drift-ignored": partial(_drifting, white=0.0),
     "outliers": partial(_spoiled, robust=True),
     "outliers-ignored": _spoiled,
+    "drift-and-outliers": partial(_spoiled, robust=True, correlated=True),
+    "season": season,
 }
 
 

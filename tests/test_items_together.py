@@ -109,6 +109,12 @@ def test_scatter_in_a_fit_to_the_items():
     assert row(entry, "m.noise")["contribution"] == pytest.approx(stats.sem(values))
 
 
+def test_one_mean_written_twice_has_one_scatter():
+    derived = {"a": "mean(g.value, scatter=true)", "zero": "a - mean(g.value, scatter=true)"}
+    zero = quantities(groups(np.random.default_rng(3).normal(10, 1, 12), np.full(12, 0.1), **derived))["zero"]
+    assert (zero["u"], zero["posterior"]["sd"]) == pytest.approx((0, 0), abs=1e-12)
+
+
 def test_scatter_of_items_that_have_no_error_of_their_own():
     values = np.random.default_rng(3).normal(10, 1, 12)
     derived = {"level": "mean(g.x, scatter=true)", "rise": "mean(g.value - g[0].value, scatter=true)"}
@@ -154,6 +160,7 @@ def test_a_fit_to_the_items_of_each_antenna(tmp_path):
     assert np.array_equal(fitcal.load(tmp_path).draws["line[b].b"], result.draws["line[b].b"])
     assert [row["key"] for row in result.item_table() if row["fit"] == "line"] == ["a", "b", "c"]
     assert "items-counted-twice" not in codes(result)
+    assert "fit_line_b" in result.figure_names
 
 
 def test_a_group_that_cannot_be_fitted_stops_no_other(tmp_path):

@@ -62,7 +62,9 @@ def _add_campaign(
     # The rarest complaints first: one that every item has needs no more than a few plots.
     counts = Counter(flag for key in flagged for flag in campaign.done[key].flags)
     flagged.sort(key=lambda key: min(counts[flag] for flag in campaign.done[key].flags))
-    plotted = set(campaign.done if item_plots else flagged[:MOST_ITEM_PLOTS])
+    # A fit to items is made to be looked at, flagged or not.
+    wanted = flagged + list(campaign.done) * (campaign.plan.job.spec.data.items is not None)
+    plotted = set(campaign.done if item_plots else list(dict.fromkeys(wanted))[:MOST_ITEM_PLOTS])
     for key, done in campaign.done.items():
         full, about = f"{name}[{key}]", done.about
         items.append(

@@ -1,7 +1,8 @@
 """Means over the items of a repeated fit. Errors that the items share stay whole; their own ones shrink."""
 
+import hashlib
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -220,15 +221,21 @@ class Reducer:
                 drawn += weight * np.asarray(self.of_item(key, drawn=True).draws)
         if extra:
             size, dof = extra * float(np.linalg.norm(weights)), len(chosen) - 1
-            parts.append(
-                (1.0, Linear(0.0, {Source(self.name, f"{reduction.fit}.scatter", dof): np.array([size])}))
-            )
+            source = Source(self.scatter_key(chosen), f"{reduction.fit}.scatter", dof)
+            parts.append((1.0, Linear(0.0, {source: np.array([size])})))
             if drawn is not None:
                 drawn += size * special.stdtrit(
-                    dof, stratified(generator(self.settings.seed, self.name), len(drawn))
+                    dof, stratified(generator(self.settings.seed, source.key), len(drawn))
                 )
         linear = unpack(combine(float(weights @ pool.values), parts), self.bundles)
         return Estimate(self.unit, linear, drawn), record
+
+    def scatter_key(self, keys: Iterable[str]) -> str:
+        """The same result of the same items has the same scatter, in whichever formulas it is averaged."""
+        tree = self.reduction.term.tree
+        if not isinstance(tree, Symbol):
+            return self.name
+        return f"{tree.name}#{hashlib.sha256(repr(list(keys)).encode()).hexdigest()[:12]}"
 
     def test_scatter(self, pool: Pool, record: dict[str, Any]) -> float:
         """Returns the scatter to include."""
