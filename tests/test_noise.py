@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
-from support import codes, line_fit, linear, one_fit, refusal
+from scipy import optimize, signal, stats
+from support import codes, line_fit, linear, message, one_fit, refusal
 
 import fitcal
 from fitcal.inference.noise import Noise
@@ -129,6 +129,26 @@ def test_a_stated_noise_is_the_least_that_a_drift_allows():
         for option in (False, True)
     )
     assert drift >= white
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_spikes_on_a_drift_are_left_out_and_do_not_hide_it(size):
+    x = np.arange(120.0)
+    y = x + signal.lfilter([1], [1, -0.85], np.random.default_rng(8).normal(0, 0.3, 120))
+    y[[20, 71]] += 9, -12
+    config = line_fit(x, y, noise={"robust": True, "correlated": True, "bin": size})
+    result = fitcal.run(config, method="linear")
+    gone = [20, 71] if size == 1 else [20, 21, 70, 71]
+    where = " and ".join(f"x != {row}" for row in gone)
+    by_hand = linear(config, overrides={"fits.f.data.where": where})["f.b"]
+    about = result.to_dict()
+    assert (about["quantities"]["f.b"]["value"], about["quantities"]["f.b"]["u"]) == (
+        by_hand["value"],
+        by_hand["u"],
+    )
+    assert about["fits"]["f"]["rows_used"] == 120 - len(gone)
+    assert f"leaves out rows {', '.join(str(row + 1) for row in gone)}." in message(result, "outliers")
+    assert by_hand["u"] > 2 * linear(config, overrides={"f.noise.correlated": False})["f.b"]["u"]
 
 
 def test_a_robust_fit_is_students_t_and_lists_its_outliers():

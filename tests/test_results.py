@@ -246,6 +246,12 @@ def test_frozen_results_of_every_format_open_whole(folder, tmp_path):
     assert fitcal.load(tmp_path).to_dict()["warnings"] == stored["warnings"]
 
 
+def test_frozen_bundles_of_sources_keep_their_correlations():
+    """Thirty readings g, and thirty others h less the mean of g, all with unit noise."""
+    result = fitcal.load(ROOT / "tests/formats/bundles-of-format-1")
+    assert result.correlation("h[3].value", "g[0].value") == pytest.approx(-1 / np.sqrt(30 * 31))
+
+
 def test_results_that_cannot_be_read_say_why(config):
     out = config.parent / "results"
     with pytest.raises(fitcal.FitcalError, match="no results in"):

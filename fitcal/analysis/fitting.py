@@ -16,9 +16,11 @@ from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_outline import fit_of
 from fitcal.analysis.fit_problem import Posed, find_starts, pose
 from fitcal.analysis.fit_scatter import with_scatter
+from fitcal.analysis.fit_spikes import without_spikes
 from fitcal.analysis.quantity import Estimate, Notice, Remarks, failed, newly_lost, non_finite, unphysical
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
+from fitcal.errors import listing
 from fitcal.inference import modes
 from fitcal.inference.draws import generator, stratified
 from fitcal.inference.end_cuts import EndCut, cut_ends
@@ -69,7 +71,19 @@ def run_fit(
         with np.errstate(all="ignore"):
             if fit.outline.spec.noise.scatter:
                 fit, record["scatter"] = with_scatter(fit, known)
-            _Fitting(pose(fit, known, draws), known, settings, outcome).run(progress)
+            noise = fit.outline.spec.noise
+            fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
+            fitting = _Fitting(pose(fewer, known, draws), known, settings, outcome)
+            optimum = fitting.run(progress)
+            if spikes:
+                _tell_of_spikes(fit, spikes, outcome)
+            record["plot"], outcome.view = views.view_of(
+                pose(fit, known, None) if spikes else fitting.posed,
+                optimum,
+                {**known, **outcome.estimates},
+                settings.coverage,
+                record["outliers"],
+            )
     except (ArithmeticError, np.linalg.LinAlgError) as cause:
         record |= {"converged": False, "cause": "failed"}
         message = (
@@ -80,6 +94,17 @@ def run_fit(
             f"{fit.name}.{n}": failed(units.unit_name(t.unit), draws) for n, t in fit.results.items()
         }
     return outcome
+
+
+def _tell_of_spikes(fit: BoundFit, lines: list[int], outcome: FitOutcome) -> None:
+    outcome.record["rows_used"] -= len(lines)
+    outcome.record["rows_excluded"] += len(lines)
+    outcome.record["outliers"] = sorted(outcome.record["outliers"] + lines)
+    which = f"{fit.outline.file.row_word}{'s' * (len(lines) > 1)} {listing(lines)}"
+    message = (
+        f"Outliers would hide the drift, so the fit leaves out {which}. To choose for yourself, use where:."
+    )
+    outcome.remarks.warnings.append(Notice("outliers", message, fit.name))
 
 
 class _Fitting:
@@ -98,7 +123,7 @@ class _Fitting:
     def warn(self, code: str, message: str) -> None:
         self.outcome.remarks.warnings.append(Notice(code, message, self.name))
 
-    def run(self, progress: Progress) -> None:
+    def run(self, progress: Progress) -> Optimum:
         posed, record = self.posed, self.outcome.record
         low, high = np.array([p.physical for p in self.fit.parameters]).T
         rng = None if self.fit.outline.model else generator(0, "starts")
@@ -128,11 +153,8 @@ class _Fitting:
         record |= facts
         for code, message in findings:
             self.warn(code, message)
-        known = ChainMap(self.outcome.estimates, dict(self.known))
-        self.outputs(known)
-        record["plot"], self.outcome.view = views.view_of(
-            posed, optimum, known, self.settings.coverage, facts["outliers"]
-        )
+        self.outputs(ChainMap(self.outcome.estimates, dict(self.known)))
+        return optimum
 
     def sample(self, optimum: Optimum, sensitivity: Sensitivity, progress: Progress) -> Samples:
         assert self.draws is not None

@@ -52,6 +52,12 @@ def outliers(residuals: Array, free: float, least_sd: float) -> Indices:
     return np.flatnonzero(offsets > -special.stdtrit(dof, FALSE_ALARM / (2 * len(residuals))) * sd)
 
 
+def spikes(residuals: Array, least_sd: float) -> Indices:
+    """Residuals too far from the median of three neighbours on each side, however those drift."""
+    around = sliding_window_view(np.pad(residuals, 3, "reflect"), 7)[:, [0, 1, 2, 4, 5, 6]]
+    return outliers(residuals - np.median(around, axis=1), len(residuals), least_sd)
+
+
 def level_jump(residuals: Array) -> tuple[int, float] | None:
     """The first row after the largest abrupt and lasting step, and its size; None if there is none."""
     count = len(residuals)

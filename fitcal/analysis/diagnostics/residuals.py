@@ -43,7 +43,7 @@ def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, An
         far = np.flatnonzero(np.abs(whitened) > _ROBUST_OUTLIER)
     else:
         least = 0.0 if noise.scaled else 1.0
-        far = residual_tests.outliers(residuals, free, max(least, _resolution(posed, optimum)))
+        far = residual_tests.outliers(residuals, free, max(least, resolution(posed, optimum)))
     facts["outliers"] = lines[far].tolist()
     rest = np.delete(np.arange(len(residuals)), far)
     jump = residual_tests.level_jump(residuals)
@@ -58,7 +58,7 @@ def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, An
     return findings, facts
 
 
-def _resolution(posed: Posed, optimum: Optimum) -> float:
+def resolution(posed: Posed, optimum: Optimum) -> float:
     """Half the step of a coarsely digitised response, below which its scatter cannot be judged."""
     levels = np.unique(posed.response)
     if posed.selection is not None or not 1 < len(levels) < len(posed.response) / 2:
