@@ -70,7 +70,7 @@ def run(
         with kept_campaign(plan, folder, (plots, item_plots), progress) as cache:
             if cache is None:
                 return load(folder)
-            record = write_results(evaluate(cache), folder, plots=plots, progress=progress)
+            record = write_results(evaluate(cache), folder, plots=plots, jobs=jobs, progress=progress)
             return Result(with_stored_arrays(record, folder))
 
 

@@ -171,6 +171,10 @@ def test_a_group_that_cannot_be_fitted_stops_no_other(tmp_path):
     assert status == 1
     assert "line: 2 items, 1 failed" in printed
     assert "1 row is too few" in printed
+    nothing = fitcal.run(
+        config, overrides={"line.data.where": "day > 99"}, method="linear", out=tmp_path / "o"
+    )
+    assert "no row is left to fit" in message(nothing, "item-failed")
     assert "Did you mean 'antenna'?" in refusal(config, overrides={"line.each": "antena"})
 
 

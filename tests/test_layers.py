@@ -7,7 +7,7 @@ from support import ROOT
 
 # Each may import only from the lines above its own.
 LAYERS = [
-    "version errors limits arrays progress",
+    "version errors limits arrays progress processes",
     "units dates encoding examples physics",
     "config formulas data models",
     "inference",

@@ -69,21 +69,7 @@ def run_fit(
         progress(f"{fit.name}: fitting {len(rows.lines):,} rows", 0, 0)
         # Trial points overflow as a matter of course; what is not finite is dealt with where it lands.
         with np.errstate(all="ignore"):
-            if fit.outline.spec.noise.scatter:
-                fit, record["scatter"] = with_scatter(fit, known)
-            noise = fit.outline.spec.noise
-            fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
-            fitting = _Fitting(pose(fewer, known, draws), known, settings, outcome)
-            optimum = fitting.run(progress)
-            if spikes:
-                _tell_of_spikes(fit, spikes, outcome)
-            record["plot"], outcome.view = views.view_of(
-                pose(fit, known, None) if spikes else fitting.posed,
-                optimum,
-                {**known, **outcome.estimates},
-                settings.coverage,
-                record["outliers"],
-            )
+            _attempt(fit, known, settings, outcome, progress)
     except (ArithmeticError, np.linalg.LinAlgError) as cause:
         record |= {"converged": False, "cause": "failed"}
         message = (
@@ -94,6 +80,23 @@ def run_fit(
             f"{fit.name}.{n}": failed(units.unit_name(t.unit), draws) for n, t in fit.results.items()
         }
     return outcome
+
+
+def _attempt(
+    fit: BoundFit, known: Mapping[str, Estimate], settings: Settings, outcome: FitOutcome, progress: Progress
+) -> None:
+    noise, record = fit.outline.spec.noise, outcome.record
+    if noise.scatter:
+        fit, record["scatter"] = with_scatter(fit, known)
+    fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
+    posed = pose(fewer, known, draw_count(settings))
+    optimum = _Fitting(posed, known, settings, outcome).run(progress)
+    if spikes:
+        _tell_of_spikes(fit, spikes, outcome)
+        posed = pose(fit, known, None)  # the plot shows them all the same
+    record["plot"], outcome.view = views.view_of(
+        posed, optimum, {**known, **outcome.estimates}, settings.coverage, record["outliers"]
+    )
 
 
 def _tell_of_spikes(fit: BoundFit, lines: list[int], outcome: FitOutcome) -> None:

@@ -23,7 +23,7 @@ def tuned() -> Iterator[None]:
     makes millions of small objects that all stay alive, which the collector would search again and again.
     """
     thresholds = gc.get_threshold()
-    gc.set_threshold(max(thresholds[0], 50_000), *thresholds[1:])
+    gc.set_threshold(max(thresholds[0], 50_000), max(thresholds[1], 200), thresholds[2])
     try:
         with _thread_pools().limit(limits=1):
             yield

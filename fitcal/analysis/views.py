@@ -17,6 +17,7 @@ from fitcal.formulas.program import Program
 from fitcal.inference.linear import correlation, coverage_factor
 from fitcal.inference.optimum import Optimum
 
+FIT_ARRAYS = ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
 _GRID_POINTS = 200
 
 

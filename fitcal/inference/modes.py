@@ -41,7 +41,7 @@ def search(
     if len(starts) > 1:
         hyper = np.tile(first_hyper(problem, starts[0]), (len(starts), 1))
         upstream = np.tile(problem.nominal, (len(starts), 1))
-        found = descend(problem, starts, upstream, hyper, tolerance=1e-3, iterations=60)
+        found = descend(problem, starts, upstream, hyper, tolerance=0.03, iterations=60)
         # A model's own start that ends with residuals several times the best one's is no rival.
         order = np.argsort(found.cost, kind="stable")
         starts = found.theta[

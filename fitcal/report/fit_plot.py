@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal.analysis.record import Record
+from fitcal.analysis.views import FIT_ARRAYS
 from fitcal.report import reading, style
 
 _MOST_POINTS = 20_000
@@ -13,10 +14,7 @@ _MOST_POINTS = 20_000
 
 def plot_fit(record: Record, fit: str) -> Figure:
     labels = record.summary["fits"][fit]["plot"]
-    x, y, fitted, sigma, outlier, grid, curve, band = (
-        record.views[f"{fit}/{name}"]
-        for name in ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
-    )
+    x, y, fitted, sigma, outlier, grid, curve, band = (record.views[f"{fit}/{name}"] for name in FIT_ARRAYS)
     outlier_rows = np.flatnonzero(outlier)
     # Fixed margins halve the time, which counts where a campaign has dozens of these.
     is_item = "item_of" in record.summary["fits"][fit]

@@ -32,6 +32,10 @@ class Plot:
         return stream.getvalue()
 
 
+def plot_of_fit(record: Record, fit: str) -> Plot:
+    return Plot("fit", f"Data, model and residuals of {fit}", partial(fit_plot.plot_fit, record, fit), fit)
+
+
 def list_plots(record: Record) -> dict[str, Plot]:
     """The plots by the stems of their files."""
     plots: dict[str, Plot] = {}
@@ -58,10 +62,7 @@ def list_plots(record: Record) -> dict[str, Plot]:
     for fit, about in record.summary["fits"].items():
         if f"{fit}/x" not in record.views:
             continue
-        add(
-            f"fit_{fit}",
-            Plot("fit", f"Data, model and residuals of {fit}", partial(fit_plot.plot_fit, record, fit), fit),
-        )
+        add(f"fit_{fit}", plot_of_fit(record, fit))
         if remainder := about["plot"]["remainder"]:
             caption = f"The {remainder} of {fit}, row by row"
             add(

@@ -4,12 +4,12 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from fitcal.analysis.folder import RESULT, locked, replacing
-from fitcal.analysis.quantity import Notice
 from fitcal.analysis.record import Record
 from fitcal.analysis.store import read_record, write_record
 from fitcal.progress import Progress, silent
 from fitcal.report import campaign_table, tables
-from fitcal.report.page import Picture, render_page
+from fitcal.report.drawing import drawing
+from fitcal.report.page import render_page
 from fitcal.report.reading import file_stem
 
 
@@ -19,32 +19,37 @@ def write_results(
     *,
     plots: bool = True,
     pdf: bool = False,
+    jobs: int | None = 1,
     progress: Progress = silent,
 ) -> Record:
     """Replace the results in `folder`. Returns the record with a warning for each plot that failed."""
-    with replacing(folder) as stage:
-        pictures, failures = (
-            _draw(record, stage, ("png", "pdf") if pdf else ("png",), progress) if plots else ([], [])
-        )
-        kept = [warning for warning in record.summary["warnings"] if warning["code"] != "plot-failed"]
-        record = replace(
-            record, summary=record.summary | {"warnings": kept + [asdict(notice) for notice in failures]}
-        )
+    kept = [warning for warning in record.summary["warnings"] if warning["code"] != "plot-failed"]
+    record = replace(record, summary=record.summary | {"warnings": kept})
+    kinds = ("png", "pdf")[: plots * (1 + pdf)]
+    with replacing(folder) as stage, drawing(record, kinds, jobs) as finish:
         progress("writing the results", 0, 0)
         write_record(record, stage, folder)
-        tables.write_csv(tables.budget_grid(record), stage / "budget.csv")
-        for fit, about in record.summary["fits"].items():
-            if f"{fit}/remainder" in record.views:
-                tables.write_csv(
-                    tables.remainder_grid(record, fit),
-                    stage / f"{file_stem(about['plot']['remainder'] + '_' + fit)}.csv",
-                )
-        if record.campaigns:
-            grid = campaign_table.summary_grid(record)
-            tables.write_csv(grid, stage / "summary.csv")
-            tables.write_ecsv(grid, record, stage / "summary.ecsv")
+        _write_tables(record, stage)
+        pictures, failures = finish(stage, progress)
+        if failures:
+            record = replace(
+                record, summary=record.summary | {"warnings": kept + list(map(asdict, failures))}
+            )
+            write_record(record, stage, folder)
         (stage / "report.html").write_text(render_page(record, pictures), encoding="utf-8", errors="replace")
     return record
+
+
+def _write_tables(record: Record, stage: Path) -> None:
+    tables.write_csv(tables.budget_grid(record), stage / "budget.csv")
+    for fit, about in record.summary["fits"].items():
+        if f"{fit}/remainder" in record.views:
+            stem = file_stem(f"{about['plot']['remainder']}_{fit}")
+            tables.write_csv(tables.remainder_grid(record, fit), stage / f"{stem}.csv")
+    if record.campaigns:
+        grid = campaign_table.summary_grid(record)
+        tables.write_csv(grid, stage / "summary.csv")
+        tables.write_ecsv(grid, record, stage / "summary.ecsv")
 
 
 def rewrite_results(path: Path, *, pdf: bool, progress: Progress = silent) -> Path:
@@ -54,23 +59,3 @@ def rewrite_results(path: Path, *, pdf: bool, progress: Progress = silent) -> Pa
     with locked(folder):
         write_results(read_record(folder), folder, pdf=pdf, progress=progress)
     return folder / "report.html"
-
-
-def _draw(
-    record: Record, stage: Path, kinds: tuple[str, ...], progress: Progress
-) -> tuple[list[Picture], list[Notice]]:
-    from fitcal.report.plots import list_plots
-
-    pictures, failures = [], []
-    for stem, plot in list_plots(record).items():
-        progress(f"plotting {stem}", 0, 0)
-        try:
-            files = {kind: plot.render(kind) for kind in kinds}
-        except Exception as cause:  # whatever goes wrong in a plot must not lose the fit
-            message = f"The plot {stem} could not be drawn ({cause}). The numbers are not affected."
-            failures.append(Notice("plot-failed", message, plot.fit))
-            continue
-        for kind, content in files.items():
-            (stage / f"{stem}.{kind}").write_bytes(content)
-        pictures.append(Picture(plot.kind, plot.caption, plot.fit, files["png"]))
-    return pictures, failures

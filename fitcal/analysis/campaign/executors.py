@@ -1,18 +1,15 @@
 """Where batches of items run: here, in local processes, or on a Dask cluster."""
 
-import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 from fitcal.analysis.campaign.packing import Packed
 from fitcal.analysis.campaign.worker import Job, Task, run_batch
 from fitcal.errors import error
+from fitcal.processes import core_count, new_pool
 
 Batch = list[Task]
 Finished = Iterator[tuple[Batch, list[Packed] | None]]  # None where the item kills whatever runs it
@@ -39,36 +36,17 @@ class Placement:
         return _in_processes(self.jobs, job, batches)
 
 
-def _follow_parent(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and ends when that does, however it ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 class _Pool:
-    """loky's workers, unlike the standard library's, do not run the user's script again as they start."""
-
     def __init__(self, jobs: int | None) -> None:
-        import loky
-
-        self.size = jobs or loky.cpu_count()
-        self._new = partial(
-            loky.ProcessPoolExecutor, self.size, initializer=_follow_parent, initargs=(os.getpid(),)
-        )
-        self.executor = self._new()
+        self.size = jobs or core_count()
+        self.executor = new_pool(self.size)
 
     def submit(self, job: Job, batch: Batch) -> Future[list[Packed]]:
         """A worker that dies takes the whole pool with it, so that is then made anew."""
         try:
             return self.executor.submit(run_batch, job, batch)
         except BrokenExecutor:
-            self.executor = self._new()
+            self.executor = new_pool(self.size)
             return self.executor.submit(run_batch, job, batch)
 
     def retry(self, job: Job, task: Task) -> list[Packed] | None:

@@ -107,10 +107,13 @@ class SecondRun:
                 packed = pack_outcome(step.results, fit, outcome, step.over.job.settings, sources)
             except FitcalError as failure:
                 packed = Packed.failure(_cause(failure))
-            if not (about := packed.about).get("empty"):
-                digest = hashlib.sha256(packed.text.encode() + packed.numbers).hexdigest()
-                cache.put([(digest, packed)])
-                campaign.done[group.key] = Done(group, digest, about)
+            digest = hashlib.sha256(packed.text.encode() + packed.numbers).hexdigest()
+            cache.put([(digest, packed)])
+            campaign.done[group.key] = Done(group, digest, packed.about)
+        # A group that `where` leaves out is no failure, unless they all are.
+        campaign.done = {
+            key: d for key, d in campaign.done.items() if not d.about.get("empty")
+        } or campaign.done
         return campaign
 
 

@@ -1,0 +1,81 @@
+"""Drawing a result's plots into files. Other processes may draw those of items while this one writes."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+from fitcal.analysis.quantity import Notice
+from fitcal.analysis.record import Record
+from fitcal.analysis.views import FIT_ARRAYS
+from fitcal.processes import core_count, new_pool
+from fitcal.progress import Progress
+from fitcal.report.page import Picture
+
+Files = dict[str, bytes]  # by kind, such as "png"
+Drawn = tuple[list[Picture], list[Notice]]
+
+_PLOTS_WORTH_A_PROCESS = 16
+
+
+@contextmanager
+def drawing(
+    record: Record, kinds: tuple[str, ...], jobs: int | None
+) -> Iterator[Callable[[Path, Progress], Drawn]]:
+    """Begins the plots, and yields the function that finishes them. With `jobs` None, every core may help."""
+    items = [
+        fit
+        for fit, about in record.summary["fits"].items()
+        if "item_of" in about and f"{fit}/x" in record.views
+    ]
+    helpers = len(items) // _PLOTS_WORTH_A_PROCESS if kinds else 0
+    begun: dict[str, Future[Files]] = {}
+    with ExitStack() as stack:
+        if helpers := helpers and min(helpers, (jobs or core_count()) - 1):
+            stack.callback((pool := new_pool(helpers)).shutdown, kill_workers=True)
+            # This process takes over from the first, so the helpers start from the last.
+            with suppress(BrokenExecutor):
+                for fit in reversed(items):
+                    begun[fit] = pool.submit(_draw_item, _excerpt(record, fit), fit, kinds)
+        yield partial(_finish, record, kinds, begun)
+
+
+def _excerpt(record: Record, fit: str) -> Record:
+    """As much of a record as the plot of one item needs."""
+    summary = {key: record.summary[key] for key in ("title", "simulated", "coverage")}
+    views = {f"{fit}/{part}": record.views[f"{fit}/{part}"] for part in FIT_ARRAYS}
+    return Record(summary | {"fits": {fit: record.summary["fits"][fit]}}, {}, views, {})
+
+
+def _draw_item(record: Record, fit: str, kinds: tuple[str, ...]) -> Files:
+    from fitcal.report.plots import plot_of_fit
+
+    return {kind: plot_of_fit(record, fit).render(kind) for kind in kinds}
+
+
+def _finish(
+    record: Record, kinds: tuple[str, ...], begun: dict[str, Future[Files]], stage: Path, progress: Progress
+) -> Drawn:
+    if not kinds:
+        return [], []
+    from fitcal.report.plots import list_plots
+
+    pictures, failures = [], []
+    for stem, plot in list_plots(record).items():
+        progress(f"plotting {stem}", 0, 0)
+        # A fit's own plot comes before any other of it. One that a helper failed at is tried again here.
+        future = begun.pop(str(plot.fit), None)
+        try:
+            if future is None or future.cancel() or future.exception():
+                files = {kind: plot.render(kind) for kind in kinds}
+            else:
+                files = future.result()
+        except Exception as cause:  # whatever goes wrong in a plot must not lose the fit
+            message = f"The plot {stem} could not be drawn ({cause}). The numbers are not affected."
+            failures.append(Notice("plot-failed", message, plot.fit))
+            continue
+        for kind, content in files.items():
+            (stage / f"{stem}.{kind}").write_bytes(content)
+        pictures.append(Picture(plot.kind, plot.caption, plot.fit, files["png"]))
+    return pictures, failures
