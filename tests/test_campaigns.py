@@ -298,7 +298,7 @@ def test_kokees_gain_against_elevation():
         },
     }
     about = fitcal.run(
-        {"inputs": {"diode_scale": "1 +/- 5 %", "flux_scale": "1 +/- 4 %"}, "fits": fits}, method="linear"
+        {"inputs": {"diode_scale": "1 +/- 5 %", "flux_scale": "1 +/- 4 %"}, "fits": fits}
     ).to_dict()
     logged = np.array(
         [line.split() for line in log.read_text().splitlines() if "#VAL" in line and " 9u " in line]
@@ -306,6 +306,6 @@ def test_kokees_gain_against_elevation():
     gains = [q["value"] for name, q in about["quantities"].items() if name.endswith("].gain")]
     assert gains == pytest.approx(7.2 / logged[:, -2].astype(float), rel=1e-3)
     c0, c1 = (about["quantities"][f"curve.c{n}"] for n in (0, 1))
-    assert about["fits"]["curve"]["rows_used"] >= 20
+    assert about["fits"]["curve"]["rows_used"] == 21
     assert c1["value"] == pytest.approx(np.polyfit(logged[:, 3].astype(float), gains, 1)[0], abs=c1["u"])
     assert row(c0, "diode_scale")["contribution"] == pytest.approx(0.05 * c0["value"], rel=1e-4)

@@ -261,3 +261,20 @@ def test_an_items_own_error_stays_though_it_is_in_a_mean_that_all_are_given():
     line = {"formula": "a + b * group", "response": "value", "parameters": {"a": 0, "b": 1}}
     config["fits"]["line"] = line | {"data": {"items": "h"}}
     assert linear(config)["line.b"]["u"] == pytest.approx(1 / np.sqrt(40 * np.arange(40).var()), rel=0.02)
+
+
+def test_one_groups_gain_curve_is_exported_though_an_item_failed(tmp_path):
+    elevation = np.array([20, 40, 60, 80, 50])
+    values = {"pol": ["r"] * 5, "elevation [deg]": elevation, "reading [K/Jy]": [0.1, 0.1, 0.1, 0.1, np.nan]}
+    run = {
+        "model": "constant",
+        "each": ["pol", "elevation"],
+        "data": {"values": values},
+        "noise": {"sigma": "1 %"},
+    }
+    curve = {"model": "gain_curve", "each": "pol", "data": {"items": "run", "columns": {"gain": "value"}}}
+    assert not fitcal.run(
+        {"fits": {"run": run, "curve": curve}}, method="linear", out=tmp_path, plots=False
+    ).ok
+    assert command("export", tmp_path, tmp_path / "g.antab", "--station", "XX")[0] == 0
+    assert "DPFU=0.1,0.1 " in (tmp_path / "g.antab").read_text()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from support import codes, linear, one_fit, refusal, slab, tip_fit
 
 import fitcal
@@ -362,3 +363,19 @@ def test_any_argument_may_be_fitted_or_given_as_a_formula():
 )
 def test_mistakes_with_a_model(change, expected):
     assert expected in refusal(tip_fit(ELEVATION, slab(ELEVATION, 40, 0.1), **change))
+
+
+def test_few_noisy_readings_on_and_off_a_source_have_a_proper_posterior():
+    """The diode's step is two standard deviations. Flat priors on three ratios make the level's posterior t / level^3."""
+    on, lit = np.array([1, 1, 0, 0, 1, 1, 0, 0, 1, 1]), np.array([0, 1, 1, 0, 0, 1, 1, 0, 0, 1])
+    power = 5000 + 10000 * on + 900 * lit + np.array([0, 700, 200, 150, 0, -600, -200, -150, 200, -100])
+    result = fitcal.run(one_fit({"on_source": on, "diode": lit, "power": power}, model="onoff"))
+    found = result.to_dict()["quantities"]
+    assert result.ok
+    assert found["f.compression"]["value"] == pytest.approx((900 - 200 / 3) / 900)
+    level, grid = found["f.level"], np.linspace(power.min() / 10, 12000, 20000)
+    cumulative = np.cumsum(stats.t.pdf(grid, 6, level["value"], level["u"]) / grid**3)
+    below = np.interp(
+        [level["posterior"][end] for end in ("low", "median", "high")], grid, cumulative / cumulative[-1]
+    )
+    assert below == pytest.approx([0.025, 0.5, 0.975], abs=3 * np.sqrt(0.25 / 4000))

@@ -23,6 +23,10 @@ class Parameter:
     prior: Distribution | None
     physical: tuple[float, float]
 
+    @property
+    def is_unbounded(self) -> bool:
+        return (self.low, self.high) == ANYTHING
+
 
 def build_parameter(name: str, spec: ParameterSpec, unit: Unit, argument: Argument | None) -> Parameter:
     """A bare number is in whatever unit the entry spells elsewhere, or else in the parameter's."""

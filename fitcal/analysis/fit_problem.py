@@ -115,7 +115,9 @@ def pose(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> Pos
         residuals = selection = Selection(
             residuals, order, np.arange(0, count, spec.bin) if spec.bin > 1 else None
         )
-    low, high = (np.array([getattr(p, end) for p in fit.parameters]) for end in ("low", "high"))
+    floors = fit.outline.recipe.floors({**fit.rows.values, "response": response})
+    low = np.array([floors[p.name] if p.name in floors and p.is_unbounded else p.low for p in fit.parameters])
+    high = np.array([p.high for p in fit.parameters])
     nominal = np.array([part.value for part in upstream])
     problem = Problem(residuals, low, high, [p.prior for p in fit.parameters], Noise(), nominal)
     posed = Posed(fit, problem, upstream, outer, response, selection)

@@ -119,6 +119,7 @@ class Recipe:
 
     `definitions` name parts of the formula, in order. `starts` gives starting values: an array holds
     values to try, a number is a first guess, and a parameter that is left out is solved for from zero.
+    `floors` gives lower bounds, on the scale of the data, for parameters that have none.
     """
 
     formula: str
@@ -134,6 +135,7 @@ class Recipe:
     remainder: str | None = None  # what response less model is called, if it is a result at every row
     response_name: str | None = None  # for plots, where the response's formula is too long
     notes: Sequence[str] = ()
+    floors: Callable[[Data], Mapping[str, float]] = lambda data: {}
 
 
 @dataclass(frozen=True)

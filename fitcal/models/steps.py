@@ -12,6 +12,7 @@ from fitcal.models.base import (
     POSITIVE,
     Argument,
     Column,
+    Data,
     Extra,
     Model,
     Option,
@@ -54,8 +55,15 @@ def _steps(setup: Setup, pair: tuple[str, str], ratio: str, steps: str) -> Recip
         above_zero("power"),
         extras=[Extra("elapsed", "s", lambda data: data["time"] - data["time"].mean(), ("time",))] * drifts,
         starts=lambda data: {"level": float(np.quantile(data["response"], 0.25)), "y_read": 2.0},
+        floors=lambda data: {} if setup.named & {"y_read", "rise", "step", "step_on"} else _least_level(data),
         response_name="power above zero",
     )
+
+
+def _least_level(data: Data) -> dict[str, float]:
+    """Steps relative to a level of zero could be anything, which with few readings would draw the posterior there."""
+    lowest = float(data["response"].min())
+    return {"level": lowest / 10} if lowest > 0 else {}
 
 
 def _yfactor(setup: Setup) -> Recipe:
@@ -94,22 +102,31 @@ def _diode(setup: Setup) -> Recipe:
     )
 
 
+_COMPRESSION = "the diode's step on source over that off source"
+
+
 def _onoff(setup: Setup) -> Recipe:
     with_diode = "diode" in setup.columns and not setup.columns.intersection(("p_on", "p_off"))
-    steps = "1 + on_source * rise" + " + diode * step * (1 + on_source * (compression - 1))" * with_diode
+    # Fitted as a ratio, compression could be anything where the step is zero, and the posterior would pile up there.
+    step_on = "step * compression" if "compression" in setup.named else "step_on"
+    steps = (
+        "1 + on_source * rise" + f" + diode * ((1 - on_source) * step + on_source * {step_on})" * with_diode
+    )
     recipe = _steps(setup, ("p_on", "p_off"), "1 + rise", steps)
     definitions, outputs, notes = calibrator(setup)
     own = [
         Output("t_source", "the source's antenna temperature", "rise * t_sys", "K", POSITIVE),
         Output("sefd", "system equivalent flux density", "flux_seen / rise", "Jy"),
     ]
+    if with_diode and "compression" not in setup.named:
+        own.insert(0, Output("compression", _COMPRESSION, "step_on / step"))
     if "t_sys" not in setup.named:
         own.insert(0, Output("t_sys", "system temperature off source (eq. 2)", "diode_t_sys(t_cal, step)"))
     return replace(
         recipe,
         definitions={**recipe.definitions, **definitions},
         outputs=own + outputs,
-        starts=lambda data: {**recipe.starts(data), "step": 0.1, "compression": 1.0},
+        starts=lambda data: {**recipe.starts(data), "step": 0.1, "step_on": 0.1, "compression": 1.0},
         checks=no_signal("rise"),
         notes=notes,
     )
@@ -200,7 +217,8 @@ ONOFF = Model(
     [
         Argument("rise", "the fractional rise in power on the source", physical=POSITIVE),
         Argument("step", "the diode's fractional step, if there is a diode column", physical=POSITIVE),
-        Argument("compression", "the diode's step on source over that off source"),
+        Argument("step_on", "the same on the source, as a fraction of the power off it"),
+        Argument("compression", f"in place of step_on, {_COMPRESSION}"),
         Argument("t_sys", "system temperature off source", "K", only_given=True),
         Argument("t_cal", "in place of t_sys, if there is a diode column", "K", only_given=True),
         *CALIBRATOR,

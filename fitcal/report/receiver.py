@@ -167,7 +167,7 @@ class _Values:
         return rows
 
     def fit(self, name: str, model: str) -> str:
-        suitable = [each for each, fit in self.fits.items() if fit["model"] == model]
+        suitable = [each for each, fit in self.fits.items() if fit.get("model") == model]
         if name not in suitable:
             raise error(
                 f"{quoted(name)} is not a {model} fit of this result", did_you_mean(name, suitable, "ones")
@@ -175,7 +175,7 @@ class _Values:
         return name
 
     def gain_fit(self, chosen: str | None) -> str | None:
-        fits = [name for name, fit in self.fits.items() if fit["model"] == "gain_curve"]
+        fits = [name for name, fit in self.fits.items() if fit.get("model") == "gain_curve"]
         if chosen is None and len(fits) > 1:
             raise error(f"the result has several gain curves: {listing(fits)}", "Choose one with --gain.")
         return next(iter(fits), None) if chosen is None else self.fit(chosen, "gain_curve")

@@ -33,7 +33,7 @@ def verdict(
     if samples is not None and (checks := samples.checks) is not None and not checks.passed:
         stuck = 100 * min(max(checks.unmoved, checks.missing), 1)
         return "step limit", (
-            f"The sampler reached its step limit of {max_steps} with {stuck:.2g} % of the walkers stuck and a "
+            f"The sampler reached its step limit of {max_steps} with {float(f'{stuck:.2g}'):g} % of the walkers stuck and a "
             f"drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds "
             "or priors under parameters:."
         )
