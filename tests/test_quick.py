@@ -83,6 +83,13 @@ def test_the_noise_follows_the_residuals():
     assert found["tip.tau"]["value"] == pytest.approx(0.08, abs=3e-4)
 
 
+def test_spikes_of_two_rows_on_a_drift():
+    noise = np.convolve(white(209), np.ones(10), "valid") + 30 * np.isin(np.arange(200), [50, 51, 140])
+    out, _, config = quick("tip", tip_file(noise), "--airmass", "plane")
+    assert all(f"{option}: true" in config for option in ("robust", "correlated"))
+    assert "leaves out lines 52, 53, 142." in out
+
+
 def test_columns_by_position_with_units():
     name = write("# no names", np.radians(ELEVATION), 1000 * (slab(ELEVATION, 40, 0.08) + white()))
     _, found, _ = quick("tip", name, "--elevation", "1 [rad]", "--column", "2 [mK]", "--airmass", "plane")

@@ -23,9 +23,10 @@ def warned(found: Evaluation, code: str) -> bool:
 
 
 def _has_spikes(found: Evaluation, fit: str) -> bool:
-    """Outliers that come in runs are a drift or a misfit, and giving them little weight would hide it."""
+    """Outliers that come in runs of three or more are a drift or a misfit, and giving them little weight would hide it."""
     lines = set(found.fits[fit].get("outliers", ()))
-    lone = [line for line in lines if not {line - 1, line + 1} & lines]
+    middles = {line for line in lines if {line - 1, line + 1} <= lines}
+    lone = [line for line in lines if not {line - 1, line, line + 1} & middles]
     return 2 * len(lone) > len(lines) or (bool(lines) and not warned(found, "correlated-residuals"))
 
 
