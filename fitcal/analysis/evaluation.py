@@ -164,9 +164,7 @@ class Evaluator:
         if step.groups is None:
             self._add_fit(step.name, run.once(self.progress))
         else:
-            found.campaigns[step.name] = run.for_each_group(
-                found.sources, found.campaigns[over].cache, self.progress
-            )
+            found.campaigns[step.name] = run.for_each_group(found.sources, self.progress)
 
     def _upstream(self, name: str) -> dict[str, Estimate]:
         """All that a repeated fit was given, down through the repeated fits that it was matched with."""

@@ -225,8 +225,10 @@ def _as_date(term: Term) -> Term | None:
 
 
 def _from_text(term: Term) -> Term:
-    if found := _as_date(term) if term.is_text else term:
-        return found
+    if not term.is_text:
+        return term
+    if date := _as_date(term):
+        return date
     value = term.tree.value if isinstance(term.tree, Constant) else None
     if isinstance(value, str) and re.match(units.NUMBER, value) and not looks_like_date(value):
         # A column of bands such as 6cm is read as lengths, but its user thinks of them as names.

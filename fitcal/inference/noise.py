@@ -102,8 +102,7 @@ class Noise:
 
     def whiten(self, x: Array, hyper: Array) -> Array:
         """`x`, (walkers, series, rows), as independent values of unit variance."""
-        innovations = x if self.times is None else self.decorrelate(x, hyper)[0]
-        return innovations * np.exp(-self.log_scale(hyper))[:, None, None]
+        return self.decorrelate(x, hyper)[0] * np.exp(-self.log_scale(hyper))[:, None, None]
 
     def misfit(self, innovations: Array, log_scale: Array) -> Array:
         """The one sum over the rows that the likelihood needs."""

@@ -174,4 +174,4 @@ def _least_squares(problem: Problem, start: Array, hyper: Array, x_scale: float 
             gtol=1e-15,
             max_nfev=1000 * (problem.size + 1),
         )
-    return np.clip(theta_of(result.params)[0], problem.low, problem.high)
+    return problem.clip(theta_of(result.params)[0])

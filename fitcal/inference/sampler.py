@@ -124,7 +124,7 @@ def _condensed(target: Target, transport: Transport, optimum: Optimum, rng: np.r
     few = target.take(np.concatenate([ends, rng.integers(count, size=SNAPSHOTS - len(ends))]))
     g = np.clip(1.6 * rng.standard_normal((target.frame.size, SNAPSHOTS)), -3.3, 3.3)
     with np.errstate(all="ignore"):
-        theta = np.clip(few.frame.place(transport.forward(g, few.context)[0])[0], problem.low, problem.high)
+        theta = problem.clip(few.frame.place(transport.forward(g, few.context)[0])[0])
         scale = math.exp(problem.noise.log_scale(optimum.hyper[None])[0])
         condensed = condense(problem.residuals, theta, few.frame.upstream, scale)
     return replace(target, frame=replace(target.frame, problem=replace(problem, condensed=condensed)))

@@ -83,9 +83,7 @@ def write_csv(grid: Grid, path: Path) -> None:
         writer.writerow(
             inert(f"{name} [{grid.units[name]}]" if grid.units.get(name) else name) for name in grid.heading
         )
-        writer.writerows(
-            [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in grid.rows
-        )
+        writer.writerows(map(inert, row) for row in grid.rows)
 
 
 def to_astropy(grid: Grid, meta: dict[str, Any] | None = None) -> Any:

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from fitcal.analysis.campaign.cache import Cache
 from fitcal.analysis.campaign.item_errors import ItemErrors
 from fitcal.analysis.campaign.packing import Packed, pack_outcome
 from fitcal.analysis.campaign.running import Campaign, Done
@@ -91,9 +90,9 @@ class SecondRun:
                 Remarks([Notice("fit-failed", _cause(failure), step.name)]),
             )
 
-    def for_each_group(self, sources: Mapping[str, Array], cache: Cache, progress: Progress) -> Campaign:
+    def for_each_group(self, sources: Mapping[str, Array], progress: Progress) -> Campaign:
         """The groups are few and rest on all their items, so they are fitted here, and anew at every run."""
-        step, done = self.step, self.errors.campaign.done
+        step, done, cache = self.step, self.errors.campaign.done, self.errors.campaign.cache
         assert step.groups is not None
         campaign, groups = Campaign(step.groups, cache), step.groups.items.found
         for count, group in enumerate(groups):

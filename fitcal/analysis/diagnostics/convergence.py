@@ -4,6 +4,7 @@ import numpy as np
 
 from fitcal.analysis.diagnostics.parameters import describe_mode
 from fitcal.analysis.fit_problem import Posed
+from fitcal.analysis.quantity import with_unit
 from fitcal.errors import listing
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
@@ -33,7 +34,7 @@ def verdict(
     if samples is not None and (checks := samples.checks) is not None and not checks.passed:
         stuck = 100 * min(max(checks.unmoved, checks.missing), 1)
         return "step limit", (
-            f"The sampler reached its step limit of {max_steps} with {float(f'{stuck:.2g}'):g} % of the walkers stuck and a "
+            f"The sampler reached its step limit of {max_steps} with {with_unit(stuck, '%', 2)} of the walkers stuck and a "
             f"drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds "
             "or priors under parameters:."
         )
