@@ -13,9 +13,9 @@ from fitcal import units
 from fitcal.analysis.record import Record
 from fitcal.arrays import Array
 from fitcal.errors import did_you_mean, error
-from fitcal.inference.linear import correlation
 from fitcal.report import campaign_table, notebook, tables, terminal
 from fitcal.report.writer import write_results
+from fitcal.uncertainty.linear import correlation
 
 if TYPE_CHECKING:
     from astropy.table import Table

@@ -7,7 +7,7 @@ from support import codes, command, linear, message, quantities, refusal, row
 
 import fitcal
 from fitcal.config.document import to_yaml
-from fitcal.inference import bundles
+from fitcal.uncertainty import bundles
 
 
 def groups(values, sigma, **derived):

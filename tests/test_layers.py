@@ -10,6 +10,7 @@ LAYERS = [
     "version errors limits arrays progress processes",
     "units dates encoding examples physics",
     "config formulas data models",
+    "uncertainty",
     "inference",
     "analysis",
     "planning quick",

@@ -9,9 +9,9 @@ import numpy as np
 from fitcal import units
 from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
-from fitcal.inference import summary
-from fitcal.inference.bundles import Bundle, unpack
-from fitcal.inference.linear import CORRELATIONS, Linear, Source, combine, coverage_factor
+from fitcal.uncertainty import summary
+from fitcal.uncertainty.bundles import Bundle, unpack
+from fitcal.uncertainty.linear import CORRELATIONS, Linear, Source, combine, coverage_factor
 
 _PLAIN = frozenset([str, bool, int, type(None)])
 

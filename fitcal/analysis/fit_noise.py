@@ -14,7 +14,7 @@ from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term, compile_formula
 from fitcal.formulas.expression import Expression, Symbol, apply, evaluate, number, substitute
 from fitcal.formulas.parser import parse_own
-from fitcal.inference.distributions import Distribution
+from fitcal.uncertainty.distributions import Distribution
 from fitcal.units import ONE, Unit
 
 

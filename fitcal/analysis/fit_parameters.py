@@ -8,8 +8,8 @@ from fitcal.analysis.inputs import build_distribution
 from fitcal.config.schema import DistributionSpec, ParameterSpec
 from fitcal.config.stated import parse_stated
 from fitcal.errors import error
-from fitcal.inference.distributions import Distribution
 from fitcal.models.base import ANYTHING, Argument
+from fitcal.uncertainty.distributions import Distribution
 from fitcal.units import Unit
 
 

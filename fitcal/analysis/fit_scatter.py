@@ -13,7 +13,7 @@ from fitcal.arrays import Array
 from fitcal.formulas import maths
 from fitcal.formulas.expression import apply, number
 from fitcal.inference.optimum import find_optimum
-from fitcal.inference.pooling import excess_scatter
+from fitcal.uncertainty.pooling import excess_scatter
 
 
 def with_scatter(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit, float]:

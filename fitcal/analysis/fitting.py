@@ -22,14 +22,14 @@ from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.errors import listing
 from fitcal.inference import modes
-from fitcal.inference.draws import generator, stratified
 from fitcal.inference.end_cuts import EndCut, cut_ends
 from fitcal.inference.likelihood import criteria
-from fitcal.inference.linear import Linear, Source, combine
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.sampler import Samples, sample
 from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
 from fitcal.progress import Progress
+from fitcal.uncertainty.draws import generator, stratified
+from fitcal.uncertainty.linear import Linear, Source, combine
 
 
 @dataclass

@@ -9,8 +9,8 @@ from fitcal.analysis.quantity import Notice, Remarks
 from fitcal.config.schema import FluxSpec
 from fitcal.config.stated import Stated
 from fitcal.errors import did_you_mean, error, listing, quoted
-from fitcal.inference.distributions import Distribution
 from fitcal.physics import flux
+from fitcal.uncertainty.distributions import Distribution
 
 _JANSKY, _GHZ = units.parse_unit("Jy"), units.parse_unit("GHz")
 

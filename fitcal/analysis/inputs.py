@@ -14,9 +14,9 @@ from fitcal.config.stated import Stated, parse_stated
 from fitcal.errors import error
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol, number
-from fitcal.inference.distributions import Distribution, width_per_u
-from fitcal.inference.draws import draw_group
-from fitcal.inference.linear import Linear, Source
+from fitcal.uncertainty.distributions import Distribution, width_per_u
+from fitcal.uncertainty.draws import draw_group
+from fitcal.uncertainty.linear import Linear, Source
 from fitcal.units import Unit
 
 _WIDTH_KEYS = {

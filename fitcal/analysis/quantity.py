@@ -12,9 +12,9 @@ from fitcal.errors import FitcalError, error
 from fitcal.formulas.compiler import Term, tidy
 from fitcal.formulas.expression import Constant, Expression, Symbol, evaluate
 from fitcal.formulas.program import Program
-from fitcal.inference.bundles import Bundle, pack
-from fitcal.inference.linear import Linear, combine
 from fitcal.models.base import ANYTHING, FRACTION, POSITIVE
+from fitcal.uncertainty.bundles import Bundle, pack
+from fitcal.uncertainty.linear import Linear, combine
 
 # What a formula's outermost function says about the values that make sense.
 PHYSICAL = {

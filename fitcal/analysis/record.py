@@ -7,7 +7,7 @@ from typing import Any
 
 from fitcal.analysis.entries import linear_of
 from fitcal.arrays import Array
-from fitcal.inference.linear import Linear
+from fitcal.uncertainty.linear import Linear
 
 FORMAT = 1
 

@@ -19,8 +19,8 @@ from fitcal.analysis.store import read_record
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings, StoredSpec
 from fitcal.errors import did_you_mean, error, quoted
-from fitcal.inference.draws import generator
-from fitcal.inference.linear import Linear, Source
+from fitcal.uncertainty.draws import generator
+from fitcal.uncertainty.linear import Linear, Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from fitcal.arrays import Array
 from fitcal.formulas import maths
 from fitcal.formulas.expression import across_rows, apply
 from fitcal.formulas.program import Program
-from fitcal.inference.linear import correlation, coverage_factor
 from fitcal.inference.optimum import Optimum
+from fitcal.uncertainty.linear import correlation, coverage_factor
 
 FIT_ARRAYS = ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
 _GRID_POINTS = 200

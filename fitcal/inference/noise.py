@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from fitcal.arrays import Array, Indices
-from fitcal.inference.distributions import Distribution
+from fitcal.uncertainty.distributions import Distribution
 
 ROBUST_DOF = 4.0
 _T_CONSTANT = (

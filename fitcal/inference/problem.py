@@ -8,9 +8,9 @@ import numpy as np
 
 from fitcal.arrays import Array, Indices, blocks
 from fitcal.inference.condensing import Condensed
-from fitcal.inference.distributions import Distribution
 from fitcal.inference.noise import Noise, deviance
 from fitcal.inference.residuals import Residuals, Selection, width_of
+from fitcal.uncertainty.distributions import Distribution
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_problem import pose
 from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
-from fitcal.inference.linear import Linear
+from fitcal.uncertainty.linear import Linear
 
 NEGLIGIBLE = 0.05  # what the noise adds to the total, once more readings are not worth taking
 SPREAD = 0.2  # the share of the readings that stays spread out, to test the model

@@ -20,9 +20,9 @@ from fitcal.config.schema import SimulationSpec
 from fitcal.config.stated import parse_stated
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.formulas.expression import Expression, evaluate
-from fitcal.inference.draws import draw_group, generator
-from fitcal.inference.linear import Linear
 from fitcal.planning.design import Design, in_unit, make_design
+from fitcal.uncertainty.draws import draw_group, generator
+from fitcal.uncertainty.linear import Linear
 
 _POOL = 1000  # draws of the inputs, of which one is taken for the truth
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from fitcal.inference.linear import CORRELATIONS, BudgetRow, Linear
+from fitcal.uncertainty.linear import CORRELATIONS, BudgetRow, Linear
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from functools import cache
 from typing import Any
 
 from fitcal.analysis.record import Record
-from fitcal.inference.linear import correlation
 from fitcal.report import campaign_table, reading, rounding
+from fitcal.uncertainty.linear import correlation
 
 _MOST_CORRELATED = 14
 _MOST_BUDGETS = 60

@@ -8,9 +8,9 @@ from fitcal.analysis.campaign import table
 from fitcal.analysis.campaign.running import Campaign
 from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array, lengths
-from fitcal.inference.bundles import pack
-from fitcal.inference.linear import Linear, Source
-from fitcal.inference.pooling import own_part, shared_sources, term_matrix, widths_of
+from fitcal.uncertainty.bundles import pack
+from fitcal.uncertainty.linear import Linear, Source
+from fitcal.uncertainty.pooling import own_part, shared_sources, term_matrix, widths_of
 
 _ROUNDING = 1e-8  # of an item's shared error
 _REST = Source("the rest", "")

@@ -17,7 +17,7 @@ from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.errors import FitcalError, error
-from fitcal.inference.linear import combine
+from fitcal.uncertainty.linear import combine
 
 
 @dataclass(frozen=True)

@@ -23,11 +23,11 @@ from fitcal.errors import FitcalError, did_you_mean, error, quoted
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in, tidy
 from fitcal.formulas.expression import Constant, Symbol
 from fitcal.formulas.parser import Call, Name, Number, Syntax, Text, walk
-from fitcal.inference.bundles import find_bundles, unpack
-from fitcal.inference.draws import generator, stratified
-from fitcal.inference.linear import Linear, Source, combine
-from fitcal.inference.pooling import Pool, excess_scatter
 from fitcal.inference.residual_tests import FALSE_ALARM
+from fitcal.uncertainty.bundles import find_bundles, unpack
+from fitcal.uncertainty.draws import generator, stratified
+from fitcal.uncertainty.linear import Linear, Source, combine
+from fitcal.uncertainty.pooling import Pool, excess_scatter
 
 KINDS = ("mean", "weighted_mean")
 _OTHER_KINDS = ("median", "std", "sum", "average", "min", "max")

@@ -21,8 +21,8 @@ from fitcal.analysis.quantity import Estimate, failed
 from fitcal.analysis.user_models import named_in
 from fitcal.arrays import Array
 from fitcal.errors import FitcalError, error
-from fitcal.inference.bundles import Bundle, find_bundles, unpack
 from fitcal.progress import Progress
+from fitcal.uncertainty.bundles import Bundle, find_bundles, unpack
 
 # Rough costs of one item, and the length of a batch, in seconds.
 _ITEM_SECONDS = {"linear": 0.02, "mcmc": 0.1}

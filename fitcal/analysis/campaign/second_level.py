@@ -28,7 +28,7 @@ from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Expression, Symbol, apply, number, substitute
 from fitcal.formulas.program import Program
-from fitcal.inference.linear import Linear, combine
+from fitcal.uncertainty.linear import Linear, combine
 
 _OWN_U = "u_response"
 

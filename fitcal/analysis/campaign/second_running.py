@@ -16,8 +16,8 @@ from fitcal.analysis.quantity import Estimate, Notice, Remarks, failed
 from fitcal.arrays import Array
 from fitcal.config.loader import Problems
 from fitcal.errors import FitcalError, listing
-from fitcal.inference.linear import Linear, Source
 from fitcal.progress import Progress, silent
+from fitcal.uncertainty.linear import Linear, Source
 
 _WORTH_A_WARNING = 0.2  # of a variance
 

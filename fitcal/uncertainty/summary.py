@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.inference.linear import CORRELATIONS
+from fitcal.uncertainty.linear import CORRELATIONS
 
 REMAINDER = "non-linear remainder"
 

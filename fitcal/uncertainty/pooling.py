@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.inference.linear import Linear, Source
+from fitcal.uncertainty.linear import Linear, Source
 
 
 def shared_sources(items: Iterable[Iterable[Source]]) -> list[Source]:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.inference.linear import Linear, Source, combine
-from fitcal.inference.pooling import term_matrix, widths_of
+from fitcal.uncertainty.linear import Linear, Source, combine
+from fitcal.uncertainty.pooling import term_matrix, widths_of
 
 _FEWEST_MEMBERS = 30
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fitcal.arrays import Array
-from fitcal.inference.distributions import Distribution
+from fitcal.uncertainty.distributions import Distribution
 
 _EDGE = 1e-15
 
