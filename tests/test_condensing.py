@@ -5,7 +5,8 @@ import pytest
 from support import one_fit, slab, tip_fit
 
 import fitcal
-from fitcal.inference import condensing, sampler
+from fitcal.inference import condensing
+from fitcal.sampler import sampling as sampler
 
 ELEVATION = np.linspace(88, 12, 400)
 NOISE = np.random.default_rng(1).normal(0, 1, 400)

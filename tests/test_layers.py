@@ -12,6 +12,7 @@ LAYERS = [
     "config formulas data models",
     "uncertainty",
     "inference",
+    "sampler",
     "analysis",
     "planning quick",
     "report",

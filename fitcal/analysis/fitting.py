@@ -25,9 +25,9 @@ from fitcal.inference import modes
 from fitcal.inference.end_cuts import EndCut, cut_ends
 from fitcal.inference.likelihood import criteria
 from fitcal.inference.optimum import Optimum
-from fitcal.inference.sampler import Samples, sample
 from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
 from fitcal.progress import Progress
+from fitcal.sampler.sampling import Samples, sample
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, combine
 

@@ -8,7 +8,7 @@ from fitcal.analysis.quantity import with_unit
 from fitcal.errors import listing
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
-from fitcal.inference.sampler import Samples
+from fitcal.sampler.sampling import Samples
 
 # A mode with less probability than this leaves a 95 % interval much as it is.
 _WEIGHTY = 0.02

@@ -11,17 +11,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.inference import convergence
-from fitcal.inference.centring import build_frames
 from fitcal.inference.condensing import SNAPSHOTS, condense
-from fitcal.inference.convergence import Checks
-from fitcal.inference.ensemble import Ensemble, Target
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
-from fitcal.inference.profiles import survey
 from fitcal.inference.sensitivity import Sensitivity
-from fitcal.inference.starts import along_profiles, sketch, start_at, start_by_rejection
-from fitcal.inference.transport import Transport, learn
+from fitcal.sampler import convergence
+from fitcal.sampler.centring import build_frames
+from fitcal.sampler.convergence import Checks
+from fitcal.sampler.ensemble import Ensemble, Target
+from fitcal.sampler.profiles import survey
+from fitcal.sampler.starts import along_profiles, sketch, start_at, start_by_rejection
+from fitcal.sampler.transport import Transport, learn
 
 FEWEST_WALKERS = 1000
 _HARD_PILOT = 4000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fitcal.arrays import Array, Indices
-from fitcal.inference.frame import Frame
-from fitcal.inference.transport import Transport
+from fitcal.sampler.frame import Frame
+from fitcal.sampler.transport import Transport
 
 # A local step keeps this much of the walker's position (a Crank-Nicolson step); an independent one none.
 _LOCAL_MEMORY = np.array([0.7, 0.9, 0.98, 0.998])

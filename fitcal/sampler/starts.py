@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.inference.ensemble import Ensemble, Target, log_weight
-from fitcal.inference.frame import Frame
 from fitcal.inference.optimum import Optimum, refine
-from fitcal.inference.profiles import Survey, seeds, survey
-from fitcal.inference.transport import Transport, learn
+from fitcal.sampler.ensemble import Ensemble, Target, log_weight
+from fitcal.sampler.frame import Frame
+from fitcal.sampler.profiles import Survey, seeds, survey
+from fitcal.sampler.transport import Transport, learn
 
 _SKETCH_POINTS = 2000
 _EXACT_SHARE = 0.95  # of the posterior, which lies under the ceiling of rejection sampling

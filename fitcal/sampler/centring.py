@@ -7,10 +7,10 @@ import numpy as np
 
 from fitcal.arrays import Array, Indices, upper_root
 from fitcal.inference.descent import Descent, descend
-from fitcal.inference.frame import Frame, Triangle
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
-from fitcal.inference.profiles import Survey
+from fitcal.sampler.frame import Frame, Triangle
+from fitcal.sampler.profiles import Survey
 
 _NEAR = 6.0  # standard deviations within which a bound shapes the coordinates
 _TRIAL_WALKERS = 64
