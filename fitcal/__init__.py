@@ -7,14 +7,14 @@ from fitcal.errors import FitcalError
 from fitcal.version import __version__
 
 if TYPE_CHECKING:
-    from fitcal.analysis.user_models import register_model
     from fitcal.api import load, run
+    from fitcal.models.registered import register_model
     from fitcal.result import Result
 
 __all__ = ["FitcalError", "Result", "__version__", "load", "register_model", "run"]
 
 # numpy, astropy and the rest load on first use, so that `fitcal --help` answers at once.
-_HOMES = {"run": "api", "load": "api", "Result": "result", "register_model": "analysis.user_models"}
+_HOMES = {"run": "api", "load": "api", "Result": "result", "register_model": "models.registered"}
 
 
 def __getattr__(name: str) -> Any:

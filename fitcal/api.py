@@ -13,13 +13,13 @@ from fitcal.analysis.planner import make_plan
 from fitcal.analysis.record import Record
 from fitcal.analysis.recording import make_record
 from fitcal.analysis.resuming import kept_campaign
-from fitcal.analysis.runtime import tuned
 from fitcal.analysis.store import read_record, with_stored_arrays
 from fitcal.config.document import Document, from_mapping, read_document
 from fitcal.errors import error
 from fitcal.progress import Progress, silent
 from fitcal.report.writer import write_results
 from fitcal.result import Result
+from fitcal.runtime import tuned
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 

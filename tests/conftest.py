@@ -1,9 +1,9 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fitcal.analysis.user_models import REGISTERED
 from fitcal.formulas.library import FUNCTIONS
 from fitcal.models import MODELS
+from fitcal.models.registered import REGISTERED
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

@@ -7,9 +7,10 @@ from support import ROOT
 
 # Each may import only from the lines above its own.
 LAYERS = [
-    "version errors limits arrays progress processes",
+    "version errors limits arrays progress processes runtime",
     "units dates encoding examples physics",
-    "config formulas data models",
+    "config formulas data",
+    "models",
     "uncertainty",
     "inference",
     "sampler",

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fitcal.analysis.user_models import load_installed
 from fitcal.config.document import Key
 from fitcal.config.loader import Problems, check_name
 from fitcal.config.schema import ColumnSpec, FitSpec
@@ -18,6 +17,7 @@ from fitcal.formulas.parser import Syntax, parse, parse_own
 from fitcal.models import MODELS
 from fitcal.models.base import Argument, Model, Output, Recipe, Setup
 from fitcal.models.common import ELEVATION
+from fitcal.models.registered import load_installed
 
 # What a formula is to a fit. A model's own formulas see its arguments; the user's see the outer names first.
 OWN, USER = "own", "user"

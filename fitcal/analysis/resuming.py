@@ -10,7 +10,7 @@ from fitcal.analysis.campaign.cache import Cache
 from fitcal.analysis.folder import locked, state_of
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.provenance import provenance, resolved
-from fitcal.analysis.user_models import named_in
+from fitcal.models.registered import named_in
 from fitcal.progress import Progress
 
 

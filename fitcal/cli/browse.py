@@ -32,8 +32,8 @@ def models(
     name: Annotated[str | None, typer.Argument(help="Leave it out to list the models.")] = None,
 ) -> None:
     """Show a model's equation, arguments and a config to start from."""
-    from fitcal.analysis.user_models import load_installed
     from fitcal.models import MODELS
+    from fitcal.models.registered import load_installed
     from fitcal.report.model_help import describe_model
     from fitcal.report.text import columns
 

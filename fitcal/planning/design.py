@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitcal import limits, units
-from fitcal.analysis.user_models import load_installed
 from fitcal.config.schema import FitSpec, RangeSpec, SimulationSpec
 from fitcal.data.table import Column
 from fitcal.errors import FitcalError, did_you_mean, error, listing
@@ -18,6 +17,7 @@ from fitcal.formulas.library import CONSTANTS
 from fitcal.formulas.parser import parse, parse_own
 from fitcal.models import MODELS
 from fitcal.models.base import Setup
+from fitcal.models.registered import load_installed
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from typing import Any
 
 from fitcal.analysis.evaluation import Evaluation, Evaluator
 from fitcal.analysis.planner import make_plan
-from fitcal.analysis.runtime import tuned
 from fitcal.quick.draft import Draft
+from fitcal.runtime import tuned
 
 
 def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool = True) -> Evaluation:

@@ -18,9 +18,9 @@ from fitcal.analysis.fit_outline import fit_of, split_name
 from fitcal.analysis.fitting import draw_count
 from fitcal.analysis.provenance import versions
 from fitcal.analysis.quantity import Estimate, failed
-from fitcal.analysis.user_models import named_in
 from fitcal.arrays import Array
 from fitcal.errors import FitcalError, error
+from fitcal.models.registered import named_in
 from fitcal.progress import Progress
 from fitcal.uncertainty.bundles import Bundle, find_bundles, unpack
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitcal.analysis import user_models
 from fitcal.analysis.campaign.item_inputs import from_own_columns
 from fitcal.analysis.campaign.items import FILE, RESPONSE, response_column
 from fitcal.analysis.campaign.packing import Packed, pack_outcome
@@ -15,7 +14,6 @@ from fitcal.analysis.fit_outline import Outline, outline_fit
 from fitcal.analysis.fitting import draw_count, run_fit
 from fitcal.analysis.inputs import Input, evaluate_group, stated_input
 from fitcal.analysis.quantity import Estimate
-from fitcal.analysis.runtime import tuned
 from fitcal.arrays import Array
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems
@@ -25,7 +23,9 @@ from fitcal.data.reader import read_content
 from fitcal.data.table import TEXT, Column, DataFile
 from fitcal.errors import FitcalError, error
 from fitcal.formulas.compiler import Term
+from fitcal.models import registered as user_models
 from fitcal.progress import silent
+from fitcal.runtime import tuned
 from fitcal.version import __version__
 
 
