@@ -14,6 +14,7 @@ LAYERS = [
     "uncertainty",
     "inference",
     "sampler",
+    "quantities",
     "analysis",
     "planning quick",
     "report",

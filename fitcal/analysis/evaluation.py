@@ -19,12 +19,12 @@ from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_outline import split_name
 from fitcal.analysis.fit_problem import find_starts, pose, require_rows
 from fitcal.analysis.fitting import FitOutcome, draw_count, run_fit
-from fitcal.analysis.inputs import evaluate_group
 from fitcal.analysis.plan import Plan, Step
-from fitcal.analysis.quantity import Estimate, Formula, Remarks
 from fitcal.arrays import Array
 from fitcal.config.loader import Problems
 from fitcal.progress import Progress, silent
+from fitcal.quantities.inputs import evaluate_group
+from fitcal.quantities.quantity import Estimate, Formula, Remarks
 
 
 @dataclass

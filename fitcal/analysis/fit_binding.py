@@ -12,7 +12,6 @@ from fitcal.analysis.fit_outline import Outline
 from fitcal.analysis.fit_parameters import Parameter, build_parameter
 from fitcal.analysis.fit_rows import Rows, dropped_notice, read_columns, select_rows
 from fitcal.analysis.fit_scope import COLUMN, FitScope
-from fitcal.analysis.quantity import Formula, Notice, Remarks
 from fitcal.arrays import Mask
 from fitcal.config.loader import Problems
 from fitcal.config.schema import ParameterSpec
@@ -20,6 +19,7 @@ from fitcal.errors import FitcalError, error
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Apply, Constant, Expression, Symbol, evaluate, has_rows, substitute
+from fitcal.quantities.quantity import Formula, Notice, Remarks
 from fitcal.units import ONE, Unit
 
 

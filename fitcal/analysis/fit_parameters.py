@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 from fitcal import units
-from fitcal.analysis.inputs import build_distribution
 from fitcal.config.schema import DistributionSpec, ParameterSpec
 from fitcal.config.stated import parse_stated
 from fitcal.errors import error
 from fitcal.models.base import ANYTHING, Argument
+from fitcal.quantities.inputs import build_distribution
 from fitcal.uncertainty.distributions import Distribution
 from fitcal.units import Unit
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fitcal.analysis.fit_binding import BoundFit, at_columns, column_symbols
-from fitcal.analysis.quantity import Estimate, derive
 from fitcal.arrays import Array, Indices, blocks, lengths
 from fitcal.errors import FitcalError, error
 from fitcal.formulas import maths
@@ -16,6 +15,7 @@ from fitcal.formulas.program import Program
 from fitcal.inference.noise import Noise
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import Residuals, Selection
+from fitcal.quantities.quantity import Estimate, derive
 
 _MOST_STARTS = 6
 _ROUNDING = 1e-13

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from fitcal import units
 from fitcal.analysis.fit_outline import Outline
-from fitcal.analysis.quantity import Notice, Remarks
 from fitcal.arrays import Indices, Mask
 from fitcal.config.loader import Problems
 from fitcal.data import lookup
@@ -19,6 +18,7 @@ from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION
 from fitcal.physics.radiation import from_db
+from fitcal.quantities.quantity import Notice, Remarks
 from fitcal.units import ONE, describe
 
 # Elevations in radians end at pi; in degrees no scan stays so low.

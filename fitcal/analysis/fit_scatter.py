@@ -8,11 +8,11 @@ import numpy as np
 
 from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_problem import find_starts, pose
-from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
 from fitcal.formulas import maths
 from fitcal.formulas.expression import apply, number
 from fitcal.inference.optimum import find_optimum
+from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.pooling import excess_scatter
 
 

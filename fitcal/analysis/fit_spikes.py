@@ -12,9 +12,9 @@ import numpy as np
 from fitcal.analysis.diagnostics.residuals import resolution
 from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_problem import find_starts, pose
-from fitcal.analysis.quantity import Estimate
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import find_optimum
+from fitcal.quantities.quantity import Estimate
 
 _FEWEST_ROWS = 12
 _MOST_SHARE = 0.25

@@ -17,7 +17,6 @@ from fitcal.analysis.fit_outline import fit_of
 from fitcal.analysis.fit_problem import Posed, find_starts, pose
 from fitcal.analysis.fit_scatter import with_scatter
 from fitcal.analysis.fit_spikes import without_spikes
-from fitcal.analysis.quantity import Estimate, Notice, Remarks, failed, newly_lost, non_finite, unphysical
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.errors import listing
@@ -27,6 +26,7 @@ from fitcal.inference.likelihood import criteria
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
 from fitcal.progress import Progress
+from fitcal.quantities.quantity import Estimate, Notice, Remarks, failed, newly_lost, non_finite, unphysical
 from fitcal.sampler.sampling import Samples, sample
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, combine

@@ -8,10 +8,10 @@ from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.analysis.files import Files
 from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.inputs import Input
-from fitcal.analysis.quantity import Estimate, Formula, Remarks
 from fitcal.arrays import Array
 from fitcal.config.loader import Config
+from fitcal.quantities.inputs import Input
+from fitcal.quantities.quantity import Estimate, Formula, Remarks
 
 Step: TypeAlias = Formula | BoundFit | Repeated | Reduction | SecondLevel
 

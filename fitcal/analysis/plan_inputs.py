@@ -5,8 +5,6 @@ import itertools
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.flux_input import flux_input
-from fitcal.analysis.inputs import Input, correlated_groups, readings_input, stated_input
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.stored_input import StoredInputs
 from fitcal.config import schema
@@ -15,6 +13,8 @@ from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol
 from fitcal.formulas.library import MODEL_ERRORS
+from fitcal.quantities.flux_input import flux_input
+from fitcal.quantities.inputs import Input, correlated_groups, readings_input, stated_input
 
 
 def build_inputs(plan: Plan, problems: Problems) -> dict[str, Term]:

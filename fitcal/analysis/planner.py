@@ -15,7 +15,6 @@ from fitcal.analysis.fit_outline import Outline, fit_of, outline_fit, split_name
 from fitcal.analysis.ordering import leads_to, running_order
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.plan_inputs import build_inputs
-from fitcal.analysis.quantity import PHYSICAL, Formula
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
 from fitcal.config.schema import FitSpec
@@ -25,6 +24,7 @@ from fitcal.formulas.expression import Symbol
 from fitcal.formulas.library import MODEL_ERRORS
 from fitcal.formulas.parser import Call, Name, Number, Syntax, call, parse, rewrite
 from fitcal.models.base import ANYTHING
+from fitcal.quantities.quantity import PHYSICAL, Formula
 
 
 def make_plan(document: Document, out: Path | None = None) -> Plan:

@@ -8,10 +8,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from fitcal.analysis.entries import strict
 from fitcal.analysis.files import shown_path
 from fitcal.config.loader import Config
 from fitcal.models.registered import named_in, origins
+from fitcal.quantities.record import strict
 from fitcal.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "astropy", "lmfit", "emcee")

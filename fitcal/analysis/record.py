@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fitcal.analysis.entries import linear_of
 from fitcal.arrays import Array
+from fitcal.quantities.record import linear_of
 from fitcal.uncertainty.linear import Linear
 
 FORMAT = 1

@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 from fitcal.analysis.campaign.running import Campaign
-from fitcal.analysis.entries import as_shown, bundle_record, quantity_record, sensitivity_record, strict
 from fitcal.analysis.evaluation import Evaluation
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.provenance import provenance, resolved
-from fitcal.analysis.quantity import Notice
 from fitcal.analysis.record import FORMAT, LazyArrays, Record
 from fitcal.errors import listing
+from fitcal.quantities.quantity import Notice
+from fitcal.quantities.record import as_shown, bundle_record, quantity_record, sensitivity_record, strict
 
 MOST_ITEM_PLOTS = 24
 

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fitcal.analysis.entries import estimate_of
 from fitcal.analysis.files import Files, path_of, shown_path
-from fitcal.analysis.quantity import Estimate, Notice, Remarks
 from fitcal.analysis.record import Record
 from fitcal.analysis.store import read_record
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings, StoredSpec
 from fitcal.errors import did_you_mean, error, quoted
+from fitcal.quantities.quantity import Estimate, Notice, Remarks
+from fitcal.quantities.record import estimate_of
 from fitcal.uncertainty.draws import generator
 from fitcal.uncertainty.linear import Linear, Source
 

@@ -9,12 +9,12 @@ from fitcal import units
 from fitcal.analysis.fit_binding import at_columns
 from fitcal.analysis.fit_problem import Posed
 from fitcal.analysis.fit_scope import COLUMN
-from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
 from fitcal.formulas import maths
 from fitcal.formulas.expression import across_rows, apply
 from fitcal.formulas.program import Program
 from fitcal.inference.optimum import Optimum
+from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import correlation, coverage_factor
 
 FIT_ARRAYS = ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")

@@ -12,7 +12,6 @@ from fitcal.analysis.evaluation import Evaluation, Evaluator
 from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.planner import make_plan
-from fitcal.analysis.quantity import Estimate, Notice
 from fitcal.config.document import Document
 from fitcal.config.schema import FluxSpec
 from fitcal.config.stated import Stated
@@ -22,6 +21,7 @@ from fitcal.planning.readings import Readings, weigh_readings
 from fitcal.planning.simulation import simulate, with_tables
 from fitcal.planning.target import Needs, find_needs
 from fitcal.progress import Progress, silent
+from fitcal.quantities.quantity import Estimate, Notice
 from fitcal.runtime import tuned
 
 # These mean nothing for data without noise.

@@ -10,8 +10,8 @@ from scipy import optimize
 from fitcal import units
 from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_problem import pose
-from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
+from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import Linear
 
 NEGLIGIBLE = 0.05  # what the noise adds to the total, once more readings are not worth taking

@@ -12,7 +12,6 @@ from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_scope import COLUMN
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.planner import make_plan
-from fitcal.analysis.quantity import Estimate, with_unit
 from fitcal.arrays import Array
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
@@ -21,6 +20,7 @@ from fitcal.config.stated import parse_stated
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.formulas.expression import Expression, evaluate
 from fitcal.planning.design import Design, in_unit, make_design
+from fitcal.quantities.quantity import Estimate, with_unit
 from fitcal.uncertainty.draws import draw_group, generator
 from fitcal.uncertainty.linear import Linear
 

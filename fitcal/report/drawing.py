@@ -6,11 +6,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from fitcal.analysis.quantity import Notice
 from fitcal.analysis.record import Record
 from fitcal.analysis.views import FIT_ARRAYS
 from fitcal.processes import core_count, new_pool
 from fitcal.progress import Progress
+from fitcal.quantities.quantity import Notice
 from fitcal.report.page import Picture
 
 Files = dict[str, bytes]  # by kind, such as "png"

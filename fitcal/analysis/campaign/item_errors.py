@@ -6,8 +6,8 @@ import numpy as np
 
 from fitcal.analysis.campaign import table
 from fitcal.analysis.campaign.running import Campaign
-from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array, lengths
+from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.bundles import pack
 from fitcal.uncertainty.linear import Linear, Source
 from fitcal.uncertainty.pooling import own_part, shared_sources, term_matrix, widths_of

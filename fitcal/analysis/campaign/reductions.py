@@ -14,7 +14,6 @@ from fitcal.analysis.campaign import table
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.running import Campaign
 from fitcal.analysis.fitting import draw_count
-from fitcal.analysis.quantity import Estimate, Notice, derive, failed, with_unit
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.data import lookup
@@ -24,6 +23,7 @@ from fitcal.formulas.compiler import Term, check_names, compile_formula, names_i
 from fitcal.formulas.expression import Constant, Symbol
 from fitcal.formulas.parser import Call, Name, Number, Syntax, Text, walk
 from fitcal.inference.residual_tests import FALSE_ALARM
+from fitcal.quantities.quantity import Estimate, Notice, derive, failed, with_unit
 from fitcal.uncertainty.bundles import find_bundles, unpack
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, combine

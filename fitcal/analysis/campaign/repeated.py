@@ -17,7 +17,6 @@ from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fit_outline import Outline
 from fitcal.analysis.fit_problem import require_rows
 from fitcal.analysis.fit_rows import NOTHING_LEFT
-from fitcal.analysis.quantity import Estimate, Notice, Remarks
 from fitcal.config.document import Document
 from fitcal.config.loader import Config, Problems
 from fitcal.encoding import read_bytes
@@ -25,6 +24,7 @@ from fitcal.errors import Problem
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol
 from fitcal.progress import Progress
+from fitcal.quantities.quantity import Estimate, Notice, Remarks
 from fitcal.units import Unit
 
 _TRIALS = 24

@@ -13,15 +13,15 @@ from fitcal.analysis.campaign.items import Item
 from fitcal.analysis.campaign.packing import Packed
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.worker import Job
-from fitcal.analysis.entries import estimate_of, linear_of, sensitivity_record
 from fitcal.analysis.fit_outline import fit_of, split_name
 from fitcal.analysis.fitting import draw_count
 from fitcal.analysis.provenance import versions
-from fitcal.analysis.quantity import Estimate, failed
 from fitcal.arrays import Array
 from fitcal.errors import FitcalError, error
 from fitcal.models.registered import named_in
 from fitcal.progress import Progress
+from fitcal.quantities.quantity import Estimate, failed
+from fitcal.quantities.record import estimate_of, linear_of, sensitivity_record
 from fitcal.uncertainty.bundles import Bundle, find_bundles, unpack
 
 # Rough costs of one item, and the length of a batch, in seconds.

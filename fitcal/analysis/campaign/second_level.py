@@ -18,7 +18,6 @@ from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.fit_binding import BoundFit, bind_fit
 from fitcal.analysis.fit_outline import Outline, outline_fit
 from fitcal.analysis.fit_scope import COLUMN
-from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array, Indices
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec
@@ -28,6 +27,7 @@ from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Expression, Symbol, apply, number, substitute
 from fitcal.formulas.program import Program
+from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import Linear, combine
 
 _OWN_U = "u_response"

@@ -12,11 +12,11 @@ from fitcal.analysis.campaign.running import Campaign, Done
 from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.fitting import FitOutcome, draw_count, run_fit
-from fitcal.analysis.quantity import Estimate, Notice, Remarks, failed
 from fitcal.arrays import Array
 from fitcal.config.loader import Problems
 from fitcal.errors import FitcalError, listing
 from fitcal.progress import Progress, silent
+from fitcal.quantities.quantity import Estimate, Notice, Remarks, failed
 from fitcal.uncertainty.linear import Linear, Source
 
 _WORTH_A_WARNING = 0.2  # of a variance

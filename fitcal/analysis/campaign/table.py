@@ -7,10 +7,10 @@ import numpy as np
 from fitcal import units
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.running import Campaign
-from fitcal.analysis.quantity import Notice
 from fitcal.arrays import Array
 from fitcal.data.table import TEXT, Column, DataFile, Table
 from fitcal.errors import listing
+from fitcal.quantities.quantity import Notice
 
 # Such an item is no measurement at all, whatever its error bar says.
 UNFIT = ("dead-channel", "level-jump")

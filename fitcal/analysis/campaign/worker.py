@@ -12,8 +12,6 @@ from fitcal.analysis.files import read_options
 from fitcal.analysis.fit_binding import BoundFit, bind_fit
 from fitcal.analysis.fit_outline import Outline, outline_fit
 from fitcal.analysis.fitting import draw_count, run_fit
-from fitcal.analysis.inputs import Input, evaluate_group, stated_input
-from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems
@@ -25,6 +23,8 @@ from fitcal.errors import FitcalError, error
 from fitcal.formulas.compiler import Term
 from fitcal.models import registered as user_models
 from fitcal.progress import silent
+from fitcal.quantities.inputs import Input, evaluate_group, stated_input
+from fitcal.quantities.quantity import Estimate
 from fitcal.runtime import tuned
 from fitcal.version import __version__
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from fitcal.analysis.diagnostics.parameters import describe_mode
 from fitcal.analysis.fit_problem import Posed
-from fitcal.analysis.quantity import with_unit
 from fitcal.errors import listing
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
+from fitcal.quantities.quantity import with_unit
 from fitcal.sampler.sampling import Samples
 
 # A mode with less probability than this leaves a 95 % interval much as it is.

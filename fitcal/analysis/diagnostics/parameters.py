@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special
 
 from fitcal.analysis.fit_problem import Posed, model_data
-from fitcal.analysis.quantity import with_unit
 from fitcal.errors import listing
 from fitcal.inference.end_cuts import EndCut
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.residual_tests import FALSE_ALARM
 from fitcal.models.base import Findings
+from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
 
 Finding = tuple[str, str]

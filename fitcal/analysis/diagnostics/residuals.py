@@ -9,11 +9,11 @@ from scipy import special
 
 from fitcal.analysis.diagnostics.parameters import Finding
 from fitcal.analysis.fit_problem import Posed
-from fitcal.analysis.quantity import with_unit
 from fitcal.arrays import Array, Indices
 from fitcal.errors import listing
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import Optimum
+from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
 
 UNVARYING = (

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.quantity import Estimate
 from fitcal.arrays import Array
+from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty import summary
 from fitcal.uncertainty.bundles import Bundle, unpack
 from fitcal.uncertainty.linear import CORRELATIONS, Linear, Source, combine, coverage_factor

@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 
 from fitcal import dates, units
-from fitcal.analysis.inputs import Input
-from fitcal.analysis.quantity import Notice, Remarks
 from fitcal.config.schema import FluxSpec
 from fitcal.config.stated import Stated
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.physics import flux
+from fitcal.quantities.inputs import Input
+from fitcal.quantities.quantity import Notice, Remarks
 from fitcal.uncertainty.distributions import Distribution
 
 _JANSKY, _GHZ = units.parse_unit("Jy"), units.parse_unit("GHz")

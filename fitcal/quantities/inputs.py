@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.quantity import Estimate, Remarks
 from fitcal.arrays import Array
 from fitcal.config.schema import DistributionSpec, ReadingsSpec
 from fitcal.config.stated import Stated, parse_stated
 from fitcal.errors import error
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol, number
+from fitcal.quantities.quantity import Estimate, Remarks
 from fitcal.uncertainty.distributions import Distribution, width_per_u
 from fitcal.uncertainty.draws import draw_group
 from fitcal.uncertainty.linear import Linear, Source

@@ -1,0 +1,1 @@
+"""Named quantities: inputs of every kind, and the formulas that derive others from them."""
