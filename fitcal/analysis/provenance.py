@@ -8,8 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from fitcal.analysis.files import shown_path
 from fitcal.config.loader import Config
+from fitcal.config.paths import shown_path
 from fitcal.models.registered import named_in, origins
 from fitcal.quantities.record import strict
 from fitcal.version import __version__

@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fitcal.analysis.files import Files, path_of, shown_path
+from fitcal.analysis.files import Files
 from fitcal.analysis.record import Record
 from fitcal.analysis.store import read_record
 from fitcal.arrays import Array
+from fitcal.config.paths import path_of, shown_path
 from fitcal.config.schema import Settings, StoredSpec
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.quantities.quantity import Estimate, Notice, Remarks

@@ -5,9 +5,9 @@ import io
 import os
 from pathlib import Path
 
-from fitcal.analysis.files import path_of, rewrite_paths
 from fitcal.config.document import Document, to_yaml
 from fitcal.config.loader import Problems, load_config
+from fitcal.config.paths import path_of, rewrite_paths
 from fitcal.config.schema import DataSpec
 from fitcal.data.reader import SIMULATED_MARK, says_simulated
 from fitcal.errors import error

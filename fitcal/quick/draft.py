@@ -14,9 +14,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
 
 from fitcal import units
-from fitcal.analysis.files import rewrite_paths
 from fitcal.analysis.planner import make_plan
 from fitcal.config.document import Document, Key, parse_document
+from fitcal.config.paths import rewrite_paths
 from fitcal.config.stated import parse_stated
 from fitcal.errors import FitcalError, Problem, error, quoted
 
