@@ -15,6 +15,7 @@ LAYERS = [
     "inference",
     "sampler",
     "quantities",
+    "fit",
     "analysis",
     "planning quick",
     "report",

@@ -15,13 +15,13 @@ from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.running import Campaign, run_campaign
 from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.analysis.campaign.second_running import Overlaps, SecondRun
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_outline import split_name
-from fitcal.analysis.fit_problem import find_starts, pose, require_rows
-from fitcal.analysis.fitting import FitOutcome, draw_count, run_fit
 from fitcal.analysis.plan import Plan, Step
 from fitcal.arrays import Array
 from fitcal.config.loader import Problems
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.names import split_name
+from fitcal.fit.problem import find_starts, pose, require_rows
+from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.progress import Progress, silent
 from fitcal.quantities.inputs import evaluate_group
 from fitcal.quantities.quantity import Estimate, Formula, Remarks

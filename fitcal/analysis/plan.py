@@ -6,10 +6,10 @@ from typing import TypeAlias
 from fitcal.analysis.campaign.reductions import Reduction
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.second_level import SecondLevel
-from fitcal.analysis.files import Files
-from fitcal.analysis.fit_binding import BoundFit
 from fitcal.arrays import Array
 from fitcal.config.loader import Config
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.files import Files
 from fitcal.quantities.inputs import Input
 from fitcal.quantities.quantity import Estimate, Formula, Remarks
 

@@ -9,9 +9,6 @@ from typing import TypeGuard
 from fitcal.analysis.campaign import reductions
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.second_level import SecondLevel
-from fitcal.analysis.files import Files
-from fitcal.analysis.fit_binding import bind_fit, idle_inputs
-from fitcal.analysis.fit_outline import Outline, fit_of, outline_fit, split_name
 from fitcal.analysis.ordering import leads_to, running_order
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.plan_inputs import build_inputs
@@ -19,6 +16,9 @@ from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
 from fitcal.config.schema import FitSpec
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, quoted
+from fitcal.fit.bind import bind_fit, idle_inputs
+from fitcal.fit.files import Files
+from fitcal.fit.names import Outline, fit_of, outline_fit, split_name
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in
 from fitcal.formulas.expression import Symbol
 from fitcal.formulas.library import MODEL_ERRORS

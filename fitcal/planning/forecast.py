@@ -7,15 +7,15 @@ import math
 from dataclasses import dataclass
 
 from fitcal import units
-from fitcal.analysis.diagnostics.residuals import UNVARYING
 from fitcal.analysis.evaluation import Evaluation, Evaluator
-from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.planner import make_plan
 from fitcal.config.document import Document
 from fitcal.config.schema import FluxSpec
 from fitcal.config.stated import Stated
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, quoted
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.diagnose.residuals import UNVARYING
 from fitcal.formulas.library import MODEL_ERRORS
 from fitcal.planning.readings import Readings, weigh_readings
 from fitcal.planning.simulation import simulate, with_tables

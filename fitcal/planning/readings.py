@@ -8,9 +8,9 @@ import numpy as np
 from scipy import optimize
 
 from fitcal import units
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_problem import pose
 from fitcal.arrays import Array
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.problem import pose
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import Linear
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from fitcal import units
 from fitcal.analysis.evaluation import Evaluator
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_scope import COLUMN
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.planner import make_plan
 from fitcal.arrays import Array
@@ -18,6 +16,8 @@ from fitcal.config.loader import Problems, load_config
 from fitcal.config.schema import SimulationSpec
 from fitcal.config.stated import parse_stated
 from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.scope import COLUMN
 from fitcal.formulas.expression import Expression, evaluate
 from fitcal.planning.design import Design, in_unit, make_design
 from fitcal.quantities.quantity import Estimate, with_unit

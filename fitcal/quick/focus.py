@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.analysis.fit_binding import BoundFit
 from fitcal.errors import FitcalError
+from fitcal.fit.bind import BoundFit
 from fitcal.models.focus import FOCUS
 from fitcal.quick.draft import Draft
 from fitcal.quick.source import Selection, Source

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.planner import make_plan
 from fitcal.data import lookup
 from fitcal.data.reader import read_file
 from fitcal.data.table import Column as FileColumn
 from fitcal.data.table import ReadOptions, Table
 from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal.fit.bind import BoundFit
 from fitcal.models.base import Column, Model
 from fitcal.quick.draft import Draft, at_flag
 

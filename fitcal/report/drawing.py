@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from fitcal.analysis.record import Record
-from fitcal.analysis.views import FIT_ARRAYS
+from fitcal.fit.views import FIT_ARRAYS
 from fitcal.processes import core_count, new_pool
 from fitcal.progress import Progress
 from fitcal.quantities.quantity import Notice

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal.analysis.record import Record
-from fitcal.analysis.views import FIT_ARRAYS
+from fitcal.fit.views import FIT_ARRAYS
 from fitcal.report import reading, style
 
 _MOST_POINTS = 20_000

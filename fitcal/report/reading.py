@@ -4,9 +4,9 @@ import math
 import re
 from typing import Any, TypeAlias
 
-from fitcal.analysis.fit_outline import split_name
 from fitcal.analysis.record import Record
 from fitcal.errors import listing
+from fitcal.fit.names import split_name
 from fitcal.report import rounding
 
 Entry: TypeAlias = dict[str, Any]

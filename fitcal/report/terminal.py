@@ -5,9 +5,9 @@ from typing import Any
 
 from rich.text import Text
 
-from fitcal.analysis.fit_binding import BoundFit
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.record import Record
+from fitcal.fit.bind import BoundFit
 from fitcal.report import campaign_table, reading
 from fitcal.report.text import columns, paragraph, printable
 from fitcal.units import unit_name

@@ -8,13 +8,13 @@ import numpy as np
 from fitcal import units
 from fitcal.analysis.campaign.items import Item
 from fitcal.analysis.campaign.matching import comparable
-from fitcal.analysis.files import Files
-from fitcal.analysis.fit_outline import request_for
 from fitcal.config.schema import DataSpec, FitSpec, ItemInputSpec
 from fitcal.data import lookup
 from fitcal.data.lookup import Request, Series
 from fitcal.data.table import DataFile
 from fitcal.errors import error, listing, quoted
+from fitcal.fit.files import Files
+from fitcal.fit.names import request_for
 
 
 def _filled(

@@ -13,9 +13,6 @@ import numpy as np
 
 from fitcal import dates, limits, units
 from fitcal.analysis.campaign.patterns import find_files, natural, patterns_in
-from fitcal.analysis.files import Files, read_options
-from fitcal.analysis.fit_outline import request_for
-from fitcal.analysis.fit_rows import dropped_notice
 from fitcal.arrays import Indices
 from fitcal.config.schema import EachSpec, FitSpec
 from fitcal.data import lookup
@@ -23,6 +20,9 @@ from fitcal.data.reader import read_content, says_simulated
 from fitcal.data.table import Column, DataFile, Table, digest_of
 from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
+from fitcal.fit.files import Files, read_options
+from fitcal.fit.names import request_for
+from fitcal.fit.rows import dropped_notice
 from fitcal.quantities.quantity import Remarks
 
 FILE, RESPONSE = "file", "response"

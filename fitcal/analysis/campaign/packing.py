@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_outline import fit_of
-from fitcal.analysis.fit_rows import NOTHING_LEFT
-from fitcal.analysis.fitting import FitOutcome
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.errors import FitcalError, error
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.names import fit_of
+from fitcal.fit.rows import NOTHING_LEFT
+from fitcal.fit.solve import FitOutcome
 from fitcal.quantities.quantity import Estimate
 from fitcal.quantities.record import as_shown, quantity_record, sensitivity_record, strict
 from fitcal.uncertainty.linear import combine

@@ -13,12 +13,12 @@ from fitcal import units
 from fitcal.analysis.campaign import table
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.running import Campaign
-from fitcal.analysis.fitting import draw_count
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.data import lookup
 from fitcal.data.table import DataFile
 from fitcal.errors import FitcalError, did_you_mean, error, quoted
+from fitcal.fit.solve import draw_count
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in, tidy
 from fitcal.formulas.expression import Constant, Symbol
 from fitcal.formulas.parser import Call, Name, Number, Syntax, Text, walk

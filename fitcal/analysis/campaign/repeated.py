@@ -12,15 +12,15 @@ from fitcal.analysis.campaign.matching import Matcher
 from fitcal.analysis.campaign.packing import column_means
 from fitcal.analysis.campaign.patterns import patterns_in
 from fitcal.analysis.campaign.worker import Job, Task, bind_item, outline_item
-from fitcal.analysis.files import Files
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_outline import Outline
-from fitcal.analysis.fit_problem import require_rows
-from fitcal.analysis.fit_rows import NOTHING_LEFT
 from fitcal.config.document import Document
 from fitcal.config.loader import Config, Problems
 from fitcal.encoding import read_bytes
 from fitcal.errors import Problem
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.files import Files
+from fitcal.fit.names import Outline
+from fitcal.fit.problem import require_rows
+from fitcal.fit.rows import NOTHING_LEFT
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol
 from fitcal.progress import Progress

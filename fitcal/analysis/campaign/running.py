@@ -13,11 +13,11 @@ from fitcal.analysis.campaign.items import Item
 from fitcal.analysis.campaign.packing import Packed
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.worker import Job
-from fitcal.analysis.fit_outline import fit_of, split_name
-from fitcal.analysis.fitting import draw_count
 from fitcal.analysis.provenance import versions
 from fitcal.arrays import Array
 from fitcal.errors import FitcalError, error
+from fitcal.fit.names import fit_of, split_name
+from fitcal.fit.solve import draw_count
 from fitcal.models.registered import named_in
 from fitcal.progress import Progress
 from fitcal.quantities.quantity import Estimate, failed

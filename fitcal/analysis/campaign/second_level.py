@@ -15,14 +15,14 @@ from fitcal.analysis.campaign.item_errors import ItemErrors
 from fitcal.analysis.campaign.items import Item, Items, key_of, rows_by_labels
 from fitcal.analysis.campaign.patterns import natural
 from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.fit_binding import BoundFit, bind_fit
-from fitcal.analysis.fit_outline import Outline, outline_fit
-from fitcal.analysis.fit_scope import COLUMN
 from fitcal.arrays import Array, Indices
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec
 from fitcal.data import lookup
 from fitcal.errors import did_you_mean, error, quoted
+from fitcal.fit.bind import BoundFit, bind_fit
+from fitcal.fit.names import Outline, outline_fit
+from fitcal.fit.scope import COLUMN
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Expression, Symbol, apply, number, substitute

@@ -10,11 +10,11 @@ from fitcal.analysis.campaign.item_errors import ItemErrors
 from fitcal.analysis.campaign.packing import Packed, pack_outcome
 from fitcal.analysis.campaign.running import Campaign, Done
 from fitcal.analysis.campaign.second_level import SecondLevel
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fitting import FitOutcome, draw_count, run_fit
 from fitcal.arrays import Array
 from fitcal.config.loader import Problems
 from fitcal.errors import FitcalError, listing
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.progress import Progress, silent
 from fitcal.quantities.quantity import Estimate, Notice, Remarks, failed
 from fitcal.uncertainty.linear import Linear, Source

@@ -8,10 +8,6 @@ import numpy as np
 from fitcal.analysis.campaign.item_inputs import from_own_columns
 from fitcal.analysis.campaign.items import FILE, RESPONSE, response_column
 from fitcal.analysis.campaign.packing import Packed, pack_outcome
-from fitcal.analysis.files import read_options
-from fitcal.analysis.fit_binding import BoundFit, bind_fit
-from fitcal.analysis.fit_outline import Outline, outline_fit
-from fitcal.analysis.fitting import draw_count, run_fit
 from fitcal.arrays import Array
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems
@@ -20,6 +16,10 @@ from fitcal.data import lookup
 from fitcal.data.reader import read_content
 from fitcal.data.table import TEXT, Column, DataFile
 from fitcal.errors import FitcalError, error
+from fitcal.fit.bind import BoundFit, bind_fit
+from fitcal.fit.files import read_options
+from fitcal.fit.names import Outline, outline_fit
+from fitcal.fit.solve import draw_count, run_fit
 from fitcal.formulas.compiler import Term
 from fitcal.models import registered as user_models
 from fitcal.progress import silent

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.fit_noise import BoundNoise, bind_noise
-from fitcal.analysis.fit_outline import Outline
-from fitcal.analysis.fit_parameters import Parameter, build_parameter
-from fitcal.analysis.fit_rows import Rows, dropped_notice, read_columns, select_rows
-from fitcal.analysis.fit_scope import COLUMN, FitScope
 from fitcal.arrays import Mask
 from fitcal.config.loader import Problems
 from fitcal.config.schema import ParameterSpec
 from fitcal.errors import FitcalError, error
+from fitcal.fit.names import Outline
+from fitcal.fit.noise import BoundNoise, bind_noise
+from fitcal.fit.parameters import Parameter, build_parameter
+from fitcal.fit.rows import Rows, dropped_notice, read_columns, select_rows
+from fitcal.fit.scope import COLUMN, FitScope
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Apply, Constant, Expression, Symbol, evaluate, has_rows, substitute

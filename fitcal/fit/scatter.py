@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_problem import find_starts, pose
 from fitcal.arrays import Array
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.problem import find_starts, pose
 from fitcal.formulas import maths
 from fitcal.formulas.expression import apply, number
 from fitcal.inference.optimum import find_optimum

@@ -11,15 +11,16 @@ import numpy as np
 from scipy import special
 
 from fitcal import units
-from fitcal.analysis import diagnostics, views
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_outline import fit_of
-from fitcal.analysis.fit_problem import Posed, find_starts, pose
-from fitcal.analysis.fit_scatter import with_scatter
-from fitcal.analysis.fit_spikes import without_spikes
 from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.errors import listing
+from fitcal.fit import diagnose as diagnostics
+from fitcal.fit import views
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.names import fit_of
+from fitcal.fit.problem import Posed, find_starts, pose
+from fitcal.fit.scatter import with_scatter
+from fitcal.fit.spikes import without_spikes
 from fitcal.inference import modes
 from fitcal.inference.end_cuts import EndCut, cut_ends
 from fitcal.inference.likelihood import criteria

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from functools import partial
 
 from fitcal import units
-from fitcal.analysis.fit_outline import OWN, Outline, Written
-from fitcal.analysis.fit_parameters import written_unit
 from fitcal.config.loader import Problems
 from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
+from fitcal.fit.names import OWN, Outline, Written
+from fitcal.fit.parameters import written_unit
 from fitcal.formulas.compiler import Term, compile_formula, names_in
 from fitcal.formulas.expression import Symbol, across_rows
 from fitcal.formulas.parser import Name, Syntax, parse_own, rewrite

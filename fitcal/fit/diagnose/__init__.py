@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from fitcal.analysis.diagnostics import parameters, residuals
-from fitcal.analysis.diagnostics.convergence import verdict
-from fitcal.analysis.fit_problem import Posed
+from fitcal.fit.diagnose import parameters, residuals
+from fitcal.fit.diagnose.convergence import verdict
+from fitcal.fit.problem import Posed
 from fitcal.inference.end_cuts import EndCut
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.analysis.fit_binding import BoundFit, at_columns, column_symbols
 from fitcal.arrays import Array, Indices, blocks, lengths
 from fitcal.errors import FitcalError, error
+from fitcal.fit.bind import BoundFit, at_columns, column_symbols
 from fitcal.formulas import maths
 from fitcal.formulas.expression import Expression, apply, evaluate, hoist, take_rows
 from fitcal.formulas.program import Program

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.fit_parameters import build_prior
-from fitcal.analysis.fit_rows import Rows
-from fitcal.analysis.fit_scope import COLUMN, FitScope
 from fitcal.arrays import Array
 from fitcal.errors import error
+from fitcal.fit.parameters import build_prior
+from fitcal.fit.rows import Rows
+from fitcal.fit.scope import COLUMN, FitScope
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term, compile_formula
 from fitcal.formulas.expression import Expression, Symbol, apply, evaluate, number, substitute

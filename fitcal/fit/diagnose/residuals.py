@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fitcal.analysis.diagnostics.parameters import Finding
-from fitcal.analysis.fit_problem import Posed
 from fitcal.arrays import Array, Indices
 from fitcal.errors import listing
+from fitcal.fit.diagnose.parameters import Finding
+from fitcal.fit.problem import Posed
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import with_unit

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from fitcal.analysis.fit_problem import Posed, model_data
 from fitcal.errors import listing
+from fitcal.fit.problem import Posed, model_data
 from fitcal.inference.end_cuts import EndCut
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitcal import units
-from fitcal.analysis.fit_outline import Outline
 from fitcal.arrays import Indices, Mask
 from fitcal.config.loader import Problems
 from fitcal.data import lookup
 from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
+from fitcal.fit.names import Outline
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION
 from fitcal.physics.radiation import from_db

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.fit_binding import at_columns
-from fitcal.analysis.fit_problem import Posed
-from fitcal.analysis.fit_scope import COLUMN
 from fitcal.arrays import Array
+from fitcal.fit.bind import at_columns
+from fitcal.fit.problem import Posed
+from fitcal.fit.scope import COLUMN
 from fitcal.formulas import maths
 from fitcal.formulas.expression import across_rows, apply
 from fitcal.formulas.program import Program

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitcal.analysis.diagnostics.residuals import resolution
-from fitcal.analysis.fit_binding import BoundFit
-from fitcal.analysis.fit_problem import find_starts, pose
+from fitcal.fit.bind import BoundFit
+from fitcal.fit.diagnose.residuals import resolution
+from fitcal.fit.problem import find_starts, pose
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import find_optimum
 from fitcal.quantities.quantity import Estimate

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fitcal.analysis.diagnostics.parameters import describe_mode
-from fitcal.analysis.fit_problem import Posed
 from fitcal.errors import listing
+from fitcal.fit.diagnose.parameters import describe_mode
+from fitcal.fit.problem import Posed
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import with_unit

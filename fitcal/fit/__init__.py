@@ -1,0 +1,1 @@
+"""One fit, in the order of its stages: names, rows, bind, solve, diagnose."""
