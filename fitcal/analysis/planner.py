@@ -9,6 +9,7 @@ from typing import TypeGuard
 from fitcal.analysis.campaign import reductions
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.second_level import SecondLevel
+from fitcal.analysis.folder import owned
 from fitcal.analysis.ordering import leads_to, running_order
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.plan_inputs import build_inputs
@@ -30,7 +31,8 @@ from fitcal.quantities.quantity import PHYSICAL, Formula
 def make_plan(document: Document, out: Path | None = None) -> Plan:
     """Raises one error that lists everything wrong with the config and its data."""
     problems = Problems(document)
-    planner = _Planner(Plan(load_config(document, problems), Files(document.folder, out)), problems)
+    files = Files(document.folder, [] if out is None else [out / name for name in owned(out)])
+    planner = _Planner(Plan(load_config(document, problems), files), problems)
     planner.build()
     problems.check()
     return planner.plan

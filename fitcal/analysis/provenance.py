@@ -1,10 +1,7 @@
 """What a result was made from, and with what."""
 
 import hashlib
-import platform
 from collections.abc import Mapping
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +9,7 @@ from fitcal.config.loader import Config
 from fitcal.config.paths import shown_path
 from fitcal.models.registered import named_in, origins
 from fitcal.quantities.record import strict
-from fitcal.version import __version__
-
-_LIBRARIES = ("numpy", "scipy", "astropy", "lmfit", "emcee")
-
-
-@cache
-def versions() -> dict[str, str]:
-    return {"fitcal": __version__, "python": platform.python_version()} | {
-        n: metadata.version(n) for n in _LIBRARIES
-    }
+from fitcal.version import versions
 
 
 def provenance(config: Config, hashes: Mapping[str, str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Opening the table that a fit's `data` entry names."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from fitcal.config.paths import path_of
@@ -18,10 +19,10 @@ def read_options(spec: DataSpec) -> ReadOptions:
 
 
 class Files:
-    """The files of one run, each read once. `out` is the folder for its results."""
+    """The files of one run, each read once. `own_results` are files that an earlier run wrote, and so no data."""
 
-    def __init__(self, folder: Path, out: Path | None = None) -> None:
-        self.folder, self.out = folder, out
+    def __init__(self, folder: Path, own_results: Collection[Path] = ()) -> None:
+        self.folder, self.own_results = folder, own_results
         self.hashes: dict[str, str] = {}  # by the path as the config writes it
         self.simulated = False
         self._opened: dict[tuple[str, ReadOptions], DataFile] = {}

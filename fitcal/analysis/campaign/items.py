@@ -94,7 +94,7 @@ def key_of(labels: Iterable[str]) -> str:
 
 
 def _files(patterns: list[str], files: Files) -> Iterator[Item]:
-    for name, (stem, fields) in find_files(patterns, files.folder, files.out).items():
+    for name, (stem, fields) in find_files(patterns, files.folder, files.own_results).items():
         item = Item("", {FILE: stem, **fields}, str(path := files.folder / name))
         try:
             content = read_bytes(path, limits.DATA_BYTES)

@@ -4,10 +4,10 @@ import glob
 import math
 import re
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from fitcal.analysis.folder import owned
 from fitcal.errors import error, quoted
 
 _PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")
@@ -25,15 +25,19 @@ def patterns_in(file: object) -> list[str]:
     return listed if all(isinstance(entry, str) for entry in listed) else []
 
 
-def find_files(patterns: list[str], folder: Path, out: Path | None) -> dict[str, tuple[str, dict[str, str]]]:
+def find_files(
+    patterns: list[str], folder: Path, own_results: Collection[Path]
+) -> dict[str, tuple[str, dict[str, str]]]:
     """Each file's stem, or more of its path where stems repeat, and its keys.
 
     Files are named as the patterns name them, so that provenance holds no path of this machine. What an earlier run
-    wrote into `out` is no data.
+    wrote, `own_results`, is no data.
     """
     if len({frozenset(_PLACEHOLDER.findall(pattern)) for pattern in patterns}) > 1:
         raise error("these patterns have different keys", "Give each the same {NAME}s.")
-    named = {name: keys for pattern in patterns for name, keys in _matches(pattern, folder, out).items()}
+    named = {
+        name: keys for pattern in patterns for name, keys in _matches(pattern, folder, own_results).items()
+    }
     stems = {name: Path(name).stem for name in sorted(named, key=natural)}
     counts, names = Counter(stems.values()), list(stems)
     return {
@@ -42,16 +46,16 @@ def find_files(patterns: list[str], folder: Path, out: Path | None) -> dict[str,
     }
 
 
-def _matches(pattern: str, folder: Path, out: Path | None) -> dict[str, dict[str, str]]:
+def _matches(pattern: str, folder: Path, own_results: Collection[Path]) -> dict[str, dict[str, str]]:
     pattern = pattern.replace("\\", "/")
     pattern = Path(pattern).expanduser().as_posix() if pattern.startswith("~/") else pattern
     wild = glob.escape(pattern) if (folder / pattern).is_file() else _PLACEHOLDER.sub("*", pattern)
     names = (Path(found).as_posix() for found in glob.glob(wild, root_dir=folder, recursive=True))  # noqa: PTH207
     expression = _expression(pattern)
-    written = set() if out is None else owned(out)
+    written = {path.name: path.parent for path in own_results}
 
     def is_data(path: Path) -> bool:
-        return not (path.is_dir() or (out and path.name in written and path.parent.samefile(out)))
+        return not (path.is_dir() or (path.name in written and path.parent.samefile(written[path.name])))
 
     # A link to a file that is gone is kept, to be listed among the failures.
     named = {

@@ -13,7 +13,6 @@ from fitcal.analysis.campaign.items import Item
 from fitcal.analysis.campaign.packing import Packed
 from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.analysis.campaign.worker import Job
-from fitcal.analysis.provenance import versions
 from fitcal.arrays import Array
 from fitcal.errors import FitcalError, error
 from fitcal.fit.names import fit_of, split_name
@@ -23,6 +22,7 @@ from fitcal.progress import Progress
 from fitcal.quantities.quantity import Estimate, failed
 from fitcal.quantities.record import estimate_of, linear_of, sensitivity_record
 from fitcal.uncertainty.bundles import Bundle, find_bundles, unpack
+from fitcal.version import versions
 
 # Rough costs of one item, and the length of a batch, in seconds.
 _ITEM_SECONDS = {"linear": 0.02, "mcmc": 0.1}
