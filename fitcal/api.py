@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fitcal.analysis.campaign.cache import Cache
-from fitcal.analysis.campaign.executors import Placement
 from fitcal.analysis.evaluation import Evaluator
 from fitcal.analysis.folder import check_writable
 from fitcal.analysis.planner import make_plan
@@ -14,6 +12,8 @@ from fitcal.analysis.record import Record
 from fitcal.analysis.recording import make_record
 from fitcal.analysis.resuming import kept_campaign
 from fitcal.analysis.store import read_record, with_stored_arrays
+from fitcal.campaign.cache import Cache
+from fitcal.campaign.executors import Placement
 from fitcal.config.document import Document, from_mapping, read_document
 from fitcal.errors import error
 from fitcal.progress import Progress, silent

@@ -15,7 +15,7 @@ from seasons import ELEVATION, TIP, season, write_tip
 from support import slab
 
 import fitcal
-from fitcal.analysis.campaign import worker
+from fitcal.campaign import worker
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
@@ -52,7 +52,7 @@ def test_a_rerun_computes_only_what_changed(tmp_path, fitted, monkeypatch):
     (tmp_path / "out/summary.csv").unlink()
     assert (recomputed(), (tmp_path / "out/summary.csv").exists()) == ([], True)
     assert len(recomputed(overrides={"scale": "1 +/- 2 %"})) == len(recomputed(seed=2)) == 5
-    monkeypatch.setattr("fitcal.analysis.campaign.running.versions", lambda: {"fitcal": "next"})
+    monkeypatch.setattr("fitcal.campaign.running.versions", lambda: {"fitcal": "next"})
     assert len(recomputed(seed=2, overrides={"title": "newer"})) == 5
     (tmp_path / "out/.fitcal/items.sqlite").write_bytes(b"damaged" * 999)
     assert len(recomputed()) == 5

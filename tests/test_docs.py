@@ -19,7 +19,7 @@ from support import ROOT, command
 
 import fitcal
 from fitcal import limits
-from fitcal.analysis.campaign.table import FLAGS
+from fitcal.campaign.table import FLAGS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = re.compile(r"\d+(?:\.\d+)?")

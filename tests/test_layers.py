@@ -16,6 +16,7 @@ LAYERS = [
     "sampler",
     "quantities",
     "fit",
+    "campaign",
     "analysis",
     "planning quick",
     "report",

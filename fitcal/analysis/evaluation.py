@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.analysis.campaign.cache import Cache
-from fitcal.analysis.campaign.executors import Placement
-from fitcal.analysis.campaign.item_errors import ItemErrors
-from fitcal.analysis.campaign.reductions import Reducer, Reduction
-from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.running import Campaign, run_campaign
-from fitcal.analysis.campaign.second_level import SecondLevel
-from fitcal.analysis.campaign.second_running import Overlaps, SecondRun
 from fitcal.analysis.plan import Plan, Step
 from fitcal.arrays import Array
+from fitcal.campaign.cache import Cache
+from fitcal.campaign.executors import Placement
+from fitcal.campaign.item_errors import ItemErrors
+from fitcal.campaign.reductions import Reducer, Reduction
+from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.running import Campaign, run_campaign
+from fitcal.campaign.second_level import SecondLevel
+from fitcal.campaign.second_running import Overlaps, SecondRun
 from fitcal.config.loader import Problems
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.names import split_name

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from fitcal.analysis.campaign.reductions import Reduction
-from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.arrays import Array
+from fitcal.campaign.reductions import Reduction
+from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.second_level import SecondLevel
 from fitcal.config.loader import Config
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files

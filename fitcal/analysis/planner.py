@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard
 
-from fitcal.analysis.campaign import reductions
-from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.analysis.folder import owned
 from fitcal.analysis.ordering import leads_to, running_order
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.plan_inputs import build_inputs
+from fitcal.campaign import reductions
+from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.second_level import SecondLevel
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
 from fitcal.config.schema import FitSpec

@@ -5,11 +5,11 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from fitcal.analysis.campaign.running import Campaign
 from fitcal.analysis.evaluation import Evaluation
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.provenance import provenance, resolved
 from fitcal.analysis.record import FORMAT, LazyArrays, Record
+from fitcal.campaign.running import Campaign
 from fitcal.errors import listing
 from fitcal.quantities.quantity import Notice
 from fitcal.quantities.record import as_shown, bundle_record, quantity_record, sensitivity_record, strict

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal import dates
-from fitcal.analysis.campaign.table import UNFIT
 from fitcal.analysis.record import Record
+from fitcal.campaign.table import UNFIT
 from fitcal.report import campaign_table, reading, style
 
 _MOST_PANELS = 3

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fitcal import limits, units
-from fitcal.analysis.campaign.item_inputs import SideTable
-from fitcal.analysis.campaign.items import Item, Items, find_items
-from fitcal.analysis.campaign.matching import Matcher
-from fitcal.analysis.campaign.packing import column_means
-from fitcal.analysis.campaign.patterns import patterns_in
-from fitcal.analysis.campaign.worker import Job, Task, bind_item, outline_item
+from fitcal.campaign.item_inputs import SideTable
+from fitcal.campaign.items import Item, Items, find_items
+from fitcal.campaign.matching import Matcher
+from fitcal.campaign.packing import column_means
+from fitcal.campaign.patterns import patterns_in
+from fitcal.campaign.worker import Job, Task, bind_item, outline_item
 from fitcal.config.document import Document
 from fitcal.config.loader import Config, Problems
 from fitcal.encoding import read_bytes

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.running import Campaign
 from fitcal.arrays import Array
+from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.running import Campaign
 from fitcal.data.table import TEXT, Column, DataFile, Table
 from fitcal.errors import listing
 from fitcal.quantities.quantity import Notice

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from fitcal.analysis.campaign.item_errors import ItemErrors
-from fitcal.analysis.campaign.packing import Packed, pack_outcome
-from fitcal.analysis.campaign.running import Campaign, Done
-from fitcal.analysis.campaign.second_level import SecondLevel
 from fitcal.arrays import Array
+from fitcal.campaign.item_errors import ItemErrors
+from fitcal.campaign.packing import Packed, pack_outcome
+from fitcal.campaign.running import Campaign, Done
+from fitcal.campaign.second_level import SecondLevel
 from fitcal.config.loader import Problems
 from fitcal.errors import FitcalError, listing
 from fitcal.fit.bind import BoundFit

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.campaign.items import Item
-from fitcal.analysis.campaign.matching import comparable
+from fitcal.campaign.items import Item
+from fitcal.campaign.matching import comparable
 from fitcal.config.schema import DataSpec, FitSpec, ItemInputSpec
 from fitcal.data import lookup
 from fitcal.data.lookup import Request, Series

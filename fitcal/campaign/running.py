@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fitcal.analysis.campaign.cache import Cache
-from fitcal.analysis.campaign.executors import Batch, Placement
-from fitcal.analysis.campaign.items import Item
-from fitcal.analysis.campaign.packing import Packed
-from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.worker import Job
 from fitcal.arrays import Array
+from fitcal.campaign.cache import Cache
+from fitcal.campaign.executors import Batch, Placement
+from fitcal.campaign.items import Item
+from fitcal.campaign.packing import Packed
+from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.worker import Job
 from fitcal.errors import FitcalError, error
 from fitcal.fit.names import fit_of, split_name
 from fitcal.fit.solve import draw_count

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fitcal import dates
-from fitcal.analysis.campaign.items import FILE, Item
+from fitcal.campaign.items import FILE, Item
 from fitcal.errors import error, listing
 
 

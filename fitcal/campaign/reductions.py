@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from fitcal import units
-from fitcal.analysis.campaign import table
-from fitcal.analysis.campaign.repeated import Repeated
-from fitcal.analysis.campaign.running import Campaign
 from fitcal.arrays import Array
+from fitcal.campaign import table
+from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.running import Campaign
 from fitcal.config.schema import Settings
 from fitcal.data import lookup
 from fitcal.data.table import DataFile

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from fitcal import dates, limits, units
-from fitcal.analysis.campaign.patterns import find_files, natural, patterns_in
 from fitcal.arrays import Indices
+from fitcal.campaign.patterns import find_files, natural, patterns_in
 from fitcal.config.schema import EachSpec, FitSpec
 from fitcal.data import lookup
 from fitcal.data.reader import read_content, says_simulated

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.campaign import table
-from fitcal.analysis.campaign.item_errors import ItemErrors
-from fitcal.analysis.campaign.items import Item, Items, key_of, rows_by_labels
-from fitcal.analysis.campaign.patterns import natural
-from fitcal.analysis.campaign.repeated import Repeated
 from fitcal.arrays import Array, Indices
+from fitcal.campaign import table
+from fitcal.campaign.item_errors import ItemErrors
+from fitcal.campaign.items import Item, Items, key_of, rows_by_labels
+from fitcal.campaign.patterns import natural
+from fitcal.campaign.repeated import Repeated
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec
 from fitcal.data import lookup

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitcal.analysis.campaign.item_inputs import from_own_columns
-from fitcal.analysis.campaign.items import FILE, RESPONSE, response_column
-from fitcal.analysis.campaign.packing import Packed, pack_outcome
 from fitcal.arrays import Array
+from fitcal.campaign.item_inputs import from_own_columns
+from fitcal.campaign.items import FILE, RESPONSE, response_column
+from fitcal.campaign.packing import Packed, pack_outcome
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems
 from fitcal.config.schema import ColumnSpec, FitSpec, ItemInputSpec, Settings

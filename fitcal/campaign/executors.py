@@ -6,8 +6,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 
-from fitcal.analysis.campaign.packing import Packed
-from fitcal.analysis.campaign.worker import Job, Task, run_batch
+from fitcal.campaign.packing import Packed
+from fitcal.campaign.worker import Job, Task, run_batch
 from fitcal.errors import error
 from fitcal.processes import core_count, new_pool
 

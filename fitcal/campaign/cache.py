@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fitcal.analysis.campaign.packing import Packed
 from fitcal.arrays import Array
+from fitcal.campaign.packing import Packed
 from fitcal.errors import error
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fitcal.analysis.campaign import table
-from fitcal.analysis.campaign.running import Campaign
 from fitcal.arrays import Array, lengths
+from fitcal.campaign import table
+from fitcal.campaign.running import Campaign
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.bundles import pack
 from fitcal.uncertainty.linear import Linear, Source
