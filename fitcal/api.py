@@ -6,12 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from fitcal.analysis.evaluation import Evaluator
-from fitcal.analysis.folder import check_writable
 from fitcal.analysis.planner import make_plan
-from fitcal.analysis.record import Record
 from fitcal.analysis.recording import make_record
 from fitcal.analysis.resuming import kept_campaign
-from fitcal.analysis.store import read_record, with_stored_arrays
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Placement
 from fitcal.config.document import Document, from_mapping, read_document
@@ -20,6 +17,9 @@ from fitcal.progress import Progress, silent
 from fitcal.report.writer import write_results
 from fitcal.result import Result
 from fitcal.runtime import tuned
+from fitcal.storage.folder import check_writable
+from fitcal.storage.record import Record
+from fitcal.storage.store import read_record, with_stored_arrays
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 

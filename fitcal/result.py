@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from astropy.units import Quantity
 
 from fitcal import units
-from fitcal.analysis.record import Record
 from fitcal.arrays import Array
 from fitcal.errors import did_you_mean, error
 from fitcal.report import campaign_table, notebook, tables, terminal
 from fitcal.report.writer import write_results
+from fitcal.storage.record import Record
 from fitcal.uncertainty.linear import correlation
 
 if TYPE_CHECKING:

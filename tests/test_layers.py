@@ -17,6 +17,7 @@ LAYERS = [
     "quantities",
     "fit",
     "campaign",
+    "storage",
     "analysis",
     "planning quick",
     "report",

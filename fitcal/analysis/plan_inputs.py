@@ -6,7 +6,6 @@ import numpy as np
 
 from fitcal import units
 from fitcal.analysis.plan import Plan
-from fitcal.analysis.stored_input import StoredInputs
 from fitcal.config import schema
 from fitcal.config.loader import Problems
 from fitcal.errors import did_you_mean, error, listing, quoted
@@ -15,6 +14,7 @@ from fitcal.formulas.expression import Symbol
 from fitcal.formulas.library import MODEL_ERRORS
 from fitcal.quantities.flux_input import flux_input
 from fitcal.quantities.inputs import Input, correlated_groups, readings_input, stated_input
+from fitcal.storage.stored_input import StoredInputs
 
 
 def build_inputs(plan: Plan, problems: Problems) -> dict[str, Term]:

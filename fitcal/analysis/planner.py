@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard
 
-from fitcal.analysis.folder import owned
 from fitcal.analysis.ordering import leads_to, running_order
 from fitcal.analysis.plan import Plan
 from fitcal.analysis.plan_inputs import build_inputs
@@ -26,6 +25,7 @@ from fitcal.formulas.library import MODEL_ERRORS
 from fitcal.formulas.parser import Call, Name, Number, Syntax, call, parse, rewrite
 from fitcal.models.base import ANYTHING
 from fitcal.quantities.quantity import PHYSICAL, Formula
+from fitcal.storage.folder import owned
 
 
 def make_plan(document: Document, out: Path | None = None) -> Plan:

@@ -7,12 +7,12 @@ from typing import Any
 
 from fitcal.analysis.evaluation import Evaluation
 from fitcal.analysis.plan import Plan
-from fitcal.analysis.provenance import provenance, resolved
-from fitcal.analysis.record import FORMAT, LazyArrays, Record
 from fitcal.campaign.running import Campaign
 from fitcal.errors import listing
 from fitcal.quantities.quantity import Notice
 from fitcal.quantities.record import as_shown, bundle_record, quantity_record, sensitivity_record, strict
+from fitcal.storage.provenance import provenance, resolved
+from fitcal.storage.record import FORMAT, LazyArrays, Record
 
 MOST_ITEM_PLOTS = 24
 

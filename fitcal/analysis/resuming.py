@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fitcal.analysis.folder import locked, state_of
 from fitcal.analysis.plan import Plan
-from fitcal.analysis.provenance import provenance, resolved
 from fitcal.campaign.cache import Cache
 from fitcal.models.registered import named_in
 from fitcal.progress import Progress
+from fitcal.storage.folder import locked, state_of
+from fitcal.storage.provenance import provenance, resolved
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from fitcal.errors import error, quoted
 from fitcal.progress import Progress
 
 if TYPE_CHECKING:
-    from fitcal.analysis.record import Record
+    from fitcal.storage.record import Record
 
 _QUIET_SECONDS = 8.0
 

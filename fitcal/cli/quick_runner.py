@@ -84,9 +84,9 @@ def _run(
     file = own["file"]
     with console.progress() as progress:
         from fitcal import api
-        from fitcal.analysis.folder import check_writable
         from fitcal.quick.draft import Draft
         from fitcal.report.writer import write_results
+        from fitcal.storage.folder import check_writable
 
         folder = out or Path(f"fitcal-{fill.__name__ if file is None else file.stem}")
         draft = Draft(fill.__name__, folder, console.parse_overrides(settings))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from fitcal.analysis.record import Record
 from fitcal.report import reading, rounding, style
+from fitcal.storage.record import Record
 
 _MOST_PANELS = 8
 _MOST_BARS = 6

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal import dates
-from fitcal.analysis.record import Record
 from fitcal.campaign.table import UNFIT
 from fitcal.report import campaign_table, reading, style
+from fitcal.storage.record import Record
 
 _MOST_PANELS = 3
 _MOST_TICKS = 30

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.analysis.record import Record
 from fitcal.report import reading, rounding
 from fitcal.report.tables import Grid
+from fitcal.storage.record import Record
 
 _MOST_ROWS = 2000
 _MOST_PLOTS = 24

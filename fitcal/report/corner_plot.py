@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from fitcal.analysis.record import Record
 from fitcal.arrays import Array
 from fitcal.report import reading, rounding, style
+from fitcal.storage.record import Record
 
 _MOST_RESULTS = 5
 _MOST_INPUTS = 3

@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from fitcal.analysis.record import Record
 from fitcal.fit.views import FIT_ARRAYS
 from fitcal.processes import core_count, new_pool
 from fitcal.progress import Progress
 from fitcal.quantities.quantity import Notice
 from fitcal.report.page import Picture
+from fitcal.storage.record import Record
 
 Files = dict[str, bytes]  # by kind, such as "png"
 Drawn = tuple[list[Picture], list[Notice]]

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fitcal import limits
-from fitcal.analysis.folder import RESULT
-from fitcal.analysis.record import Record
-from fitcal.analysis.store import read_record
 from fitcal.data import antab, rxg
 from fitcal.data.reader import first_lines
 from fitcal.encoding import decode, read_bytes
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.report import latex, receiver, tables
+from fitcal.storage.folder import RESULT
+from fitcal.storage.record import Record
+from fitcal.storage.store import read_record
 from fitcal.version import __version__
 
 SUFFIXES = {".ecsv": "ecsv", ".csv": "csv", ".tex": "latex", ".rxg": "rxg", ".antab": "antab"}

@@ -5,9 +5,9 @@ import textwrap
 import numpy as np
 from matplotlib.figure import Figure
 
-from fitcal.analysis.record import Record
 from fitcal.fit.views import FIT_ARRAYS
 from fitcal.report import reading, style
+from fitcal.storage.record import Record
 
 _MOST_POINTS = 20_000
 

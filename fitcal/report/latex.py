@@ -2,8 +2,8 @@
 
 import re
 
-from fitcal.analysis.record import Record
 from fitcal.report import reading, rounding
+from fitcal.storage.record import Record
 
 _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

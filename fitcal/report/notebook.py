@@ -3,10 +3,10 @@
 import warnings
 from typing import Any
 
-from fitcal.analysis.record import Record
 from fitcal.errors import error
 from fitcal.report import campaign_table, reading
 from fitcal.report.page import templates
+from fitcal.storage.record import Record
 
 
 def fragment(record: Record) -> str:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from fitcal.analysis.record import Record
 from fitcal.report import campaign_table, reading, rounding
+from fitcal.storage.record import Record
 from fitcal.uncertainty.linear import correlation
 
 _MOST_CORRELATED = 14

@@ -7,8 +7,8 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from fitcal.analysis.record import Record
 from fitcal.report import budget_plot, campaign_plot, corner_plot, fit_plot, reading, style
+from fitcal.storage.record import Record
 
 
 @dataclass(frozen=True)

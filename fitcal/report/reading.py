@@ -4,10 +4,10 @@ import math
 import re
 from typing import Any, TypeAlias
 
-from fitcal.analysis.record import Record
 from fitcal.errors import listing
 from fitcal.fit.names import split_name
 from fitcal.report import rounding
+from fitcal.storage.record import Record
 
 Entry: TypeAlias = dict[str, Any]
 

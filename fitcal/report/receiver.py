@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.record import Record
 from fitcal.data.antab import Group, Value
 from fitcal.data.rxg import MOST_T_CAL_ROWS, GainCurve, Receiver
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.physics.sky import fold_elevation, spillover_rise
 from fitcal.report import reading
+from fitcal.storage.record import Record
 
 HANDS = ("rcp", "lcp")
 _SPILLOVER_ELEVATIONS = np.array([5.0, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 75, 90])

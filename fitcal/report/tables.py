@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fitcal.analysis.record import Record
 from fitcal.report import reading
+from fitcal.storage.record import Record
 
 
 @dataclass

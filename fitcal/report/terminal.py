@@ -6,10 +6,10 @@ from typing import Any
 from rich.text import Text
 
 from fitcal.analysis.plan import Plan
-from fitcal.analysis.record import Record
 from fitcal.fit.bind import BoundFit
 from fitcal.report import campaign_table, reading
 from fitcal.report.text import columns, paragraph, printable
+from fitcal.storage.record import Record
 from fitcal.units import unit_name
 
 _MOST_WARNINGS = 12

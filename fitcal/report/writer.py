@@ -3,14 +3,14 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from fitcal.analysis.folder import RESULT, locked, replacing
-from fitcal.analysis.record import Record
-from fitcal.analysis.store import read_record, write_record
 from fitcal.progress import Progress, silent
 from fitcal.report import campaign_table, tables
 from fitcal.report.drawing import drawing
 from fitcal.report.page import render_page
 from fitcal.report.reading import file_stem
+from fitcal.storage.folder import RESULT, locked, replacing
+from fitcal.storage.record import Record
+from fitcal.storage.store import read_record, write_record
 
 
 def write_results(

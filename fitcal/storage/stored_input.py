@@ -11,8 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from fitcal.analysis.record import Record
-from fitcal.analysis.store import read_record
 from fitcal.arrays import Array
 from fitcal.config.paths import path_of, shown_path
 from fitcal.config.schema import Settings, StoredSpec
@@ -20,6 +18,8 @@ from fitcal.errors import did_you_mean, error, quoted
 from fitcal.fit.files import Files
 from fitcal.quantities.quantity import Estimate, Notice, Remarks
 from fitcal.quantities.record import estimate_of
+from fitcal.storage.record import Record
+from fitcal.storage.store import read_record
 from fitcal.uncertainty.draws import generator
 from fitcal.uncertainty.linear import Linear, Source
 

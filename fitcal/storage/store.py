@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.analysis.folder import RESULT, readable
-from fitcal.analysis.record import FORMAT, LazyArrays, Record
 from fitcal.arrays import Array
 from fitcal.config.document import parse_stored, to_yaml
 from fitcal.config.paths import path_of, rewrite_paths
 from fitcal.errors import error
+from fitcal.storage.folder import RESULT, readable
+from fitcal.storage.record import FORMAT, LazyArrays, Record
 
 DRAWS, VIEWS, SENSITIVITIES, CONFIG = "draws.npz", "fits.npz", "sensitivities.json", "config.resolved.yaml"
 _SMALL_BYTES = 50_000_000
