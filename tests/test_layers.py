@@ -19,7 +19,7 @@ LAYERS = [
     "campaign",
     "storage",
     "analysis",
-    "planning quick",
+    "forecast quick",
     "report",
     "result",
     "api",

@@ -10,8 +10,8 @@ from support import CONFIGS, command, linear, row, slab
 
 import fitcal
 from fitcal.api import open_config
-from fitcal.planning.forecast import forecast
-from fitcal.planning.simulation import simulate
+from fitcal.forecast.advice import forecast
+from fitcal.forecast.simulation import simulate
 
 PLAN = CONFIGS / "plan/analysis.yaml"
 

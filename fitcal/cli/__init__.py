@@ -5,7 +5,8 @@ import sys
 
 import typer
 
-from fitcal.cli import analyse, browse, files, planning, quick
+from fitcal.cli import analyse, browse, files, quick
+from fitcal.cli import forecast
 from fitcal.errors import FitcalError
 from fitcal.version import __version__
 
@@ -27,8 +28,8 @@ for command in (
     analyse.run,
     analyse.check,
     files.inspect,
-    planning.simulate,
-    planning.plan,
+    forecast.simulate,
+    forecast.plan,
     analyse.compare,
     files.report,
     files.export,

@@ -7,9 +7,9 @@ from dataclasses import asdict
 from rich.text import Text
 
 from fitcal.errors import listing
-from fitcal.planning.forecast import Advice, Forecast
-from fitcal.planning.readings import NEGLIGIBLE, SPREAD, Readings
-from fitcal.planning.target import Need
+from fitcal.forecast.advice import Advice, Forecast
+from fitcal.forecast.readings import NEGLIGIBLE, SPREAD, Readings
+from fitcal.forecast.target import Need
 from fitcal.report import reading, rounding, terminal
 from fitcal.report.text import columns, paragraph
 

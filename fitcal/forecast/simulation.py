@@ -18,8 +18,8 @@ from fitcal.config.stated import parse_stated
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.scope import COLUMN
+from fitcal.forecast.design import Design, in_unit, make_design
 from fitcal.formulas.expression import Expression, evaluate
-from fitcal.planning.design import Design, in_unit, make_design
 from fitcal.quantities.quantity import Estimate, with_unit
 from fitcal.uncertainty.draws import draw_group, generator
 from fitcal.uncertainty.linear import Linear

@@ -11,8 +11,8 @@ from fitcal.config.paths import path_of, rewrite_paths
 from fitcal.config.schema import DataSpec
 from fitcal.data.reader import SIMULATED_MARK, says_simulated
 from fitcal.errors import error
-from fitcal.planning.design import Design
-from fitcal.planning.simulation import Simulation
+from fitcal.forecast.design import Design
+from fitcal.forecast.simulation import Simulation
 
 _ELSEWHERE = "Add --out DIR, which writes the data with a config that reads them."
 

@@ -16,10 +16,10 @@ from fitcal.config.stated import Stated
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, quoted
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.diagnose.residuals import UNVARYING
+from fitcal.forecast.readings import Readings, weigh_readings
+from fitcal.forecast.simulation import simulate, with_tables
+from fitcal.forecast.target import Needs, find_needs
 from fitcal.formulas.library import MODEL_ERRORS
-from fitcal.planning.readings import Readings, weigh_readings
-from fitcal.planning.simulation import simulate, with_tables
-from fitcal.planning.target import Needs, find_needs
 from fitcal.progress import Progress, silent
 from fitcal.quantities.quantity import Estimate, Notice
 from fitcal.runtime import tuned

@@ -24,7 +24,7 @@ def simulate(
 ) -> None:
     """Write data from the truths under each fit's simulate key."""
     from fitcal import api
-    from fitcal.planning import simulation, writing
+    from fitcal.forecast import simulation, writing
 
     document = api.open_config(config, console.parse_overrides(settings), seed=seed)
     made = simulation.simulate(document, vary_inputs=vary_inputs)
@@ -61,7 +61,7 @@ def plan(
     """Say what it takes to reach an uncertainty, before observing."""
     with console.progress() as progress:
         from fitcal import api
-        from fitcal.planning.forecast import forecast
+        from fitcal.forecast.advice import forecast
         from fitcal.report.advice import describe
 
         found = forecast(
