@@ -9,7 +9,7 @@ from astropy.table import Table
 from support import CONFIGS, command, linear, one_fit, refusal, row, shared
 
 import fitcal
-from fitcal.data import antab, rxg
+from fitcal.data.formats import antab, rxg
 from fitcal.data.reader import read_content, read_file
 from fitcal.data.table import ReadOptions
 

@@ -5,8 +5,7 @@ import sys
 
 import typer
 
-from fitcal.cli import analyse, browse, files, quick
-from fitcal.cli import forecast
+from fitcal.cli import analyse, browse, files, forecast, quick
 from fitcal.errors import FitcalError
 from fitcal.version import __version__
 

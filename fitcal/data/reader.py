@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fitcal import limits
-from fitcal.data import antab, antab_tables, arrays, field_system, rxg, text, workbook
+from fitcal.data.formats import antab, antab_tables, arrays, field_system, rxg, text, workbook
 from fitcal.data.table import DataFile, ReadOptions, Table, digest_of
 from fitcal.encoding import decode, read_bytes
 from fitcal.errors import error

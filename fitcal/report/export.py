@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fitcal import limits
-from fitcal.data import antab, rxg
+from fitcal.data.formats import antab, rxg
 from fitcal.data.reader import first_lines
 from fitcal.encoding import decode, read_bytes
 from fitcal.errors import did_you_mean, error, quoted

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal import units
-from fitcal.data.antab import Group, Value
-from fitcal.data.rxg import MOST_T_CAL_ROWS, GainCurve, Receiver
+from fitcal.data.formats.antab import Group, Value
+from fitcal.data.formats.rxg import MOST_T_CAL_ROWS, GainCurve, Receiver
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.physics.sky import fold_elevation, spillover_rise
 from fitcal.report import reading

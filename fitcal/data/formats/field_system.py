@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fitcal import dates
-from fitcal.data.records import LABEL, from_records
+from fitcal.data.formats.records import LABEL, from_records
 from fitcal.data.table import Table
 from fitcal.errors import error
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fitcal import dates
-from fitcal.data.antab import Group, Row, parse_antab
-from fitcal.data.records import LABEL, from_records
-from fitcal.data.rxg import GainCurve
+from fitcal.data.formats.antab import Group, Row, parse_antab
+from fitcal.data.formats.records import LABEL, from_records
+from fitcal.data.formats.rxg import GainCurve
 from fitcal.data.table import Table
 
 _VLBA_COLUMN = re.compile(r"\s*(\d{1,3})\s+\S+\s+\w\s+([RL])CP\s.*\s(\d+\.?\d*)MHz\s+\S+\s*")

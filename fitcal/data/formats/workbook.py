@@ -7,8 +7,8 @@ import zipfile
 from typing import Any
 
 from fitcal import limits
-from fitcal.data.grid import build_table
-from fitcal.data.layout import SAMPLE_ROWS, Row, find_layout
+from fitcal.data.formats.grid import build_table
+from fitcal.data.formats.layout import SAMPLE_ROWS, Row, find_layout
 from fitcal.data.table import ReadOptions, Table
 from fitcal.errors import FitcalError, error
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fitcal import dates, limits
 from fitcal.data.cells import clean, is_number, is_value
-from fitcal.data.grid import Chunk, build_table
-from fitcal.data.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from fitcal.data.formats.grid import Chunk, build_table
+from fitcal.data.formats.layout import SAMPLE_ROWS, Layout, Row, find_layout
 from fitcal.data.table import ReadOptions, Table
 from fitcal.errors import error
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitcal.arrays import Array, Indices
-from fitcal.data.layout import Layout, trimmed
+from fitcal.data.formats.layout import Layout, trimmed
 from fitcal.data.table import TEXT, Column, Table
 
 # Line numbers, and the cells on those lines: as lists, or as an array if all rows are alike.

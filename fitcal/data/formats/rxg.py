@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.data.records import LABEL, from_records
+from fitcal.data.formats.records import LABEL, from_records
 from fitcal.data.table import Table
 from fitcal.errors import FitcalError, error, quoted
 from fitcal.units import NUMBER
