@@ -11,7 +11,8 @@ from simulate_examples import BANDS, CONFIGS, T_CMB
 
 import fitcal
 from fitcal.physics import atmosphere, focus
-from fitcal.report import reading, rounding, style
+from fitcal.report import reading, rounding
+from fitcal.report.plots import style
 
 RESULTS = Path(__file__).parent.parent / "results"
 GIGAHERTZ = {"20 cm": 1.5, "13 cm": 2.3, "6 cm": 4.8, "3 cm": 8.6}

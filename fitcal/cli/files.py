@@ -79,7 +79,7 @@ def export(
 ) -> None:
     """Write a result as ECSV, CSV, LaTeX, .rxg or an ANTAB GAIN card."""
     from fitcal.report import export as exporting
-    from fitcal.report.receiver import Choices
+    from fitcal.report.export.receiver import Choices
 
     chosen = kind.value if kind else exporting.SUFFIXES.get(target.suffix.lower())
     if chosen is None:

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal.arrays import Array
-from fitcal.report import reading, rounding, style
+from fitcal.report import reading, rounding
+from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
 _MOST_RESULTS = 5

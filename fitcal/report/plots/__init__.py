@@ -7,7 +7,12 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from fitcal.report import budget_plot, campaign_plot, corner_plot, fit_plot, reading, style
+from fitcal.report import reading
+from fitcal.report.plots import budget as budget_plot
+from fitcal.report.plots import campaign as campaign_plot
+from fitcal.report.plots import corner as corner_plot
+from fitcal.report.plots import fit as fit_plot
+from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from fitcal.report import reading, rounding, style
+from fitcal.report import reading, rounding
+from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
 _MOST_PANELS = 8

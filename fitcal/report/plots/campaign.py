@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from fitcal import dates
 from fitcal.campaign.table import UNFIT
-from fitcal.report import campaign_table, reading, style
+from fitcal.report import campaign_table, reading
+from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
 _MOST_PANELS = 3

@@ -8,7 +8,8 @@ from fitcal.data.formats import antab, rxg
 from fitcal.data.reader import first_lines
 from fitcal.encoding import decode, read_bytes
 from fitcal.errors import did_you_mean, error, quoted
-from fitcal.report import latex, receiver, tables
+from fitcal.report import tables
+from fitcal.report.export import latex, receiver
 from fitcal.storage.folder import RESULT
 from fitcal.storage.record import Record
 from fitcal.storage.store import read_record

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal.fit.views import FIT_ARRAYS
-from fitcal.report import reading, style
+from fitcal.report import reading
+from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
 _MOST_POINTS = 20_000
