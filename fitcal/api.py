@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluator
-from fitcal.analysis.planner import make_plan
 from fitcal.analysis.recording import make_record
 from fitcal.analysis.resuming import kept_campaign
 from fitcal.campaign.cache import Cache
@@ -57,17 +57,19 @@ def run(
     document = open_config(config, overrides, method=method, draws=draws, seed=seed, coverage=coverage)
     with tuned():
         progress("reading the config and the data", 0, 0)
-        plan = make_plan(document, None if out is None else Path(out))
+        graph = build_graph(document, None if out is None else Path(out))
 
         def evaluate(cache: Cache | None = None) -> Record:
-            return make_record(plan, Evaluator(plan, progress, placement, cache).run(), item_plots=item_plots)
+            return make_record(
+                graph, Evaluator(graph, progress, placement, cache).run(), item_plots=item_plots
+            )
 
         if out is None:
             return Result(evaluate())
         check_writable(folder := Path(out))
-        if not plan.repeated:
+        if not graph.repeated:
             return Result(write_results(evaluate(), folder, plots=plots, progress=progress))
-        with kept_campaign(plan, folder, (plots, item_plots), progress) as cache:
+        with kept_campaign(graph, folder, (plots, item_plots), progress) as cache:
             if cache is None:
                 return load(folder)
             record = write_results(evaluate(cache), folder, plots=plots, jobs=jobs, progress=progress)

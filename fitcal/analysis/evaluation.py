@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.analysis.plan import Plan, Step
+from fitcal.analysis.graph import Graph, Step
 from fitcal.arrays import Array
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Placement
@@ -50,22 +50,27 @@ class Evaluator:
 
     def __init__(
         self,
-        plan: Plan,
+        graph: Graph,
         progress: Progress = silent,
         placement: Placement | None = None,
         cache: Cache | None = None,
     ) -> None:
-        self.plan, self.progress, self.placement, self.cache = plan, progress, placement or Placement(), cache
-        self.settings, self.problems = plan.config.settings, Problems(plan.config.document)
+        self.graph, self.progress, self.placement, self.cache = (
+            graph,
+            progress,
+            placement or Placement(),
+            cache,
+        )
+        self.settings, self.problems = graph.config.settings, Problems(graph.config.document)
         self.found, self.draws = Evaluation(), draw_count(self.settings)
         self.reduced: dict[str, Estimate] = {}
         self.overlaps = Overlaps()
 
     def run(self) -> Evaluation:
         self._inputs()
-        for name, step in self.plan.steps.items():
+        for name, step in self.graph.steps.items():
             owner = step.owner if isinstance(step, Reduction) else name
-            with self.problems.at("fits" if owner in self.plan.config.fits else "derived", owner):
+            with self.problems.at("fits" if owner in self.graph.config.fits else "derived", owner):
                 self._step(name, step)
             self.problems.check()
         return self.found
@@ -74,8 +79,8 @@ class Evaluator:
         """Everything that can be checked without fitting: whatever rests on the inputs and the data alone."""
         self.draws = None
         self._inputs()
-        for name, step in self.plan.steps.items():
-            ready = self.plan.uses[name] <= self.found.estimates.keys()
+        for name, step in self.graph.steps.items():
+            ready = self.graph.uses[name] <= self.found.estimates.keys()
             with (
                 self.problems.at("derived" if isinstance(step, Formula) else "fits", name),
                 np.errstate(all="ignore"),
@@ -97,21 +102,21 @@ class Evaluator:
         return self.found.remarks
 
     def _inputs(self) -> None:
-        plan, found, inputs = self.plan, self.found, dict[str, Estimate]()
-        found.remarks.extend(plan.remarks)
-        for names, correlation in plan.groups:
+        graph, found, inputs = self.graph, self.found, dict[str, Estimate]()
+        found.remarks.extend(graph.remarks)
+        for names, correlation in graph.groups:
             inputs |= evaluate_group(
-                {name: plan.inputs[name] for name in names}, correlation, self.settings.seed, self.draws
+                {name: graph.inputs[name] for name in names}, correlation, self.settings.seed, self.draws
             )
-        found.add({name: inputs[name] for name in plan.inputs} | plan.stored, "input")
+        found.add({name: inputs[name] for name in graph.inputs} | graph.stored, "input")
         found.sources |= {
             name: e.draws[:, None] for name, e in inputs.items() if e.draws is not None and e.linear.terms
         }
-        found.sources |= plan.stored_sources
+        found.sources |= graph.stored_sources
 
     def _known(self, name: str) -> Mapping[str, Estimate]:
         """The quantities so far, with the single items that an entry names."""
-        parts = {used: split_name(used) for used in self.plan.uses[name]}
+        parts = {used: split_name(used) for used in self.graph.uses[name]}
         items = {
             used: self.found.campaigns[fit].estimate(key, result)
             for used, (fit, key, result) in parts.items()
@@ -168,9 +173,9 @@ class Evaluator:
 
     def _upstream(self, name: str) -> dict[str, Estimate]:
         """All that a repeated fit was given, down through the repeated fits that it was matched with."""
-        known, step = self._known(name), self.plan.steps[name]
+        known, step = self._known(name), self.graph.steps[name]
         found = self._upstream(step.over.job.name) if isinstance(step, SecondLevel) else {}
-        for used in sorted(self.plan.uses[name]):
+        for used in sorted(self.graph.uses[name]):
             if used in known:
                 found[used] = known[used]
                 continue
@@ -178,7 +183,7 @@ class Evaluator:
             campaign = self.found.campaigns[fit]
             # With an item for each of this fit's, none is shared, and their draws need not be read.
             partners = Counter(
-                campaign.plan.matcher.key_for(d.item)
+                campaign.repeated.matcher.key_for(d.item)
                 for d in self.found.campaigns[name].done.values()
                 if not d.error
             )

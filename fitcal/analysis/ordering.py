@@ -3,34 +3,34 @@
 import graphlib
 from collections.abc import Mapping
 
-Graph = Mapping[str, list[str]]
+Uses = Mapping[str, list[str]]
 
 
-def leads_to(graph: Graph, start: str, goal: str) -> bool:
+def leads_to(needs: Uses, start: str, goal: str) -> bool:
     seen, stack = {start}, [start]
     while stack:
-        new = set(graph[stack.pop()]) - seen
+        new = set(needs[stack.pop()]) - seen
         seen |= new
         stack += new
     return goal in seen
 
 
-def running_order(graph: Graph) -> tuple[list[str], list[list[str]]]:
+def running_order(needs: Uses) -> tuple[list[str], list[list[str]]]:
     """The graph's own order, but with each entry after those that it uses; and the cycles, which are left out."""
     cycles = []
     while True:
         try:
-            graphlib.TopologicalSorter(graph).prepare()
+            graphlib.TopologicalSorter(needs).prepare()
             break
         except graphlib.CycleError as failure:
             cycles.append(cycle := failure.args[1][::-1])
-            graph = {
-                name: [u for u in uses if u not in cycle] for name, uses in graph.items() if name not in cycle
+            needs = {
+                name: [u for u in uses if u not in cycle] for name, uses in needs.items() if name not in cycle
             }
     ordered: dict[str, None] = {}
-    stack = list(reversed(list(graph)))
+    stack = list(reversed(list(needs)))
     while stack:
-        waiting = [name for name in graph[stack[-1]] if name not in ordered]
+        waiting = [name for name in needs[stack[-1]] if name not in ordered]
         stack += waiting
         if not waiting:
             ordered[stack.pop()] = None

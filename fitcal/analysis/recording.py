@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from fitcal.analysis.evaluation import Evaluation
-from fitcal.analysis.plan import Plan
+from fitcal.analysis.graph import Graph
 from fitcal.campaign.running import Campaign
 from fitcal.errors import listing
 from fitcal.quantities.quantity import Notice
@@ -17,13 +17,13 @@ from fitcal.storage.record import FORMAT, LazyArrays, Record
 MOST_ITEM_PLOTS = 24
 
 
-def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> Record:
-    settings = plan.config.settings
+def make_record(graph: Graph, found: Evaluation, *, item_plots: bool = False) -> Record:
+    settings = graph.config.settings
     shown = {name: as_shown(estimate) for name, estimate in found.estimates.items()}
     summary: dict[str, Any] = {
         "format": FORMAT,
         "title": settings.title,
-        "simulated": settings.simulated or plan.files.simulated,
+        "simulated": settings.simulated or graph.files.simulated,
         "coverage": settings.coverage,
         "quantities": {
             n: quantity_record(e, found.kinds[n], settings.coverage, found.sources) for n, e in shown.items()
@@ -32,7 +32,7 @@ def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> R
         "campaigns": {},
         "warnings": [asdict(notice) for notice in dict.fromkeys(found.remarks.warnings)],
         "notes": list(found.remarks.notes),
-        "provenance": provenance(plan.config, plan.files.hashes),
+        "provenance": provenance(graph.config, graph.files.hashes),
     }
     for name, reductions in found.reductions.items():
         summary["quantities"][name]["reductions"] = strict(reductions)
@@ -42,8 +42,8 @@ def make_record(plan: Plan, found: Evaluation, *, item_plots: bool = False) -> R
         draws,
         found.views,
         sensitivity_record(shown),
-        resolved(plan.config),
-        plan.config.document.folder.resolve(),
+        resolved(graph.config),
+        graph.config.document.folder.resolve(),
     )
     if found.campaigns:
         lazy = LazyArrays(draws), LazyArrays(found.views)
@@ -63,7 +63,7 @@ def _add_campaign(
     counts = Counter(flag for key in flagged for flag in campaign.done[key].flags)
     flagged.sort(key=lambda key: min(counts[flag] for flag in campaign.done[key].flags))
     # A fit to items is made to be looked at, flagged or not.
-    wanted = flagged + list(campaign.done) * (campaign.plan.job.spec.data.items is not None)
+    wanted = flagged + list(campaign.done) * (campaign.repeated.job.spec.data.items is not None)
     plotted = set(campaign.done if item_plots else list(dict.fromkeys(wanted))[:MOST_ITEM_PLOTS])
     for key, done in campaign.done.items():
         full, about = f"{name}[{key}]", done.about
@@ -107,9 +107,9 @@ def _add_campaign(
     ]
     if campaign.bundles:
         record.sensitivities.setdefault("bundles", {}).update(bundle_record(campaign.bundles))
-    plan = campaign.plan
+    repeated = campaign.repeated
     summary["campaigns"][name] = {
-        "results": dict(plan.job.results),
-        "key_units": plan.items.units,
+        "results": dict(repeated.job.results),
+        "key_units": repeated.items.units,
         "items": items,
     }

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fitcal.analysis.plan import Plan
+from fitcal.analysis.graph import Graph
 from fitcal.campaign.cache import Cache
 from fitcal.models.registered import named_in
 from fitcal.progress import Progress
@@ -15,15 +15,15 @@ from fitcal.storage.provenance import provenance, resolved
 
 
 @contextmanager
-def kept_campaign(plan: Plan, folder: Path, wishes: object, progress: Progress) -> Iterator[Cache | None]:
+def kept_campaign(graph: Graph, folder: Path, wishes: object, progress: Progress) -> Iterator[Cache | None]:
     """Holds the folder, and yields its cache of items; or None if its results are those of this very run.
 
     `wishes` are whatever else decides which files are written.
     """
     items = {
-        name: [(item.key, item.label) for item in step.items.found] for name, step in plan.repeated.items()
+        name: [(item.key, item.label) for item in step.items.found] for name, step in graph.repeated.items()
     }
-    made_of = [provenance(plan.config, plan.files.hashes), resolved(plan.config), items, wishes]
+    made_of = [provenance(graph.config, graph.files.hashes), resolved(graph.config), items, wishes]
     fingerprint = hashlib.sha256(json.dumps(made_of).encode()).hexdigest()
     progress(f"waiting for {folder}", 0, 0)
     with locked(folder) as work:
@@ -35,7 +35,7 @@ def kept_campaign(plan: Plan, folder: Path, wishes: object, progress: Progress) 
         try:
             yield cache
             cache.drop_unused()
-            if not cache.worth_retrying and not named_in(resolved(plan.config)):
+            if not cache.worth_retrying and not named_in(resolved(graph.config)):
                 stamp.write_text(f"{fingerprint} {state_of(folder)}")
         finally:
             cache.close()

@@ -28,7 +28,7 @@ class ItemErrors:
         self.row_of = {key: row for row, key in enumerate(keys)}
         linears = {
             result: [campaign.packed_estimate(key, result, drawn=False).linear for key in keys]
-            for result in campaign.plan.job.results
+            for result in campaign.repeated.job.results
         }
         sources = shared_sources(
             {source for column in linears.values() for source in column[row].terms}

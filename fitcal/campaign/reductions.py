@@ -47,10 +47,10 @@ class Reduction:
     scatter: bool
 
 
-def refuse_other_kinds(syntax: Syntax, repeated: Collection[str]) -> None:
+def refuse_other_kinds(syntax: Syntax, repeated_fits: Collection[str]) -> None:
     for node in walk(syntax):
         if isinstance(node, Call) and node.function in _OTHER_KINDS and len(node.arguments) == 1:
-            for name in (name for name in names_in(node) if name.partition(".")[0] in repeated):
+            for name in (name for name in names_in(node) if name.partition(".")[0] in repeated_fits):
                 raise error(
                     f"items are not reduced by {node.function}(), only by mean() and weighted_mean()",
                     f"Leave out odd items with where= or without=. The rms scatter is sqrt(mean(({name} - mean({name}))^2)).",
@@ -58,7 +58,7 @@ def refuse_other_kinds(syntax: Syntax, repeated: Collection[str]) -> None:
 
 
 def bind_reduction(
-    owner: str, call: Call, repeated: Mapping[str, Repeated], scope: Callable[[str], Term | None]
+    owner: str, call: Call, repeated_fits: Mapping[str, Repeated], scope: Callable[[str], Term | None]
 ) -> Reduction:
     """`scope` gives a term for `FIT.NAME` of a repeated fit too, standing for any one item."""
     for keyword in call.keywords.keys() - set(_KEYWORDS):
@@ -69,7 +69,7 @@ def bind_reduction(
         name.partition(".")[0]
         for a in call.arguments
         for name in names_in(a)
-        if name.partition(".")[0] in repeated
+        if name.partition(".")[0] in repeated_fits
     ]
     if len(call.arguments) != 1 or not fits:
         raise error(
@@ -92,12 +92,14 @@ def bind_reduction(
         raise error(
             f"no item can have the warning {quoted(flag)}", did_you_mean(flag, table.FLAGS, "warnings")
         )
-    plan, where = repeated[fits[0]], call.keywords.get("where")
+    repeated, where = repeated_fits[fits[0]], call.keywords.get("where")
     if where is not None:
         _selected(
             where,
-            table.items_table(plan, [item.key for item in plan.items.found], table.placeholders(plan)),
-            plan,
+            table.items_table(
+                repeated, [item.key for item in repeated.items.found], table.placeholders(repeated)
+            ),
+            repeated,
         )
     return Reduction(
         owner,
@@ -110,9 +112,9 @@ def bind_reduction(
     )
 
 
-def _selected(where: Syntax, file: DataFile, plan: Repeated) -> Array:
+def _selected(where: Syntax, file: DataFile, repeated: Repeated) -> Array:
     names = lookup.column_names(file, None)
-    check_names(where, [*names, *(f"{plan.job.name}.{name}" for name in plan.job.results)])
+    check_names(where, [*names, *(f"{repeated.job.name}.{name}" for name in repeated.job.results)])
 
     def column(name: str) -> Term | None:
         if (name := name.rpartition(".")[2]) not in names:
@@ -150,7 +152,9 @@ class Reducer:
             fit, _, result = symbol.partition(".")
             other = self.campaigns[fit]
             partner = (
-                key if other is self.campaign else other.plan.matcher.key_for(self.campaign.done[key].item)
+                key
+                if other is self.campaign
+                else other.repeated.matcher.key_for(self.campaign.done[key].item)
             )
             parts[symbol] = other.packed_estimate(partner, result, drawn=drawn)
         if isinstance(tree, Symbol):
@@ -163,11 +167,11 @@ class Reducer:
         keys, reasons = table.usable(campaign, reduction.without)
         if reduction.where is not None:
             sound = [key for key, done in campaign.done.items() if not done.error]
-            everything = table.items_table(campaign.plan, sound, table.values_of(campaign, sound))
+            everything = table.items_table(campaign.repeated, sound, table.values_of(campaign, sound))
             unwanted = {
                 k
                 for k, wanted in zip(
-                    sound, _selected(reduction.where, everything, campaign.plan), strict=True
+                    sound, _selected(reduction.where, everything, campaign.repeated), strict=True
                 )
                 if not wanted
             }

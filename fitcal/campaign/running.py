@@ -50,7 +50,7 @@ class Done:
 
 @dataclass
 class Campaign:
-    plan: Repeated
+    repeated: Repeated
     cache: Cache
     bundles: list[Bundle] = field(default_factory=list)
     done: dict[str, Done] = field(default_factory=dict)
@@ -75,7 +75,7 @@ class Campaign:
 
     def packed_estimate(self, key: str, result: str, *, drawn: bool) -> Estimate:
         """With `bundles` in place of their members, for whatever takes all the items together."""
-        job, done = self.plan.job, self.done.get(key)
+        job, done = self.repeated.job, self.done.get(key)
         draws = draw_count(job.settings) if drawn else None
         if done is None or done.error:
             return failed(job.results[result], draws)
@@ -102,7 +102,7 @@ def _fingerprint(job: Job) -> str:
 
 
 def run_campaign(
-    plan: Repeated,
+    repeated: Repeated,
     known: Mapping[str, Estimate],
     sources: Mapping[str, Array],
     earlier: Mapping[str, Campaign],
@@ -110,29 +110,29 @@ def run_campaign(
     placement: Placement,
     progress: Progress,
 ) -> Campaign:
-    shared = {name: known[name] for name in sorted(plan.uses) if name in known}
+    shared = {name: known[name] for name in sorted(repeated.uses) if name in known}
     matched = [
-        (name, earlier[fit_of(name)], split_name(name)[2]) for name in sorted(plan.uses - shared.keys())
+        (name, earlier[fit_of(name)], split_name(name)[2]) for name in sorted(repeated.uses - shared.keys())
     ]
     # A matched item brings sources of its own, which must be seen to be the same as those of a mean.
     spared = {label for _, other, _ in matched for label in other.labels}
-    bundles = find_bundles(plan.job.name, [estimate.linear for estimate in shared.values()], spared)
+    bundles = find_bundles(repeated.job.name, [estimate.linear for estimate in shared.values()], spared)
     labels = {source.label for estimate in shared.values() for source in estimate.linear.terms}
     job = replace(
-        plan.job,
-        models=named_in(plan.job.spec),
+        repeated.job,
+        models=named_in(repeated.job.spec),
         known={name: estimate.packed(bundles) for name, estimate in shared.items()},
         sources={label: sources[label] for label in labels & sources.keys()},
     )
-    common, campaign = _fingerprint(job), Campaign(plan, cache, bundles)
+    common, campaign = _fingerprint(job), Campaign(repeated, cache, bundles)
     reports: dict[str, dict[str, Any]] = {}
     digests: dict[str, str] = {}
-    for item in plan.items.found:
+    for item in repeated.items.found:
         try:
-            partners = [other.done.get(other.plan.matcher.key_for(item)) for _, other, _ in matched]
+            partners = [other.done.get(other.repeated.matcher.key_for(item)) for _, other, _ in matched]
             side = [
                 table.spec_for(item).model_dump()
-                for table in plan.side_tables.values()
+                for table in repeated.side_tables.values()
                 if item.failure is None
             ]
         except FitcalError as failure:
@@ -149,7 +149,7 @@ def run_campaign(
         digests[item.key] = hashlib.sha256(repr(parts).encode()).hexdigest()
         if (text := cache.text(digests[item.key])) is not None:
             reports[item.key] = json.loads(text)
-    waiting = [item for item in plan.items.found if item.key not in reports]
+    waiting = [item for item in repeated.items.found if item.key not in reports]
     cost = _ITEM_SECONDS[job.settings.method]
     size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // 8))
 
@@ -159,10 +159,10 @@ def run_campaign(
             for item in waiting[start : start + size]:
                 try:
                     partners = {
-                        n: other.estimate(other.plan.matcher.key_for(item), result)
+                        n: other.estimate(other.repeated.matcher.key_for(item), result)
                         for n, other, result in matched
                     }
-                    batch.append(task := plan.task(item, partners))
+                    batch.append(task := repeated.task(item, partners))
                     if isinstance(task.data, bytes) and hashlib.sha256(task.data).hexdigest() != item.digest:
                         batch.pop()
                         cache.worth_retrying = True
@@ -175,7 +175,7 @@ def run_campaign(
                 yield batch
 
     def report(message: str = f"{job.name}: fitting") -> None:
-        progress(message, len(reports), len(plan.items.found))
+        progress(message, len(reports), len(repeated.items.found))
 
     report()
     for batch, outcomes in placement.run(job, batches(), cost * len(waiting), report) if waiting else ():
@@ -185,9 +185,9 @@ def run_campaign(
         cache.put((digests[task.key], p) for task, p in zip(batch, packed, strict=True) if not p.is_failure)
         reports |= {task.key: p.about for task, p in zip(batch, packed, strict=True)}
         report()
-    for item in plan.items.found:
+    for item in repeated.items.found:
         about = reports[item.key]
-        if not (about.get("empty") and plan.items.by_rows):
+        if not (about.get("empty") and repeated.items.by_rows):
             campaign.done[item.key] = Done(
                 item, digests.get(item.key, "") if "error" not in about else "", about
             )

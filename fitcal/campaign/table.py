@@ -43,29 +43,33 @@ def left_out_notice(
     )
 
 
-def items_table(plan: Repeated, keys: list[str], numbers: Mapping[str, tuple[Array, str]]) -> DataFile:
+def items_table(repeated: Repeated, keys: list[str], numbers: Mapping[str, tuple[Array, str]]) -> DataFile:
     """`numbers` has the values and the unit of each further column; they hide keys of the same name."""
-    items = {item.key: item for item in plan.items.found}
+    items = {item.key: item for item in repeated.items.found}
     fields = dict.fromkeys(name for key in keys for name in items[key].fields if name not in numbers)
     columns = [Column("key", np.array(keys, TEXT), is_label=True)] * ("key" not in {*numbers, *fields})
     for name in fields:
         cells = np.array([items[key].fields.get(name, "") for key in keys], TEXT)
-        columns.append(Column(name, cells, plan.items.units.get(name), is_label=name in ("file", "response")))
+        columns.append(
+            Column(name, cells, repeated.items.units.get(name), is_label=name in ("file", "response"))
+        )
     columns += [Column(name, values, unit or "1") for name, (values, unit) in numbers.items()]
     place = {key: row for row, key in enumerate(items, 1)}
     table = Table("", columns, np.array([place[key] for key in keys], np.intp))
-    return DataFile(f"the items of {plan.job.name}", "items", [table], row_word="item")
+    return DataFile(f"the items of {repeated.job.name}", "items", [table], row_word="item")
 
 
-def column_units(plan: Repeated) -> dict[str, str]:
-    fields = {name for item in plan.items.found[:50] for name in item.fields}
-    return {name: unit for name, unit in plan.means.items() if name not in fields} | dict(plan.job.results)
+def column_units(repeated: Repeated) -> dict[str, str]:
+    fields = {name for item in repeated.items.found[:50] for name in item.fields}
+    return {name: unit for name, unit in repeated.means.items() if name not in fields} | dict(
+        repeated.job.results
+    )
 
 
 def values_of(campaign: Campaign, keys: list[str]) -> dict[str, tuple[Array, str]]:
     """Every result, and the mean of every column that the items used."""
     found = {}
-    for name, unit in column_units(campaign.plan).items():
+    for name, unit in column_units(campaign.repeated).items():
         target, values = units.parse_unit(unit), np.full(len(keys), np.nan)
         for row, key in enumerate(keys):
             about = campaign.done[key].about
@@ -77,10 +81,10 @@ def values_of(campaign: Campaign, keys: list[str]) -> dict[str, tuple[Array, str
     return found
 
 
-def placeholders(plan: Repeated) -> dict[str, tuple[Array, str]]:
+def placeholders(repeated: Repeated) -> dict[str, tuple[Array, str]]:
     """Stand-ins for `values_of`, with which a formula's units can be checked before any item has run."""
     found = {}
-    for name, unit in column_units(plan).items():
+    for name, unit in column_units(repeated).items():
         per_degree = units.factor(units.DEGREE, units.parse_unit(unit)) or 1.0
-        found[name] = (np.linspace(10, 80, len(plan.items.found)) * per_degree, unit)
+        found[name] = (np.linspace(10, 80, len(repeated.items.found)) * per_degree, unit)
     return found

@@ -69,14 +69,14 @@ def run(
 def check(config: Config, settings: Overrides = None) -> None:
     """Check a config and its data without fitting."""
     from fitcal import api
+    from fitcal.analysis.building import build_graph
     from fitcal.analysis.evaluation import Evaluator
-    from fitcal.analysis.planner import make_plan
     from fitcal.report import terminal
 
-    plan = make_plan(api.open_config(config, console.parse_overrides(settings)))
+    graph = build_graph(api.open_config(config, console.parse_overrides(settings)))
     with console.progress() as progress:
-        remarks = Evaluator(plan, progress).check()
-    console.show(terminal.plan_summary(plan))
+        remarks = Evaluator(graph, progress).check()
+    console.show(terminal.graph_summary(graph))
     console.show(terminal.remarks([asdict(w) for w in remarks.warnings], remarks.notes, console.width()))
     raise typer.Exit(int(any(warning.code == "item-failed" for warning in remarks.warnings)))
 

@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass
 
 from fitcal import units
+from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluation, Evaluator
-from fitcal.analysis.plan import Plan
-from fitcal.analysis.planner import make_plan
+from fitcal.analysis.graph import Graph
 from fitcal.config.document import Document
 from fitcal.config.schema import FluxSpec
 from fitcal.config.stated import Stated
@@ -63,22 +63,22 @@ def forecast(
         planned = with_tables(document, simulation.designs)
         for name, starts in simulation.starts.items():
             _start_from_truth(planned.data["fits"][name], starts)
-        plan = make_plan(planned)
-        found = Evaluator(plan, progress).run()
+        graph = build_graph(planned)
+        found = Evaluator(graph, progress).run()
     notes = [
         f"The planned noise of {listing(list(simulation.designs))} is independent; a drift would add to it."
     ]
     notes *= bool(simulation.designs)
-    held = _held(plan, found, fixed)
-    advice = [_advise(plan, found, _resolve(name, found, notes), size, held) for name, size in wanted]
+    held = _held(graph, found, fixed)
+    advice = [_advise(graph, found, _resolve(name, found, notes), size, held) for name, size in wanted]
     warnings = [
         warning
         for warning in dict.fromkeys(found.remarks.warnings)
         if warning.fit not in simulation.designs
         or not (warning.code in _OF_RESIDUALS or warning.message == UNVARYING)
     ]
-    settings = plan.config.settings
-    simulated = settings.simulated or plan.files.simulated or bool(simulation.designs)
+    settings = graph.config.settings
+    simulated = settings.simulated or graph.files.simulated or bool(simulation.designs)
     return Forecast(settings.title, simulated, advice, warnings, notes + found.remarks.notes)
 
 
@@ -109,16 +109,16 @@ def _resolve(name: str, found: Evaluation, notes: list[str]) -> str:
     return of_fits[0]
 
 
-def _held(plan: Plan, found: Evaluation, fixed: list[str]) -> set[str]:
+def _held(graph: Graph, found: Evaluation, fixed: list[str]) -> set[str]:
     """What no observer can improve, with what the user says cannot be."""
     labels = {source.label for estimate in found.estimates.values() for source in estimate.linear.terms}
     for name in set(fixed) - labels:
         raise error(f"{quoted(name)} is in no budget", did_you_mean(name, labels), file="--fixed")
-    scales = (name for name, spec in plan.config.inputs.items() if isinstance(spec, FluxSpec))
+    scales = (name for name, spec in graph.config.inputs.items() if isinstance(spec, FluxSpec))
     return {*fixed, *scales, *MODEL_ERRORS, *(label for label in labels if label.endswith(".model_error"))}
 
 
-def _advise(plan: Plan, found: Evaluation, name: str, size: str, held: set[str]) -> Advice:
+def _advise(graph: Graph, found: Evaluation, name: str, size: str, held: set[str]) -> Advice:
     estimate = found.estimates[name]
     if estimate.failed:
         return Advice(name, estimate, math.nan, None, [], {})
@@ -141,7 +141,7 @@ def _advise(plan: Plan, found: Evaluation, name: str, size: str, held: set[str])
         return Advice(name, estimate, goal, None, [], {})
     fits = (
         step
-        for step in plan.steps.values()
+        for step in graph.steps.values()
         if isinstance(step, BoundFit) and found.fits[step.name]["converged"]
     )
     readings = [r for fit in fits if (r := weigh_readings(fit, estimate.linear, found.estimates))]

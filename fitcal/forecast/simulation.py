@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fitcal import units
+from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluator
-from fitcal.analysis.plan import Plan
-from fitcal.analysis.planner import make_plan
+from fitcal.analysis.graph import Graph
 from fitcal.arrays import Array
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
@@ -53,7 +53,7 @@ def simulate(document: Document, *, noisy: bool = True, vary_inputs: bool = Fals
     if not designs:
         return Simulation()
     simulator = _Simulator(
-        make_plan(with_tables(document, designs, every_row=True)), designs, noisy, vary_inputs
+        build_graph(with_tables(document, designs, every_row=True)), designs, noisy, vary_inputs
     )
     simulator.run()
     return simulator.made
@@ -80,15 +80,15 @@ def with_tables(document: Document, designs: Mapping[str, Design], *, every_row:
 
 
 class _Simulator(Evaluator):
-    def __init__(self, plan: Plan, designs: Mapping[str, Design], noisy: bool, vary_inputs: bool) -> None:
-        super().__init__(plan)
+    def __init__(self, graph: Graph, designs: Mapping[str, Design], noisy: bool, vary_inputs: bool) -> None:
+        super().__init__(graph)
         self.designs, self.noisy, self.vary_inputs = designs, noisy, vary_inputs
         self.made = Simulation()
 
     def _inputs(self) -> None:
         super()._inputs()
-        for names, correlation in self.plan.groups if self.vary_inputs else ():
-            distributions = [self.plan.inputs[name].distribution for name in names]
+        for names, correlation in self.graph.groups if self.vary_inputs else ():
+            distributions = [self.graph.inputs[name].distribution for name in names]
             drawn = draw_group(names, distributions, correlation, self.settings.seed, _POOL)
             for name, draws in zip(names, drawn, strict=True):
                 self.found.estimates[name] = replace(

@@ -14,7 +14,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
 
 from fitcal import units
-from fitcal.analysis.planner import make_plan
+from fitcal.analysis.building import build_graph
 from fitcal.config.document import Document, Key, parse_document
 from fitcal.config.paths import rewrite_paths
 from fitcal.config.stated import parse_stated
@@ -139,7 +139,7 @@ class Draft:
     def finish(self) -> Path:
         """Check the config, write the overrides into it, and save it."""
         with self.blaming_flags():
-            make_plan(document := self.document())
+            build_graph(document := self.document())
         for key, value in document.overrides.items():
             self.put(key, value)
             self.comments[tuple(key.split("."))] = "from --set"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.planner import make_plan
+from fitcal.analysis.building import build_graph
 from fitcal.data import lookup
 from fitcal.data.reader import read_file
 from fitcal.data.table import Column as FileColumn
@@ -97,7 +97,7 @@ class Source:
     def bound(self) -> BoundFit | None:
         """The fit as it stands; None if --set has made it a repeated one."""
         with self.draft.blaming_flags():
-            step = make_plan(self.draft.document()).steps[self.fit]
+            step = build_graph(self.draft.document()).steps[self.fit]
         return step if isinstance(step, BoundFit) else None
 
     def refuse_mixture(self) -> None:

@@ -3,8 +3,8 @@
 from contextlib import nullcontext
 from typing import Any
 
+from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluation, Evaluator
-from fitcal.analysis.planner import make_plan
 from fitcal.quick.draft import Draft
 from fitcal.runtime import tuned
 
@@ -15,7 +15,7 @@ def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool 
         document = draft.document()
         for key, value in {"method": "linear", **(changes or {})}.items():
             document.override(key, value)
-        return Evaluator(make_plan(document)).run()
+        return Evaluator(build_graph(document)).run()
 
 
 def warned(found: Evaluation, code: str) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.text import Text
 
-from fitcal.analysis.plan import Plan
+from fitcal.analysis.graph import Graph
 from fitcal.fit.bind import BoundFit
 from fitcal.report import campaign_table, reading
 from fitcal.report.text import columns, paragraph, printable
@@ -60,18 +60,18 @@ def _campaign(record: Record, name: str) -> Text:
     return text.append_text(columns(rows, ("cyan",)))
 
 
-def plan_summary(plan: Plan) -> Text:
-    config = plan.config
-    counts = f"inputs: {len(plan.inputs)}, fits: {len(config.fits)}, derived: {len(config.derived)}"
+def graph_summary(graph: Graph) -> Text:
+    config = graph.config
+    counts = f"inputs: {len(graph.inputs)}, fits: {len(config.fits)}, derived: {len(config.derived)}"
     lines = [f"{config.document.file} has no errors ({counts})."]
-    for name, step in plan.steps.items():
+    for name, step in graph.steps.items():
         if isinstance(step, BoundFit):
             fitted = ", ".join(reading.label(p.name, unit_name(p.unit)) for p in step.parameters)
             lines.append(
                 f"{name} fits {fitted} to {len(step.rows.lines):,} rows of {step.outline.file.label}."
             )
     lines += [
-        f"{name} is repeated over {len(step.items.found):,} items." for name, step in plan.repeated.items()
+        f"{name} is repeated over {len(step.items.found):,} items." for name, step in graph.repeated.items()
     ]
     return Text(printable("\n".join(lines)) + "\n")
 

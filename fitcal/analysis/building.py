@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeGuard
 
+from fitcal.analysis.graph import Graph
+from fitcal.analysis.inputs import build_inputs
 from fitcal.analysis.ordering import leads_to, running_order
-from fitcal.analysis.plan import Plan
-from fitcal.analysis.plan_inputs import build_inputs
 from fitcal.campaign import reductions
 from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.second_level import SecondLevel
@@ -28,20 +28,20 @@ from fitcal.quantities.quantity import PHYSICAL, Formula
 from fitcal.storage.folder import owned
 
 
-def make_plan(document: Document, out: Path | None = None) -> Plan:
+def build_graph(document: Document, out: Path | None = None) -> Graph:
     """Raises one error that lists everything wrong with the config and its data."""
     problems = Problems(document)
     files = Files(document.folder, [] if out is None else [out / name for name in owned(out)])
-    planner = _Planner(Plan(load_config(document, problems), files), problems)
-    planner.build()
+    builder = _Builder(Graph(load_config(document, problems), files), problems)
+    builder.build()
     problems.check()
-    return planner.plan
+    return builder.graph
 
 
-class _Planner:
-    def __init__(self, plan: Plan, problems: Problems) -> None:
-        self.plan, self.problems = plan, problems
-        self.config = config = plan.config
+class _Builder:
+    def __init__(self, graph: Graph, problems: Problems) -> None:
+        self.graph, self.problems = graph, problems
+        self.config = config = graph.config
         self.names = {*config.inputs, *config.fits, *config.derived, *config.broken, *MODEL_ERRORS}
         self.outlines: dict[str, Outline] = {}
         self.repeated: dict[str, Repeated] = {}
@@ -50,14 +50,14 @@ class _Planner:
         self.scope: dict[str, Term] = {}  # for a repeated fit, FIT.NAME stands for any one item's
 
     def build(self) -> None:
-        plan = self.plan
+        graph = self.graph
         for name, spec in self.config.fits.items():
             with self.problems.at("fits", name):
                 self.outline(name, spec)
         for name in self.config.derived:
             with self.problems.at("derived", name):
                 self.parse_derived(name)
-        self.scope = build_inputs(plan, self.problems)
+        self.scope = build_inputs(graph, self.problems)
         for name in self.order():
             with self.problems.at(self.section(name), name):
                 self.bind(name)
@@ -66,17 +66,17 @@ class _Planner:
         for name in self.config.settings.corner:
             if self.term(name) is None or (name in self.scope and fit_of(name) in self.repeated):
                 self.problems.add(("corner",), f"unknown name {quoted(name)}", did_you_mean(name, self.scope))
-        unused = set(plan.inputs).difference(*plan.uses.values())
+        unused = set(graph.inputs).difference(*graph.uses.values())
         # A slip in an override would add an input that nothing uses, and leave every result as it was.
         for name in sorted(name for name in unused if f"inputs.{name}" in self.config.document.added):
             self.problems.add(
-                ("inputs", name), "there is no such input", did_you_mean(name, plan.inputs.keys() - {name})
+                ("inputs", name), "there is no such input", did_you_mean(name, graph.inputs.keys() - {name})
             )
         for outline in self.outlines.values():
-            plan.remarks.warnings += idle_inputs(outline, unused)
+            graph.remarks.warnings += idle_inputs(outline, unused)
 
     def outline(self, name: str, spec: FitSpec) -> None:
-        plan, problems = self.plan, self.problems
+        graph, problems = self.graph, self.problems
         if spec.inputs and not spec.each:
             raise error(
                 "only a repeated fit has inputs of its own", "Add each:, or move them to the top level."
@@ -89,16 +89,16 @@ class _Planner:
             self.outline_second_level(name, spec, spec.data.items)
         elif spec.each:
             self.repeated[name] = repeated = Repeated.of(
-                name, self.config, self.names, plan.files, plan.remarks, problems
+                name, self.config, self.names, graph.files, graph.remarks, problems
             )
             repeated.trace(problems)
             if repeated.outline is not None:
-                self.outlines[name], plan.uses[name] = repeated.outline, repeated.uses
+                self.outlines[name], graph.uses[name] = repeated.outline, repeated.uses
         else:
             with problems.at("fits", name, "data"):
-                file = plan.files.open(spec.data, name)
+                file = graph.files.open(spec.data, name)
                 if outline := outline_fit(name, ("fits", name), spec, file, self.names, problems):
-                    self.outlines[name], plan.uses[name] = outline, outline.outer
+                    self.outlines[name], graph.uses[name] = outline, outline.outer
 
     def outline_second_level(self, name: str, spec: FitSpec, over: str) -> None:
         """Its columns are known only once the repeated fit is bound, so here every word may be a name."""
@@ -124,7 +124,7 @@ class _Planner:
             for n in names_in(parse(text, self.names))
             if fit_of(n) in self.names - {name}
         }
-        self.plan.uses[name] = {over, *used}
+        self.graph.uses[name] = {over, *used}
 
     def parse_derived(self, name: str) -> None:
         syntax = parse(self.config.derived[name].formula, self.names)
@@ -133,7 +133,7 @@ class _Planner:
         used = {n for n in names_in(plain) if fit_of(n) in self.names}
         results = {f"{fit}.{result}" for fit in self.outlines for result in self.results_of(fit)}
         check_names(plain, self.names | results | used)
-        self.formulas[name], self.plan.uses[name] = syntax, used
+        self.formulas[name], self.graph.uses[name] = syntax, used
 
     def results_of(self, fit: str) -> list[str]:
         return self.repeated[fit].results if fit in self.repeated else self.outlines[fit].results
@@ -144,18 +144,18 @@ class _Planner:
     def order(self) -> list[str]:
         """As in the file, except that a quantity comes after all that it uses."""
         sections = (section for section in self.config.document.data.values() if isinstance(section, dict))
-        uses = self.plan.uses
-        graph = {
+        uses = self.graph.uses
+        needs = {
             n: sorted({fit_of(u) for u in uses[n]} & uses.keys()) for s in sections for n in s if n in uses
         }
         # A word in a fit to items may yet prove to be a column or a parameter, and then closes no circle.
         for name, spec in self.config.fits.items():
-            if spec.data.items is not None and name in graph:
+            if spec.data.items is not None and name in needs:
                 self.later[name] = {
-                    u for u in graph[name] if u != spec.data.items and leads_to(graph, u, name)
+                    u for u in needs[name] if u != spec.data.items and leads_to(needs, u, name)
                 }
-                graph[name] = [u for u in graph[name] if u not in self.later[name]]
-        ordered, cycles = running_order(graph)
+                needs[name] = [u for u in needs[name] if u not in self.later[name]]
+        ordered, cycles = running_order(needs)
         for cycle in cycles:
             self.refuse_cycle(cycle)
         return ordered
@@ -166,7 +166,7 @@ class _Planner:
 
     def wrong_results(self, name: str) -> Iterator[Problem]:
         """Each `FIT.NAME` or `FIT[KEY].NAME` that an entry uses, and that the fit does not give."""
-        for used in sorted(self.plan.uses[name]):
+        for used in sorted(self.graph.uses[name]):
             fit, key, result = split_name(used)
             if fit in self.outlines and result not in self.results_of(fit):
                 results = [f"{fit}.{r}" for r in self.results_of(fit)]
@@ -204,45 +204,48 @@ class _Planner:
         return self.term(name)
 
     def bind(self, name: str) -> None:
-        plan, spec, second = self.plan, self.config.fits.get(name), None
+        graph, spec, second = self.graph, self.config.fits.get(name), None
         if spec is not None and spec.data.items is not None:
-            if spec.data.items not in plan.steps:
+            if spec.data.items not in graph.steps:
                 return
             second = SecondLevel(name, spec, self.repeated[spec.data.items], frozenset(self.names))
             if (outline := second.trial(self.problems)) is None:
                 return
-            self.outlines[name], plan.uses[name] = outline, outline.outer
+            self.outlines[name], graph.uses[name] = outline, outline.outer
             for other in sorted(self.later[name] & {fit_of(used) for used in outline.outer}):
                 self.refuse_cycle([name, other, name])
         if wrong := list(self.wrong_results(name)):
             raise FitcalError(wrong)
-        if any(self.term(used) is None for used in plan.uses[name]):
+        if any(self.term(used) is None for used in graph.uses[name]):
             return  # it uses a broken entry, so it cannot be unit-checked, and needs no error of its own
         if spec is None:
             self.bind_derived(name)
             return
         find = self.term if name in self.repeated else self.single_term
-        outer = {used: term for used in plan.uses[name] if (term := find(used)) is not None}
+        outer = {used: term for used in graph.uses[name] if (term := find(used)) is not None}
         results: dict[str, Term] = {}
         if name in self.repeated:
             if results := self.repeated[name].bind(outer, self.problems):
-                plan.steps[name] = self.repeated[name]
+                graph.steps[name] = self.repeated[name]
         elif fit := bind_fit(self.outlines[name], outer, self.problems):
             results = fit.results if second is None else second.adopt(fit, outer)
-            plan.steps[name] = second or fit
+            graph.steps[name] = second or fit
             self.repeated |= {name: second.groups} if second and second.groups else {}
         self.scope |= {f"{name}.{result}": term for result, term in results.items()}
 
     def bind_derived(self, name: str) -> None:
-        plan, count = self.plan, itertools.count(1)
+        graph, count = self.graph, itertools.count(1)
 
         def as_step(node: Syntax) -> Syntax | None:
             if not _reduces(node):
                 return None
             node = replace(node, arguments=tuple(rewrite(argument, as_step) for argument in node.arguments))
             symbol = f"{name}#{next(count)}"
-            plan.steps[symbol] = reduction = reductions.bind_reduction(name, node, self.repeated, self.term)
-            plan.uses[symbol], self.scope[symbol] = plan.uses[name], Term(Symbol(symbol), reduction.term.unit)
+            graph.steps[symbol] = reduction = reductions.bind_reduction(name, node, self.repeated, self.term)
+            graph.uses[symbol], self.scope[symbol] = (
+                graph.uses[name],
+                Term(Symbol(symbol), reduction.term.unit),
+            )
             return Name(symbol)
 
         syntax = rewrite(self.formulas[name], as_step)
@@ -250,7 +253,7 @@ class _Planner:
         formula = Formula.of(
             compile_formula(syntax, self.single_term), self.config.derived[name].unit, physical
         )
-        plan.steps[name], self.scope[name] = formula, formula.reference(name)
+        graph.steps[name], self.scope[name] = formula, formula.reference(name)
 
 
 def _reduces(node: Syntax) -> TypeGuard[Call]:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from fitcal import units
-from fitcal.analysis.plan import Plan
+from fitcal.analysis.graph import Graph
 from fitcal.config import schema
 from fitcal.config.loader import Problems
 from fitcal.errors import did_you_mean, error, listing, quoted
@@ -17,36 +17,39 @@ from fitcal.quantities.inputs import Input, correlated_groups, readings_input, s
 from fitcal.storage.stored_input import StoredInputs
 
 
-def build_inputs(plan: Plan, problems: Problems) -> dict[str, Term]:
+def build_inputs(graph: Graph, problems: Problems) -> dict[str, Term]:
     """Returns each input as formulas see it."""
-    config, specs = plan.config, dict(plan.config.inputs)
+    config, specs = graph.config, dict(graph.config.inputs)
     for name, (text, meaning) in MODEL_ERRORS.items():
         defined = name in {*specs, *config.derived, *config.broken}
-        if not defined and any(name in used for used in plan.uses.values()):
+        if not defined and any(name in used for used in graph.uses.values()):
             specs[name] = schema.DistributionSpec(value=text)
-            plan.remarks.notes.append(f"{name} is {text}, {meaning}. An input of that name replaces it.")
+            graph.remarks.notes.append(f"{name} is {text}, {meaning}. An input of that name replaces it.")
     built: dict[str, Input] = {}
-    stored = StoredInputs(plan.files, config.settings, plan.remarks)
+    stored = StoredInputs(graph.files, config.settings, graph.remarks)
     for name, spec in sorted(specs.items(), key=lambda item: isinstance(item[1], schema.FluxSpec)):
         with problems.at("inputs", name):
             if isinstance(spec, schema.StoredSpec):
-                plan.stored[name] = stored.estimate(name, spec)
+                graph.stored[name] = stored.estimate(name, spec)
             elif isinstance(spec, schema.FluxSpec):
-                built[name], plan.uses[f"inputs.{name}"] = flux_input(name, spec, built), {spec.frequency}
+                built[name], graph.uses[f"inputs.{name}"] = flux_input(name, spec, built), {spec.frequency}
             elif isinstance(spec, schema.ReadingsSpec):
                 built[name] = readings_input(name, spec)
             else:
                 built[name] = stated_input(name, spec)
-    plan.inputs, plan.stored_sources = {name: built[name] for name in specs if name in built}, stored.sources
-    for made in plan.inputs.values():
-        plan.remarks.extend(made.remarks)
-    _correlate(plan, problems)
-    terms = {name: made.reference(name) for name, made in plan.inputs.items()}
-    return terms | {name: Term(Symbol(name), units.parse_unit(e.unit)) for name, e in plan.stored.items()}
+    graph.inputs, graph.stored_sources = (
+        {name: built[name] for name in specs if name in built},
+        stored.sources,
+    )
+    for made in graph.inputs.values():
+        graph.remarks.extend(made.remarks)
+    _correlate(graph, problems)
+    terms = {name: made.reference(name) for name, made in graph.inputs.items()}
+    return terms | {name: Term(Symbol(name), units.parse_unit(e.unit)) for name, e in graph.stored.items()}
 
 
-def _correlate(plan: Plan, problems: Problems) -> None:
-    inputs, config, pairs = plan.inputs, plan.config, {}
+def _correlate(graph: Graph, problems: Problems) -> None:
+    inputs, config, pairs = graph.inputs, graph.config, {}
     for index, (a, b, r) in config.correlations.items():
         with problems.at("correlations", index):
             for name in (a, b):
@@ -54,7 +57,7 @@ def _correlate(plan: Plan, problems: Problems) -> None:
                     raise error(
                         f"{quoted(name)} is not an input", did_you_mean(name, config.inputs, "inputs")
                     )
-                if name in plan.stored:
+                if name in graph.stored:
                     raise error(
                         f"{name} is a stored result, whose correlations are settled",
                         "Take both from that result.",
@@ -69,11 +72,11 @@ def _correlate(plan: Plan, problems: Problems) -> None:
     for a, b in itertools.combinations(on_scales, 2):
         if inputs[a].shared_error == inputs[b].shared_error and frozenset((a, b)) not in pairs:
             pairs[frozenset((a, b))] = 1.0
-            plan.remarks.notes.append(
+            graph.remarks.notes.append(
                 f"{a} and {b} share their scale's error in full; correlations: can change that."
             )
-    plan.groups = correlated_groups(inputs, pairs)
-    for names, matrix in plan.groups:
+    graph.groups = correlated_groups(inputs, pairs)
+    for names, matrix in graph.groups:
         if len(names) > 1 and np.linalg.eigvalsh(matrix)[0] < -1e-9:
             mend = "Check their signs and sizes: a pair that is not listed counts as uncorrelated."
             problems.add(("correlations",), f"the correlations of {listing(names)} cannot all hold", mend)

@@ -17,7 +17,7 @@ Step: TypeAlias = Formula | BoundFit | Repeated | Reduction | SecondLevel
 
 
 @dataclass
-class Plan:
+class Graph:
     """`groups` are the sets of correlated inputs, with their matrices. `uses` has the names in each entry."""
 
     config: Config
