@@ -7,7 +7,7 @@ from support import codes, command, linear, message, quantities, refusal, row
 
 import fitcal
 from fitcal.config.document import to_yaml
-from fitcal.uncertainty import bundles
+from fitcal.uncertainty import source_basis
 
 
 def groups(values, sigma, **derived):
@@ -244,7 +244,7 @@ def test_a_mean_of_many_items_given_to_each_item(tmp_path, monkeypatch):
     found = result.to_dict()["quantities"]
     assert found["back"]["u"] == pytest.approx(np.linalg.norm(sigma) / count)
     assert (tmp_path / "sensitivities.json").read_text().count('"g[7].noise"') < count / 4
-    monkeypatch.setattr(bundles, "_FEWEST_MEMBERS", 1000)
+    monkeypatch.setattr(source_basis, "_FEWEST_MEMBERS", 1000)
     twin = fitcal.run(config, method="linear")
     for name, entry in twin.to_dict()["quantities"].items():
         assert (found[name]["value"], found[name]["u"]) == pytest.approx((entry["value"], entry["u"])), name

@@ -10,15 +10,15 @@ from fitcal.analysis.graph import Graph
 from fitcal.analysis.inputs import build_inputs
 from fitcal.analysis.ordering import leads_to, running_order
 from fitcal.campaign import reductions
+from fitcal.campaign.fit_to_items import FitToItems
 from fitcal.campaign.repeated import Repeated
-from fitcal.campaign.second_level import SecondLevel
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
 from fitcal.config.schema import FitSpec
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, quoted
 from fitcal.fit.bind import bind_fit, idle_inputs
 from fitcal.fit.files import Files
-from fitcal.fit.names import Outline, fit_of, outline_fit, split_name
+from fitcal.fit.names import ParsedFit, fit_of, parse_fit, split_name
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in
 from fitcal.formulas.expression import Symbol
 from fitcal.formulas.library import MODEL_ERRORS
@@ -43,7 +43,7 @@ class _Builder:
         self.graph, self.problems = graph, problems
         self.config = config = graph.config
         self.names = {*config.inputs, *config.fits, *config.derived, *config.broken, *MODEL_ERRORS}
-        self.outlines: dict[str, Outline] = {}
+        self.parsed_fits: dict[str, ParsedFit] = {}
         self.repeated: dict[str, Repeated] = {}
         self.later: dict[str, set[str]] = {}  # for a fit to items, the entries that it names and that use it
         self.formulas: dict[str, Syntax] = {}
@@ -53,7 +53,7 @@ class _Builder:
         graph = self.graph
         for name, spec in self.config.fits.items():
             with self.problems.at("fits", name):
-                self.outline(name, spec)
+                self.parse_fit(name, spec)
         for name in self.config.derived:
             with self.problems.at("derived", name):
                 self.parse_derived(name)
@@ -72,10 +72,10 @@ class _Builder:
             self.problems.add(
                 ("inputs", name), "there is no such input", did_you_mean(name, graph.inputs.keys() - {name})
             )
-        for outline in self.outlines.values():
-            graph.remarks.warnings += idle_inputs(outline, unused)
+        for parsed in self.parsed_fits.values():
+            graph.remarks.warnings += idle_inputs(parsed, unused)
 
-    def outline(self, name: str, spec: FitSpec) -> None:
+    def parse_fit(self, name: str, spec: FitSpec) -> None:
         graph, problems = self.graph, self.problems
         if spec.inputs and not spec.each:
             raise error(
@@ -86,21 +86,21 @@ class _Builder:
                 raise error("items cannot go with file, values or inputs", "Remove those, or items.")
             if any(each.column is None for each in spec.each):
                 raise error("a fit to items is repeated only over their keys", "Write each: KEY.")
-            self.outline_second_level(name, spec, spec.data.items)
+            self.parse_fit_to_items(name, spec, spec.data.items)
         elif spec.each:
             self.repeated[name] = repeated = Repeated.of(
                 name, self.config, self.names, graph.files, graph.remarks, problems
             )
             repeated.trace(problems)
-            if repeated.outline is not None:
-                self.outlines[name], graph.uses[name] = repeated.outline, repeated.uses
+            if repeated.parsed is not None:
+                self.parsed_fits[name], graph.uses[name] = repeated.parsed, repeated.uses
         else:
             with problems.at("fits", name, "data"):
                 file = graph.files.open(spec.data, name)
-                if outline := outline_fit(name, ("fits", name), spec, file, self.names, problems):
-                    self.outlines[name], graph.uses[name] = outline, outline.outer
+                if parsed := parse_fit(name, ("fits", name), spec, file, self.names, problems):
+                    self.parsed_fits[name], graph.uses[name] = parsed, parsed.outer
 
-    def outline_second_level(self, name: str, spec: FitSpec, over: str) -> None:
+    def parse_fit_to_items(self, name: str, spec: FitSpec, over: str) -> None:
         """Its columns are known only once the repeated fit is bound, so here every word may be a name."""
         candidates = [each for each, other in self.config.fits.items() if other.each]
         if over not in candidates and over not in self.config.broken:
@@ -131,12 +131,12 @@ class _Builder:
         reductions.refuse_other_kinds(syntax, [fit for fit, spec in self.config.fits.items() if spec.each])
         plain = rewrite(syntax, _without_reduction)
         used = {n for n in names_in(plain) if fit_of(n) in self.names}
-        results = {f"{fit}.{result}" for fit in self.outlines for result in self.results_of(fit)}
+        results = {f"{fit}.{result}" for fit in self.parsed_fits for result in self.results_of(fit)}
         check_names(plain, self.names | results | used)
         self.formulas[name], self.graph.uses[name] = syntax, used
 
     def results_of(self, fit: str) -> list[str]:
-        return self.repeated[fit].results if fit in self.repeated else self.outlines[fit].results
+        return self.repeated[fit].results if fit in self.repeated else self.parsed_fits[fit].results
 
     def section(self, name: str) -> str:
         return "fits" if name in self.config.fits else "derived"
@@ -168,7 +168,7 @@ class _Builder:
         """Each `FIT.NAME` or `FIT[KEY].NAME` that an entry uses, and that the fit does not give."""
         for used in sorted(self.graph.uses[name]):
             fit, key, result = split_name(used)
-            if fit in self.outlines and result not in self.results_of(fit):
+            if fit in self.parsed_fits and result not in self.results_of(fit):
                 results = [f"{fit}.{r}" for r in self.results_of(fit)]
                 hint = (
                     did_you_mean(f"{fit}.{result}", results, "results")
@@ -180,7 +180,7 @@ class _Builder:
                 yield Problem(f"unknown name {quoted(used)}", f"{fit} is not a fit.")
             elif (
                 key is not None
-                and fit in self.outlines
+                and fit in self.parsed_fits
                 and key not in (keys := getattr(self.repeated.get(fit), "keys", ()))
             ):
                 yield Problem(
@@ -204,15 +204,15 @@ class _Builder:
         return self.term(name)
 
     def bind(self, name: str) -> None:
-        graph, spec, second = self.graph, self.config.fits.get(name), None
+        graph, spec, to_items = self.graph, self.config.fits.get(name), None
         if spec is not None and spec.data.items is not None:
             if spec.data.items not in graph.steps:
                 return
-            second = SecondLevel(name, spec, self.repeated[spec.data.items], frozenset(self.names))
-            if (outline := second.trial(self.problems)) is None:
+            to_items = FitToItems(name, spec, self.repeated[spec.data.items], frozenset(self.names))
+            if (parsed := to_items.trial(self.problems)) is None:
                 return
-            self.outlines[name], graph.uses[name] = outline, outline.outer
-            for other in sorted(self.later[name] & {fit_of(used) for used in outline.outer}):
+            self.parsed_fits[name], graph.uses[name] = parsed, parsed.outer
+            for other in sorted(self.later[name] & {fit_of(used) for used in parsed.outer}):
                 self.refuse_cycle([name, other, name])
         if wrong := list(self.wrong_results(name)):
             raise FitcalError(wrong)
@@ -227,10 +227,10 @@ class _Builder:
         if name in self.repeated:
             if results := self.repeated[name].bind(outer, self.problems):
                 graph.steps[name] = self.repeated[name]
-        elif fit := bind_fit(self.outlines[name], outer, self.problems):
-            results = fit.results if second is None else second.adopt(fit, outer)
-            graph.steps[name] = second or fit
-            self.repeated |= {name: second.groups} if second and second.groups else {}
+        elif fit := bind_fit(self.parsed_fits[name], outer, self.problems):
+            results = fit.results if to_items is None else to_items.adopt(fit, outer)
+            graph.steps[name] = to_items or fit
+            self.repeated |= {name: to_items.groups} if to_items and to_items.groups else {}
         self.scope |= {f"{name}.{result}": term for result, term in results.items()}
 
     def bind_derived(self, name: str) -> None:

@@ -11,16 +11,16 @@ from fitcal.analysis.graph import Graph, Step
 from fitcal.arrays import Array
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Placement
+from fitcal.campaign.fit_to_items import FitToItems
+from fitcal.campaign.fit_to_items_run import FitToItemsRun, Overlaps
 from fitcal.campaign.item_errors import ItemErrors
 from fitcal.campaign.reductions import Reducer, Reduction
 from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.running import Campaign, run_campaign
-from fitcal.campaign.second_level import SecondLevel
-from fitcal.campaign.second_running import Overlaps, SecondRun
 from fitcal.config.loader import Problems
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.names import split_name
-from fitcal.fit.problem import find_starts, pose, require_rows
+from fitcal.fit.problem import find_starts, prepare, require_rows
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.progress import Progress, silent
 from fitcal.quantities.inputs import evaluate_group
@@ -90,10 +90,10 @@ class Evaluator:
                     require_rows(step)
                     if (
                         ready
-                        and (posed := pose(step, self.found.estimates, None))
-                        and step.outline.model is None
+                        and (prepared := prepare(step, self.found.estimates, None))
+                        and step.parsed.model is None
                     ):
-                        find_starts(posed)
+                        find_starts(prepared)
                 elif isinstance(step, Repeated):
                     self.found.remarks.extend(step.check_items(self.progress))
                 elif ready and isinstance(step, Formula):
@@ -142,7 +142,7 @@ class Evaluator:
             found.reductions.setdefault(step.owner, []).append(record)
             found.remarks.warnings += reducer.warnings
         else:
-            self._second_level(step, known)
+            self._fit_to_items(step, known)
 
     def _formula(self, name: str, formula: Formula, known: Mapping[str, Estimate]) -> None:
         sources = (source for symbol in formula.term.tree.symbols for source in known[symbol].linear.terms)
@@ -163,9 +163,11 @@ class Evaluator:
         found.remarks.extend(outcome.remarks)
         found.remarks.warnings += self.overlaps.check(outcome.estimates, name)
 
-    def _second_level(self, step: SecondLevel, known: Mapping[str, Estimate]) -> None:
+    def _fit_to_items(self, step: FitToItems, known: Mapping[str, Estimate]) -> None:
         found, over = self.found, step.over.job.name
-        run = SecondRun(step, ItemErrors(found.campaigns[over], self._upstream(over)), known, self.overlaps)
+        run = FitToItemsRun(
+            step, ItemErrors(found.campaigns[over], self._upstream(over)), known, self.overlaps
+        )
         if step.groups is None:
             self._add_fit(step.name, run.once(self.progress))
         else:
@@ -174,7 +176,7 @@ class Evaluator:
     def _upstream(self, name: str) -> dict[str, Estimate]:
         """All that a repeated fit was given, down through the repeated fits that it was matched with."""
         known, step = self._known(name), self.graph.steps[name]
-        found = self._upstream(step.over.job.name) if isinstance(step, SecondLevel) else {}
+        found = self._upstream(step.over.job.name) if isinstance(step, FitToItems) else {}
         for used in sorted(self.graph.uses[name]):
             if used in known:
                 found[used] = known[used]

@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from fitcal.arrays import Array
+from fitcal.campaign.fit_to_items import FitToItems
 from fitcal.campaign.reductions import Reduction
 from fitcal.campaign.repeated import Repeated
-from fitcal.campaign.second_level import SecondLevel
 from fitcal.config.loader import Config
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files
 from fitcal.quantities.inputs import Input
 from fitcal.quantities.quantity import Estimate, Formula, Remarks
 
-Step: TypeAlias = Formula | BoundFit | Repeated | Reduction | SecondLevel
+Step: TypeAlias = Formula | BoundFit | Repeated | Reduction | FitToItems
 
 
 @dataclass

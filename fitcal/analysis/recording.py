@@ -10,7 +10,7 @@ from fitcal.analysis.graph import Graph
 from fitcal.campaign.running import Campaign
 from fitcal.errors import listing
 from fitcal.quantities.quantity import Notice
-from fitcal.quantities.record import as_shown, bundle_record, quantity_record, sensitivity_record, strict
+from fitcal.quantities.record import as_shown, basis_record, quantity_record, sensitivity_record, strict
 from fitcal.storage.provenance import provenance, resolved
 from fitcal.storage.record import FORMAT, LazyArrays, Record
 
@@ -105,8 +105,8 @@ def _add_campaign(
         note if len(keys) == fitted else f"{note} This applies to {listing(keys, 5)}."
         for note, keys in noted.items()
     ]
-    if campaign.bundles:
-        record.sensitivities.setdefault("bundles", {}).update(bundle_record(campaign.bundles))
+    if campaign.bases:
+        record.sensitivities.setdefault("bundles", {}).update(basis_record(campaign.bases))
     repeated = campaign.repeated
     summary["campaigns"][name] = {
         "results": dict(repeated.job.results),

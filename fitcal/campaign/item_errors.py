@@ -8,9 +8,9 @@ from fitcal.arrays import Array, lengths
 from fitcal.campaign import table
 from fitcal.campaign.running import Campaign
 from fitcal.quantities.quantity import Estimate
-from fitcal.uncertainty.bundles import pack
 from fitcal.uncertainty.linear import Linear, Source
 from fitcal.uncertainty.pooling import own_part, shared_sources, term_matrix, widths_of
+from fitcal.uncertainty.source_basis import compress
 
 _ROUNDING = 1e-8  # of an item's shared error
 _REST = Source("the rest", "")
@@ -27,7 +27,7 @@ class ItemErrors:
         keys, self.left_out = table.usable(campaign)
         self.row_of = {key: row for row, key in enumerate(keys)}
         linears = {
-            result: [campaign.packed_estimate(key, result, drawn=False).linear for key in keys]
+            result: [campaign.compressed_estimate(key, result, drawn=False).linear for key in keys]
             for result in campaign.repeated.job.results
         }
         sources = shared_sources(
@@ -35,12 +35,14 @@ class ItemErrors:
             for row in range(len(keys))
         )
         common = set(sources)
-        packed = {name: pack(estimate.linear, campaign.bundles) for name, estimate in upstream.items()}
+        compressed = {name: compress(estimate.linear, campaign.bases) for name, estimate in upstream.items()}
         self.basis = {
-            n: upstream[n] for n, linear in packed.items() if linear.terms and linear.terms.keys() <= common
+            n: upstream[n]
+            for n, linear in compressed.items()
+            if linear.terms and linear.terms.keys() <= common
         }
         widths = widths_of(sources, (linear for column in linears.values() for linear in column))
-        directions = term_matrix([packed[name] for name in self.basis], sources, widths)
+        directions = term_matrix([compressed[name] for name in self.basis], sources, widths)
         sizes = np.maximum(lengths(directions), 1e-300)
         directions /= sizes[:, None]
         inverse = np.linalg.pinv(directions, rcond=1e-10)

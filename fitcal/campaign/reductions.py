@@ -24,10 +24,10 @@ from fitcal.formulas.expression import Constant, Symbol
 from fitcal.formulas.parser import Call, Name, Number, Syntax, Text, walk
 from fitcal.inference.residual_tests import FALSE_ALARM
 from fitcal.quantities.quantity import Estimate, Notice, derive, failed, with_unit
-from fitcal.uncertainty.bundles import find_bundles, unpack
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, combine
 from fitcal.uncertainty.pooling import Pool, excess_scatter
+from fitcal.uncertainty.source_basis import expand, find_bases
 
 KINDS = ("mean", "weighted_mean")
 _OTHER_KINDS = ("median", "std", "sum", "average", "min", "max")
@@ -140,9 +140,9 @@ class Reducer:
     ) -> None:
         self.name, self.reduction, self.campaigns, self.settings = name, reduction, campaigns, settings
         given = {symbol: known[symbol] for symbol in sorted(reduction.term.tree.symbols) if symbol in known}
-        self.bundles = find_bundles(name, [estimate.linear for estimate in given.values()])
-        self.known = {symbol: estimate.packed(self.bundles) for symbol, estimate in given.items()}
-        self.bundles += [bundle for campaign in campaigns.values() for bundle in campaign.bundles]
+        self.bases = find_bases(name, [estimate.linear for estimate in given.values()])
+        self.known = {symbol: estimate.compressed(self.bases) for symbol, estimate in given.items()}
+        self.bases += [basis for campaign in campaigns.values() for basis in campaign.bases]
         self.campaign, self.unit = campaigns[reduction.fit], units.unit_name(reduction.term.unit)
         self.warnings: list[Notice] = []
 
@@ -156,7 +156,7 @@ class Reducer:
                 if other is self.campaign
                 else other.repeated.matcher.key_for(self.campaign.done[key].item)
             )
-            parts[symbol] = other.packed_estimate(partner, result, drawn=drawn)
+            parts[symbol] = other.compressed_estimate(partner, result, drawn=drawn)
         if isinstance(tree, Symbol):
             return parts[tree.name]
         parts |= {symbol: self.known[symbol] for symbol in tree.symbols - parts.keys()}
@@ -231,7 +231,7 @@ class Reducer:
                 drawn += size * special.stdtrit(
                     dof, stratified(generator(self.settings.seed, source.key), len(drawn))
                 )
-        linear = unpack(combine(float(weights @ pool.values), parts), self.bundles)
+        linear = expand(combine(float(weights @ pool.values), parts), self.bases)
         return Estimate(self.unit, linear, drawn), record
 
     def scatter_key(self, keys: Iterable[str]) -> str:

@@ -11,14 +11,14 @@ from fitcal.campaign.items import Item, Items, find_items
 from fitcal.campaign.matching import Matcher
 from fitcal.campaign.packing import column_means
 from fitcal.campaign.patterns import patterns_in
-from fitcal.campaign.worker import Job, Task, bind_item, outline_item
+from fitcal.campaign.worker import Job, Task, bind_item, parse_item
 from fitcal.config.document import Document
 from fitcal.config.loader import Config, Problems
 from fitcal.encoding import read_bytes
 from fitcal.errors import Problem
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files
-from fitcal.fit.names import Outline
+from fitcal.fit.names import ParsedFit
 from fitcal.fit.problem import require_rows
 from fitcal.fit.rows import NOTHING_LEFT
 from fitcal.formulas.compiler import Term
@@ -42,7 +42,7 @@ class Repeated:
     job: Job
     items: Items
     side_tables: dict[str, SideTable]
-    outline: Outline | None = None
+    parsed: ParsedFit | None = None
     means: dict[str, str] = field(default_factory=dict)  # the units of the columns that the items use
 
     def __post_init__(self) -> None:
@@ -74,11 +74,11 @@ class Repeated:
 
     @property
     def uses(self) -> set[str]:
-        return self.outline.outer - self.job.spec.inputs.keys() if self.outline else set()
+        return self.parsed.outer - self.job.spec.inputs.keys() if self.parsed else set()
 
     @property
     def results(self) -> list[str]:
-        return [*self.outline.results, *self.job.spec.inputs] if self.outline else []
+        return [*self.parsed.results, *self.job.spec.inputs] if self.parsed else []
 
     def task(self, item: Item, matched: Mapping[str, Estimate]) -> Task:
         if item.failure is not None:
@@ -87,7 +87,7 @@ class Repeated:
         side = {name: table.spec_for(item) for name, table in self.side_tables.items()}
         return Task(item.key, item.fields, item.label, data, self.job.spec.inputs | side, matched)
 
-    def _trials(self, problems: Problems) -> Iterator[tuple[Task, Outline, Problems]]:
+    def _trials(self, problems: Problems) -> Iterator[tuple[Task, ParsedFit, Problems]]:
         """Items from all over the list, in turn. If the caller accepts none, the first errors are the config's."""
         found, first = self.items.found, list[Problem]()
         spread = itertools.chain(found[:_TRIALS], found[_TRIALS :: max(1, len(found) // _TRIALS)])
@@ -95,17 +95,17 @@ class Repeated:
             trial = Problems(problems.document)
             with trial.at("fits", self.job.name):
                 task = self.task(item, {})
-                if (outline := outline_item(self.job, task, trial)) is not None:
-                    yield task, outline, trial
+                if (parsed := parse_item(self.job, task, trial)) is not None:
+                    yield task, parsed, trial
             if not first or all(NOTHING_LEFT in problem.message for problem in first):
                 first = trial.found
         problems.found += first
 
     def trace(self, problems: Problems) -> None:
-        self.outline = next((outline for _, outline, _ in self._trials(problems)), None)
-        if self.outline is None:
+        self.parsed = next((parsed for _, parsed, _ in self._trials(problems)), None)
+        if self.parsed is None:
             return
-        for name in sorted(self.job.spec.inputs.keys() & self.outline.results):
+        for name in sorted(self.job.spec.inputs.keys() & self.parsed.results):
             mend = f"To give it to the model, add {name}: {name} under given. Otherwise rename it."
             problems.add(("fits", self.job.name, "inputs", name), f"{name} is a result of this fit too", mend)
 
@@ -113,11 +113,11 @@ class Repeated:
         """Returns each result as later formulas see it, or nothing if the fit has errors."""
         self.job = replace(self.job, outer=outer)
         failures, votes = Problems(problems.document), list[tuple[dict[str, Unit], BoundFit]]()
-        for task, outline, trial in self._trials(failures):
-            fit, inputs = bind_item(self.job, task, outline, trial)
+        for task, parsed, trial in self._trials(failures):
+            fit, inputs = bind_item(self.job, task, parsed, trial)
             if fit is not None:
                 own = {name: made.unit for name, made in inputs.items()}
-                votes.append(({name: fit.results[name].unit for name in outline.results} | own, fit))
+                votes.append(({name: fit.results[name].unit for name in parsed.results} | own, fit))
             if len(votes) == _VOTERS:
                 break
         if not votes:
@@ -129,7 +129,7 @@ class Repeated:
     def adopt(self, fit: BoundFit, results: Mapping[str, Unit]) -> dict[str, Term]:
         """Take one bound item as the pattern of all."""
         self.job = replace(self.job, results={name: units.unit_name(unit) for name, unit in results.items()})
-        self.outline, self.means = fit.outline, {name: unit for name, (_, unit) in column_means(fit).items()}
+        self.parsed, self.means = fit.parsed, {name: unit for name, (_, unit) in column_means(fit).items()}
         return {name: Term(Symbol(f"{self.job.name}.{name}"), unit) for name, unit in results.items()}
 
     def check_items(self, progress: Progress) -> Remarks:
@@ -140,11 +140,8 @@ class Repeated:
             problems = Problems(self.job.document)
             with problems.at("fits", self.job.name):
                 task = self.task(item, {})
-                outline = outline_item(self.job, task, problems)
-                if (
-                    outline is not None
-                    and (fit := bind_item(self.job, task, outline, problems)[0]) is not None
-                ):
+                parsed = parse_item(self.job, task, problems)
+                if parsed is not None and (fit := bind_item(self.job, task, parsed, problems)[0]) is not None:
                     require_rows(fit)
                     remarks.warnings += fit.remarks.warnings
             if problems.found and not (self.items.by_rows and NOTHING_LEFT in problems.found[0].message):

@@ -21,7 +21,7 @@ from fitcal.models.registered import named_in
 from fitcal.progress import Progress
 from fitcal.quantities.quantity import Estimate, failed
 from fitcal.quantities.record import estimate_of, linear_of, sensitivity_record
-from fitcal.uncertainty.bundles import Bundle, find_bundles, unpack
+from fitcal.uncertainty.source_basis import SourceBasis, expand, find_bases
 from fitcal.version import versions
 
 # Rough costs of one item, and the length of a batch, in seconds.
@@ -52,7 +52,7 @@ class Done:
 class Campaign:
     repeated: Repeated
     cache: Cache
-    bundles: list[Bundle] = field(default_factory=list)
+    bases: list[SourceBasis] = field(default_factory=list)
     done: dict[str, Done] = field(default_factory=dict)
 
     @property
@@ -70,11 +70,11 @@ class Campaign:
         raise KeyError(name)
 
     def estimate(self, key: str, result: str) -> Estimate:
-        packed = self.packed_estimate(key, result, drawn=True)
-        return replace(packed, linear=unpack(packed.linear, self.bundles))
+        compressed = self.compressed_estimate(key, result, drawn=True)
+        return replace(compressed, linear=expand(compressed.linear, self.bases))
 
-    def packed_estimate(self, key: str, result: str, *, drawn: bool) -> Estimate:
-        """With `bundles` in place of their members, for whatever takes all the items together."""
+    def compressed_estimate(self, key: str, result: str, *, drawn: bool) -> Estimate:
+        """With `bases` in place of their members, for whatever takes all the items together."""
         job, done = self.repeated.job, self.done.get(key)
         draws = draw_count(job.settings) if drawn else None
         if done is None or done.error:
@@ -116,15 +116,15 @@ def run_campaign(
     ]
     # A matched item brings sources of its own, which must be seen to be the same as those of a mean.
     spared = {label for _, other, _ in matched for label in other.labels}
-    bundles = find_bundles(repeated.job.name, [estimate.linear for estimate in shared.values()], spared)
+    bases = find_bases(repeated.job.name, [estimate.linear for estimate in shared.values()], spared)
     labels = {source.label for estimate in shared.values() for source in estimate.linear.terms}
     job = replace(
         repeated.job,
         models=named_in(repeated.job.spec),
-        known={name: estimate.packed(bundles) for name, estimate in shared.items()},
+        known={name: estimate.compressed(bases) for name, estimate in shared.items()},
         sources={label: sources[label] for label in labels & sources.keys()},
     )
-    common, campaign = _fingerprint(job), Campaign(repeated, cache, bundles)
+    common, campaign = _fingerprint(job), Campaign(repeated, cache, bases)
     reports: dict[str, dict[str, Any]] = {}
     digests: dict[str, str] = {}
     for item in repeated.items.found:

@@ -18,7 +18,7 @@ from fitcal.data.table import TEXT, Column, DataFile
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit, bind_fit
 from fitcal.fit.files import read_options
-from fitcal.fit.names import Outline, outline_fit
+from fitcal.fit.names import ParsedFit, parse_fit
 from fitcal.fit.solve import draw_count, run_fit
 from fitcal.formulas.compiler import Term
 from fitcal.models import registered as user_models
@@ -56,7 +56,7 @@ class Task:
     matched: Mapping[str, Estimate]
 
 
-def outline_item(job: Job, task: Task, problems: Problems) -> Outline | None:
+def parse_item(job: Job, task: Task, problems: Problems) -> ParsedFit | None:
     spec = job.spec
     file = (
         task.data
@@ -72,7 +72,7 @@ def outline_item(job: Job, task: Task, problems: Problems) -> Outline | None:
             update={"data": spec.data.model_copy(update={"columns": spec.data.columns | {name: column}})}
         )
     file = _with_keys(file, spec, {k: v for k, v in task.fields.items() if k not in (FILE, RESPONSE)})
-    return outline_fit(
+    return parse_fit(
         f"{job.name}[{task.key}]", ("fits", job.name), spec, file, job.names | spec.inputs.keys(), problems
     )
 
@@ -93,16 +93,16 @@ def _with_keys(file: DataFile, spec: FitSpec, fields: Mapping[str, str]) -> Data
 
 
 def bind_item(
-    job: Job, task: Task, outline: Outline, problems: Problems
+    job: Job, task: Task, parsed: ParsedFit, problems: Problems
 ) -> tuple[BoundFit | None, dict[str, Input]]:
     inputs = {}
     for name, spec in task.inputs.items():
         with problems.at("fits", job.name, "inputs", name):
-            inputs[name] = stated_input(name, from_own_columns(spec, outline.spec, outline.file))
+            inputs[name] = stated_input(name, from_own_columns(spec, parsed.spec, parsed.file))
     if len(inputs) < len(task.inputs):
         return None, inputs
-    own = {name: made.reference(f"{outline.name}.{name}") for name, made in inputs.items()}
-    return bind_fit(outline, {**job.outer, **own}, problems), inputs
+    own = {name: made.reference(f"{parsed.name}.{name}") for name, made in inputs.items()}
+    return bind_fit(parsed, {**job.outer, **own}, problems), inputs
 
 
 def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
@@ -127,8 +127,8 @@ def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
 
 def _run(job: Job, task: Task) -> Packed:
     problems, settings = Problems(job.document), job.settings
-    outline = outline_item(job, task, problems)
-    fit, inputs = (None, {}) if outline is None else bind_item(job, task, outline, problems)
+    parsed = parse_item(job, task, problems)
+    fit, inputs = (None, {}) if parsed is None else bind_item(job, task, parsed, problems)
     problems.check()
     assert fit is not None
     own: dict[str, Estimate] = {}

@@ -9,9 +9,9 @@ import numpy as np
 from fitcal import units
 from fitcal.arrays import Mask
 from fitcal.config.loader import Problems
-from fitcal.config.schema import ParameterSpec
+from fitcal.config.schema import FitSpec, ParameterSpec
 from fitcal.errors import FitcalError, error
-from fitcal.fit.names import Outline
+from fitcal.fit.names import ParsedFit
 from fitcal.fit.noise import BoundNoise, bind_noise
 from fitcal.fit.parameters import Parameter, build_parameter
 from fitcal.fit.rows import Rows, dropped_notice, read_columns, select_rows
@@ -27,7 +27,7 @@ from fitcal.units import ONE, Unit
 class BoundFit:
     """Expressions name parameters as `FIT.NAME` and columns as `:NAME`. `rows` are those fitted."""
 
-    outline: Outline
+    parsed: ParsedFit
     parameters: list[Parameter]
     rows: Rows
     all_rows: Rows  # before the model's own condition
@@ -42,7 +42,11 @@ class BoundFit:
 
     @property
     def name(self) -> str:
-        return self.outline.name
+        return self.parsed.name
+
+    @property
+    def spec(self) -> FitSpec:
+        return self.parsed.spec
 
     @property
     def symbols(self) -> list[str]:
@@ -57,59 +61,59 @@ def at_columns(tree: Expression, columns: Mapping[str, Any]) -> Expression:
     return substitute(tree, {COLUMN + name: Constant(values) for name, values in columns.items()})
 
 
-def bind_fit(outline: Outline, outer: Mapping[str, Term], problems: Problems) -> BoundFit | None:
+def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -> BoundFit | None:
     """`outer` has the outer names that the fit uses. None if it has errors, which are then among `problems`."""
     before, remarks = len(problems.found), Remarks()
-    columns = read_columns(outline, remarks, problems)
+    columns = read_columns(parsed, remarks, problems)
     if len(problems.found) > before:
         return None
-    scope = FitScope(outline, columns, outer, problems, remarks.notes)
-    for role in outline.formulas:
+    scope = FitScope(parsed, columns, outer, problems, remarks.notes)
+    for role in parsed.formulas:
         if not role.startswith(("output ", "define ")):
-            with problems.at(*outline.key):
+            with problems.at(*parsed.key):
                 scope.term(role)
     if len(problems.found) > before:
         return None
     bound = None
-    with problems.at(*outline.key):
-        bound = _assemble(scope, select_rows(outline, columns, *_condition(scope, "where")), remarks)
+    with problems.at(*parsed.key):
+        bound = _assemble(scope, select_rows(parsed, columns, *_condition(scope, "where")), remarks)
     return bound if len(problems.found) == before else None
 
 
 def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
-    outline, problems = scope.outline, scope.problems
-    extras = {extra.name: np.asarray(extra.compute(all_rows.values))[()] for extra in outline.recipe.extras}
+    parsed, problems = scope.parsed, scope.problems
+    extras = {extra.name: np.asarray(extra.compute(all_rows.values))[()] for extra in parsed.recipe.extras}
     all_rows = replace(all_rows, values=all_rows.values | extras)
     test = _condition(scope, "fitted rows")[1]
     rows = all_rows if test is None else all_rows.keep(test(all_rows.values))
     model = scope.term("formula")
-    if outline.model is not None or scope.is_bare("response"):
+    if parsed.model is not None or scope.is_bare("response"):
         scope.convert("response", model.unit, assume=True)
     response = scope.convert("response", scope.term("response").unit)
     model = scope.convert("formula", response.unit)
     parameters = []
-    for name in outline.parameters:
-        with problems.at(*outline.key, "parameters", name):
-            spec, unit = outline.spec.parameters.get(name, ParameterSpec()), scope.parameter_unit(name)
-            parameters.append(build_parameter(name, spec, unit, outline.arguments.get(name)))
-    results = {p.name: Term(Symbol(f"{outline.name}.{p.name}"), p.unit) for p in parameters}
+    for name in parsed.parameters:
+        with problems.at(*parsed.key, "parameters", name):
+            spec, unit = parsed.spec.parameters.get(name, ParameterSpec()), scope.parameter_unit(name)
+            parameters.append(build_parameter(name, spec, unit, parsed.arguments.get(name)))
+    results = {p.name: Term(Symbol(f"{parsed.name}.{p.name}"), p.unit) for p in parameters}
     scope.refuse_fitted()
     noise = bind_noise(scope, rows)
     of_noise = {"sigma": noise.unit, "drift_length": noise.along_unit, "white_share": ONE}
     scope.results |= {
-        name: Term(Symbol(f"{outline.name}.{name}"), of_noise[name]) for name in outline.noise_results
+        name: Term(Symbol(f"{parsed.name}.{name}"), of_noise[name]) for name in parsed.noise_results
     }
     outputs = {}
-    for name in outline.outputs:
+    for name in parsed.outputs:
         with scope.at(f"output {name}"):
             outputs[name] = _output(scope, name, rows)
-        scope.results[name] = outputs[name].reference(f"{outline.name}.{name}")
-    remarks.notes += [f"{outline.name}: {note}" for note in outline.recipe.notes]
-    remarks.warnings += [dropped_notice(outline.name, outline.file, rows.dropped)] if rows.dropped else []
+        scope.results[name] = outputs[name].reference(f"{parsed.name}.{name}")
+    remarks.notes += [f"{parsed.name}: {note}" for note in parsed.recipe.notes]
+    remarks.warnings += [dropped_notice(parsed.name, parsed.file, rows.dropped)] if rows.dropped else []
     column_units = {name: term.unit for name, term in scope.columns.items()}
-    abscissa = outline.recipe.abscissa if outline.model else next(_numeric_columns(scope, model.tree), None)
+    abscissa = parsed.recipe.abscissa if parsed.model else next(_numeric_columns(scope, model.tree), None)
     return BoundFit(
-        outline,
+        parsed,
         parameters,
         rows,
         all_rows,
@@ -150,7 +154,7 @@ def _condition(scope: FitScope, role: str) -> tuple[set[str], Callable[[Mapping[
 
 
 def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
-    own, term = scope.outline.outputs[name], scope.term(f"output {name}")
+    own, term = scope.parsed.outputs[name], scope.term(f"output {name}")
     # A column that is the same in every row, such as a run's elevation, is as good as a number.
     columns = {
         n: v.flat[0] if v.ndim and len(v) and (v == v.flat[0]).all() else v for n, v in rows.values.items()
@@ -161,19 +165,19 @@ def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
             f"{name} depends on a column, so it has no single value", "Use mean(COLUMN) in its place."
         )
     if own is None:
-        return Formula.of(term, scope.outline.spec.derived[name].unit)
+        return Formula.of(term, scope.parsed.spec.derived[name].unit)
     try:
         return Formula.of(term, own.unit, own.physical)
     except FitcalError as failure:
         raise failure.about(f"{name} = {own.formula}") from None
 
 
-def idle_inputs(outline: Outline, unused: set[str]) -> Iterator[Notice]:
+def idle_inputs(parsed: ParsedFit, unused: set[str]) -> Iterator[Notice]:
     """Inputs that nothing uses, though they share a name with an argument or a column of this fit."""
-    for name in sorted(unused & outline.arguments.keys() - {*outline.spec.given, *outline.spec.parameters}):
-        how = "fits its own" if name in outline.parameters else "does not use it"
+    for name in sorted(unused & parsed.arguments.keys() - {*parsed.spec.given, *parsed.spec.parameters}):
+        how = "fits its own" if name in parsed.parameters else "does not use it"
         message = f"There is an input {name}, but the model {how}. To use the input, add {name}: {name} under given:."
-        yield Notice("input-not-given", message, outline.name)
-    for name in sorted(unused & outline.columns.keys()):
+        yield Notice("input-not-given", message, parsed.name)
+    for name in sorted(unused & parsed.columns.keys()):
         message = f"Inside this fit {name} is the column, so the input {name} is not used. Rename the input."
-        yield Notice("input-not-given", message, outline.name)
+        yield Notice("input-not-given", message, parsed.name)

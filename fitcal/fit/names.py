@@ -33,7 +33,7 @@ class Written:
 
 
 @dataclass
-class Outline:
+class ParsedFit:
     name: str
     key: Key
     spec: FitSpec
@@ -62,14 +62,14 @@ class Outline:
         return [*self.parameters, *self.outputs, *self.noise_results]
 
 
-def outline_fit(
+def parse_fit(
     name: str, key: Key, spec: FitSpec, file: DataFile, outer: Collection[str], problems: Problems
-) -> Outline | None:
+) -> ParsedFit | None:
     """`outer` names every input, derived quantity and fit. None if the fit has errors."""
-    before, outline = len(problems.found), None
+    before, parsed = len(problems.found), None
     with problems.at(*key):
-        outline = _Tracer(name, key, spec, file, outer, problems).trace()
-    return outline if len(problems.found) == before else None
+        parsed = _Tracer(name, key, spec, file, outer, problems).trace()
+    return parsed if len(problems.found) == before else None
 
 
 def split_name(name: str) -> tuple[str, str | None, str]:
@@ -130,7 +130,7 @@ class _Tracer:
             n for n, request in self.known.items() if n in spec.data.columns or lookup.find(file, request)
         }
         self.in_file = lookup.column_names(file, spec.data.table)
-        self.outline = Outline(name, key, spec, file, model, self.recipe())
+        self.parsed = ParsedFit(name, key, spec, file, model, self.recipe())
         self.lacking: dict[str, set[str]] = {}  # for a given argument, what its outputs still need
         self.visible = {*outer, *self.in_file, *self.present, *spec.parameters, *spec.given}
 
@@ -149,12 +149,12 @@ class _Tracer:
         named = frozenset({*self.spec.given, *self.spec.parameters})
         return self.model.recipe(Setup(options, frozenset(self.present), named))
 
-    def trace(self) -> Outline:
-        outline, spec, noise = self.outline, self.spec, self.spec.noise
+    def trace(self) -> ParsedFit:
+        parsed, spec, noise = self.parsed, self.spec, self.spec.noise
         if self.model is not None:
             self.trace_model()
         else:
-            outline.parameters = list(spec.parameters)
+            parsed.parameters = list(spec.parameters)
             self.user("formula", spec.formula, "formula")
         for name, text in spec.given.items():
             self.user(
@@ -170,18 +170,18 @@ class _Tracer:
             self.user(f"abscissa {column}", text, "noise", "abscissa", column)
             self.user(f"column {column}", f"`{column}`", "noise", "abscissa", column)
         for name, derived in spec.derived.items():
-            self.user(f"output {name}", derived.formula, "derived", name, results=outline.results)
+            self.user(f"output {name}", derived.formula, "derived", name, results=parsed.results)
             with self.problems.at(*self.key, "derived", name):
                 check_name(name)
-                if name in outline.results:
+                if name in parsed.results:
                     raise error("this fit has a result of that name already", "Rename it.")
-            outline.outputs[name] = None
+            parsed.outputs[name] = None
         self.check_parameters()
         for name in spec.data.columns:
             with self.problems.at(*self.key, "data", "columns", name):
                 if not lookup.find(self.file, self.known[name]):
                     raise lookup.not_found(self.file, self.known[name])
-        return outline
+        return parsed
 
     def user(
         self,
@@ -194,29 +194,29 @@ class _Tracer:
         """Parse one of the user's formulas. One under `given` sees only the given names `before` it."""
         if text is None:
             return
-        outline = self.outline
+        parsed = self.parsed
         given = self.spec.given if before is None else before
         with self.problems.at(*self.key, *key):
             syntax = parse(text, self.visible)
-            known = {*self.outer, *self.in_file, *self.present, *outline.parameters, *given, *results}
+            known = {*self.outer, *self.in_file, *self.present, *parsed.parameters, *given, *results}
             for name in names_in(syntax):
-                if name in results or (name in self.spec.parameters and name not in outline.arguments):
+                if name in results or (name in self.spec.parameters and name not in parsed.arguments):
                     continue
                 if results and name in given:
                     continue
-                if name in outline.recipe.definitions and name not in self.outer:
+                if name in parsed.recipe.definitions and name not in self.outer:
                     known.add(name)
-                    self.own(f"define {name}", outline.recipe.definitions[name])
+                    self.own(f"define {name}", parsed.recipe.definitions[name])
                 elif request := self.column(name):
                     known.add(name)
-                    outline.columns[name] = request
+                    parsed.columns[name] = request
                 elif name in given:
                     continue
                 elif name in self.outer or ("." in name and fit_of(name) in self.outer):
                     known.add(name)
-                    outline.outer.add(name)
+                    parsed.outer.add(name)
             check_names(syntax, known)
-            outline.formulas[role] = Written(syntax, (*self.key, *key))
+            parsed.formulas[role] = Written(syntax, (*self.key, *key))
 
     def column(self, name: str) -> Request | None:
         """Columns come before outer names, but a column that matches only loosely comes after them."""
@@ -229,26 +229,26 @@ class _Tracer:
             request = replace(request, source=name.removeprefix(f"{over}."))
         if lookup.find(self.file, request, exact=True):
             return request
-        if name in self.outer or name in self.spec.given or name in self.outline.parameters or "." in name:
+        if name in self.outer or name in self.spec.given or name in self.parsed.parameters or "." in name:
             return None
         if name in (ELEVATION.name, *ELEVATION.aliases):
             request = replace(request, aliases=(ELEVATION.name, *ELEVATION.aliases))
         return request if lookup.find(self.file, request) else None
 
     def trace_model(self) -> None:
-        outline, recipe, spec = self.outline, self.outline.recipe, self.spec
+        parsed, recipe, spec = self.parsed, self.parsed.recipe, self.spec
         needed = self.own("formula", recipe.formula)
         own_response = recipe.response if spec.response is None else None
         for role, text in (("response", own_response), ("fitted rows", recipe.fitted_rows)):
             needed |= self.own(role, text) if text else set()
-        if recipe.noise_shape and own_response and "sigma" in outline.noise_results:
+        if recipe.noise_shape and own_response and "sigma" in parsed.noise_results:
             self.own("noise shape", recipe.noise_shape)
         if recipe.abscissa:
             self.own("abscissa", recipe.abscissa)
         for extra in recipe.extras:
             for column in extra.needs:
                 self.own(f"column {column}", column)
-        for name, argument in outline.arguments.items():
+        for name, argument in parsed.arguments.items():
             if name not in needed or name in spec.given:
                 continue
             if argument.only_given and (argument.default is None or name in spec.parameters):
@@ -258,65 +258,60 @@ class _Tracer:
                     f"Add {name}: under given ({argument.meaning}).",
                 )
             elif argument.default is None or name in spec.parameters:
-                outline.parameters.append(name)
+                parsed.parameters.append(name)
         used = needed | self.trace_outputs()
-        outline.parameters += [name for name in spec.parameters if name not in outline.arguments]
-        for name, argument in outline.arguments.items():
-            if (
-                name in used
-                and name not in spec.given
-                and name not in outline.parameters
-                and argument.default
-            ):
+        parsed.parameters += [name for name in spec.parameters if name not in parsed.arguments]
+        for name, argument in parsed.arguments.items():
+            if name in used and name not in spec.given and name not in parsed.parameters and argument.default:
                 self.own(f"given {name}", argument.default)
         self.check_named(used)
 
     def trace_outputs(self) -> set[str]:
         """Keep the outputs whose arguments are all there, and return those arguments."""
-        outline, used = self.outline, set()
-        defaulted = {name for name, argument in outline.arguments.items() if argument.default is not None}
-        for output in outline.recipe.outputs:
+        parsed, used = self.parsed, set()
+        defaulted = {name for name, argument in parsed.arguments.items() if argument.default is not None}
+        for output in parsed.recipe.outputs:
             names = set(self.expand(parse_own(output.formula)))
-            there = {*self.spec.given, *defaulted, *outline.parameters, *outline.outputs}
-            there |= {extra.name for extra in outline.recipe.extras}
+            there = {*self.spec.given, *defaulted, *parsed.parameters, *parsed.outputs}
+            there |= {extra.name for extra in parsed.recipe.extras}
             if lacking := names - there:
                 for name in names & self.spec.given.keys():
                     self.lacking.setdefault(name, lacking)
                 continue
-            outline.outputs[output.name] = output
-            outline.formulas[f"output {output.name}"] = Written(parse_own(output.formula), self.key, OWN)
+            parsed.outputs[output.name] = output
+            parsed.formulas[f"output {output.name}"] = Written(parse_own(output.formula), self.key, OWN)
             for name in names_in(parse_own(output.formula)):
-                if name in outline.recipe.definitions:
-                    outline.formulas[f"define {name}"] = Written(
-                        parse_own(outline.recipe.definitions[name]), self.key, OWN
+                if name in parsed.recipe.definitions:
+                    parsed.formulas[f"define {name}"] = Written(
+                        parse_own(parsed.recipe.definitions[name]), self.key, OWN
                     )
             used |= names
         return used
 
     def expand(self, syntax: Syntax) -> Iterator[str]:
-        definitions = self.outline.recipe.definitions
+        definitions = self.parsed.recipe.definitions
         for name in names_in(syntax):
             yield from self.expand(parse_own(definitions[name])) if name in definitions else [name]
 
     def own(self, role: str, text: str) -> set[str]:
         """Parse one of the model's formulas, claim its columns, and return the arguments that it needs."""
-        outline, needed = self.outline, set()
+        parsed, needed = self.parsed, set()
         syntax = parse_own(text)
-        outline.formulas[role] = Written(syntax, self.key, OWN)
+        parsed.formulas[role] = Written(syntax, self.key, OWN)
         for name in names_in(syntax):
-            if name in outline.recipe.definitions:
-                needed |= self.own(f"define {name}", outline.recipe.definitions[name])
-            elif name in outline.arguments:
+            if name in parsed.recipe.definitions:
+                needed |= self.own(f"define {name}", parsed.recipe.definitions[name])
+            elif name in parsed.arguments:
                 needed.add(name)
-            elif name in self.known and name not in outline.columns:
-                outline.columns[name] = self.known[name]
+            elif name in self.known and name not in parsed.columns:
+                parsed.columns[name] = self.known[name]
                 if name not in self.present:
                     with self.problems.at(*self.key, "data"):
                         raise lookup.not_found(self.file, self.known[name])
         return needed
 
     def check_named(self, used: set[str]) -> None:
-        arguments = self.outline.arguments
+        arguments = self.parsed.arguments
         for section, names in (("given", self.spec.given), ("parameters", self.spec.parameters)):
             for name in names:
                 key = (*self.key, section, name)
@@ -343,8 +338,8 @@ class _Tracer:
                     self.problems.add(key, "nothing uses this argument", mend)
 
     def check_parameters(self) -> None:
-        outline = self.outline
-        roles: Mapping[str, Written] = outline.formulas
+        parsed = self.parsed
+        roles: Mapping[str, Written] = parsed.formulas
         used = {
             n
             for role, w in roles.items()
@@ -357,18 +352,18 @@ class _Tracer:
                 check_name(name)
                 if name in self.spec.given:
                     raise error("is both given and fitted", "Remove it from given or from parameters.")
-                if name in outline.noise_results or name in outline.outputs:
+                if name in parsed.noise_results or name in parsed.outputs:
                     raise error(
-                        f"{outline.name}.{name} is a result of this fit already", "Rename the parameter."
+                        f"{parsed.name}.{name} is a result of this fit already", "Rename the parameter."
                     )
-                if name not in used and name not in outline.arguments and complete:
+                if name not in used and name not in parsed.arguments and complete:
                     hint = (
-                        did_you_mean(name, outline.arguments, "arguments")
+                        did_you_mean(name, parsed.arguments, "arguments")
                         if self.model
                         else "Remove it, or use it."
                     )
                     raise error("the model does not use this parameter", hint)
-        if not outline.parameters:
+        if not parsed.parameters:
             self.problems.add(
                 self.key, "every argument is given, so nothing is fitted", "Remove one from given."
             )

@@ -31,9 +31,9 @@ class BoundNoise:
 
 
 def bind_noise(scope: FitScope, rows: Rows) -> BoundNoise:
-    outline, response = scope.outline, scope.term("response")
-    spec, key = outline.spec.noise, (*outline.key, "noise")
-    stated = "sigma" not in outline.noise_results
+    parsed, response = scope.parsed, scope.term("response")
+    spec, key = parsed.spec.noise, (*parsed.key, "noise")
+    stated = "sigma" not in parsed.noise_results
     for wrong, message, mend in (
         (spec.sigma and spec.radiometer, "has both sigma and radiometer", "Keep one."),
         (stated and spec.prior, "a stated noise has no prior", "Remove prior, or sigma."),
@@ -106,7 +106,7 @@ def _abscissa_error(scope: FitScope, column: str) -> Expression:
 
 
 def _along(scope: FitScope, rows: Rows) -> tuple[Array | None, Unit]:
-    if not scope.outline.spec.noise.correlated:
+    if not scope.parsed.spec.noise.correlated:
         return None, ONE
     if "along" not in scope:
         return rows.positions.astype(float), ONE

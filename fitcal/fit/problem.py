@@ -53,7 +53,7 @@ class FormulaResiduals:
 
 
 @dataclass(frozen=True, eq=False)
-class Posed:
+class PreparedFit:
     """`upstream` has the parts of the model that do not change within one draw."""
 
     fit: BoundFit
@@ -92,9 +92,9 @@ class Posed:
         )
 
 
-def pose(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> Posed:
+def prepare(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> PreparedFit:
     require_rows(fit)
-    spec, count = fit.outline.spec.noise, len(fit.rows.lines)
+    spec, count = fit.spec.noise, len(fit.rows.lines)
     tree = apply(maths.DIVIDE, apply(maths.SUBTRACT, fit.response.tree, fit.model), fit.noise.sigma)
     tree = at_columns(tree, fit.rows.values)
     outer = {name: known[name].value for name in tree.symbols - set(fit.symbols)}
@@ -115,29 +115,29 @@ def pose(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> Pos
         residuals = selection = Selection(
             residuals, order, np.arange(0, count, spec.bin) if spec.bin > 1 else None
         )
-    floors = fit.outline.recipe.floors({**fit.rows.values, "response": response})
+    floors = fit.parsed.recipe.floors({**fit.rows.values, "response": response})
     low = np.array([floors[p.name] if p.name in floors and p.is_unbounded else p.low for p in fit.parameters])
     high = np.array([p.high for p in fit.parameters])
     nominal = np.array([part.value for part in upstream])
     problem = Problem(residuals, low, high, [p.prior for p in fit.parameters], Noise(), nominal)
-    posed = Posed(fit, problem, upstream, outer, response, selection)
+    prepared = PreparedFit(fit, problem, upstream, outer, response, selection)
     fixed_sigma = fit.noise.sigma.symbols.isdisjoint(fit.symbols)
-    sigma = posed.at(fit.noise.sigma, np.ones(problem.size)) if fixed_sigma else np.full(count, np.inf)
+    sigma = prepared.at(fit.noise.sigma, np.ones(problem.size)) if fixed_sigma else np.full(count, np.inf)
     _require(fit, sigma > 0, "the noise is not positive", "Correct it, or leave the row out with where:.")
-    times = None if fit.noise.along is None else posed.like_residuals(fit.noise.along)
+    times = None if fit.noise.along is None else prepared.like_residuals(fit.noise.along)
     floor = max(_ROUNDING * float(np.sqrt(np.mean((response / sigma) ** 2))), 1e-140)
     noise = Noise(fit.noise.stated, fit.noise.prior, times, spec.robust, floor)
-    return replace(posed, problem=replace(problem, noise=noise))
+    return replace(prepared, problem=replace(problem, noise=noise))
 
 
 def _require(fit: BoundFit, good: Any, message: str, mend: str) -> None:
     if not good.all():
         line = int(fit.rows.lines[np.argmin(good)])
-        raise error(f"{message} here, in fit {fit.name}", mend, file=fit.outline.file.label, line=line)
+        raise error(f"{message} here, in fit {fit.name}", mend, file=fit.parsed.file.label, line=line)
 
 
 def require_rows(fit: BoundFit) -> None:
-    spec = fit.outline.spec.noise
+    spec = fit.spec.noise
     rows = -(-len(fit.rows.lines) // spec.bin)
     knows_noise = fit.noise.stated or (fit.noise.prior is not None and fit.noise.prior.kind != "flat")
     unknown = sum(p.prior is None or not p.prior.pulls for p in fit.parameters)
@@ -150,19 +150,19 @@ def require_rows(fit: BoundFit) -> None:
         )
 
 
-def model_data(posed: Posed) -> dict[str, Array]:
-    return {**posed.fit.rows.values, "response": posed.response}
+def model_data(prepared: PreparedFit) -> dict[str, Array]:
+    return {**prepared.fit.rows.values, "response": prepared.response}
 
 
-def find_starts(posed: Posed) -> Array:
+def find_starts(prepared: PreparedFit) -> Array:
     """(starts, parameters). A model's trial values are scanned, with the other parameters solved for at each."""
-    fit, problem = posed.fit, posed.problem
+    fit, problem = prepared.fit, prepared.problem
     stated = np.array([np.nan if p.start is None else p.start for p in fit.parameters])
-    if fit.outline.model is None:
+    if fit.parsed.model is None:
         starts = stated[None]
     else:
         with np.errstate(all="ignore"):
-            offered = fit.outline.recipe.starts(model_data(posed))
+            offered = fit.parsed.recipe.starts(model_data(prepared))
         values = [offered.get(p.name, 0.0 if p.start is None else p.start) for p in fit.parameters]
         trials = problem.clip(np.column_stack(np.broadcast_arrays(*values)))
         trials, costs = _solve_others(problem, trials, np.flatnonzero([np.ndim(v) == 0 for v in values]))
@@ -173,7 +173,7 @@ def find_starts(posed: Posed) -> Array:
         )
         if not np.isnan(stated).all():
             starts = np.vstack([starts, np.where(np.isnan(stated), starts[0], stated)])
-    _check_start(posed, starts[0])
+    _check_start(prepared, starts[0])
     return starts
 
 
@@ -208,14 +208,14 @@ def _gauss_newton(problem: Problem, theta: Array, upstream: Array, free: Indices
     return np.asarray(stacked[:, -1] - (design * step).sum(axis=1))
 
 
-def _check_start(posed: Posed, theta: Array) -> None:
-    fit = posed.fit
-    finite = np.isfinite(posed.at(fit.model, theta))
+def _check_start(prepared: PreparedFit, theta: Array) -> None:
+    fit = prepared.fit
+    finite = np.isfinite(prepared.at(fit.model, theta))
     if not finite.all():
         raise _bad_start(fit, int(fit.rows.lines[np.argmin(finite)]))
 
 
 def _bad_start(fit: BoundFit, line: int) -> FitcalError:
-    place = f"{fit.outline.file.row_word} {line} of {fit.outline.file.label}"
+    place = f"{fit.parsed.file.row_word} {line} of {fit.parsed.file.label}"
     mend = "Change the starting values under parameters:, or leave that row out with where:."
     return error(f"the model is not finite at its starting values, for {place}", mend)

@@ -14,7 +14,7 @@ from fitcal.data import lookup
 from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
-from fitcal.fit.names import Outline
+from fitcal.fit.names import ParsedFit
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION
 from fitcal.physics.radiation import from_db
@@ -43,32 +43,32 @@ class Rows:
         return Rows(values, self.lines[mask], self.positions[mask], self.dropped, excluded)
 
 
-def read_columns(outline: Outline, remarks: Remarks, problems: Problems) -> dict[str, Series]:
-    expected = {column.name: column for column in outline.model.columns} if outline.model else {}
+def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dict[str, Series]:
+    expected = {column.name: column for column in parsed.model.columns} if parsed.model else {}
     columns = {}
-    for name, request in outline.columns.items():
+    for name, request in parsed.columns.items():
         with problems.at(
-            *outline.key, "data", *(("columns", name) if name in outline.spec.data.columns else ())
+            *parsed.key, "data", *(("columns", name) if name in parsed.spec.data.columns else ())
         ):
             wanted = expected.get(name)
             is_elevation = wanted is None and match_key(name) in _ELEVATION_KEYS
             series = lookup.read(
-                outline.file, request, angle=is_elevation or bool(wanted and wanted.unit == "deg")
+                parsed.file, request, angle=is_elevation or bool(wanted and wanted.unit == "deg")
             )
             if is_elevation and series.unit is None:
                 wanted = replace(ELEVATION, name=name)
             if wanted is not None:
-                series = _as_expected(series, wanted, outline, remarks.notes)
+                series = _as_expected(series, wanted, parsed, remarks.notes)
             columns[name] = series
             if series.title != name and request.source is None and match_key(series.title) != match_key(name):
-                remarks.notes.append(f"{outline.name}: column {quoted(series.title)} is taken as {name}.")
+                remarks.notes.append(f"{parsed.name}: column {quoted(series.title)} is taken as {name}.")
     return columns
 
 
-def _as_expected(series: Series, wanted: Column, outline: Outline, notes: list[str]) -> Series:
+def _as_expected(series: Series, wanted: Column, parsed: ParsedFit, notes: list[str]) -> Series:
     name = quoted(series.title)
     if wanted.states is not None:
-        return _states(series, wanted, outline.file)
+        return _states(series, wanted, parsed.file)
     if series.is_text:
         raise error(
             f"column {name} holds text, not numbers",
@@ -89,7 +89,7 @@ def _as_expected(series: Series, wanted: Column, outline: Outline, notes: list[s
     unit = units.parse_unit(wanted.unit)
     if series.unit is None or (units.same(series.unit, ONE) and not units.same(unit, ONE)):
         _check_assumption(series, wanted)
-        notes += [f"{outline.name}: column {name} has no unit and is taken to be in {wanted.unit}."] * (
+        notes += [f"{parsed.name}: column {name} has no unit and is taken to be in {wanted.unit}."] * (
             unit != ONE
         )
         return replace(series, unit=unit)
@@ -132,13 +132,13 @@ def _states(series: Series, wanted: Column, file: DataFile) -> Series:
 
 
 def select_rows(
-    outline: Outline,
+    parsed: ParsedFit,
     columns: Mapping[str, Series],
     in_condition: set[str],
     condition: Callable[[Mapping[str, NDArray[Any]]], Mask] | None,
 ) -> Rows:
     """Rows that pass `where` and have every value. `in_condition` names the columns that `where` reads."""
-    file = outline.file
+    file = parsed.file
     tables = list(dict.fromkeys(series.table for series in columns.values()))
     if not tables:
         raise error("the fit uses no column", "Name one in response:.")
@@ -162,7 +162,7 @@ def select_rows(
     rows = replace(rows, excluded=int((~wanted & ~undecided).sum()))
     if not keep.any() or len(tables[0].skipped) > len(lines):
         raise _no_rows(file, rows)
-    for column in outline.model.columns if outline.model else ():
+    for column in parsed.model.columns if parsed.model else ():
         if column.name in rows.values:
             _check_range(column, rows, file)
     return rows

@@ -8,7 +8,7 @@ import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.problem import find_starts, pose
+from fitcal.fit.problem import find_starts, prepare
 from fitcal.formulas import maths
 from fitcal.formulas.expression import apply, number
 from fitcal.inference.optimum import find_optimum
@@ -23,11 +23,11 @@ def with_scatter(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit
     """
     widened, scatter = fit, 0.0
     for _ in range(4):
-        posed = pose(widened, known, None)
-        optimum = find_optimum(posed.problem, find_starts(posed)[0])
+        prepared = prepare(widened, known, None)
+        optimum = find_optimum(prepared.problem, find_starts(prepared)[0])
         misfit, sigma = (
-            posed.response - posed.at(fit.model, optimum.theta),
-            posed.at(fit.noise.sigma, optimum.theta),
+            prepared.response - prepared.at(fit.model, optimum.theta),
+            prepared.at(fit.noise.sigma, optimum.theta),
         )
         scatter = excess_scatter(
             partial(_chi_square, misfit, sigma), len(misfit) - optimum.spread.fitted, np.abs(misfit).max()

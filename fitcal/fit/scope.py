@@ -8,7 +8,7 @@ from fitcal import units
 from fitcal.config.loader import Problems
 from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
-from fitcal.fit.names import OWN, Outline, Written
+from fitcal.fit.names import OWN, ParsedFit, Written
 from fitcal.fit.parameters import written_unit
 from fitcal.formulas.compiler import Term, compile_formula, names_in
 from fitcal.formulas.expression import Symbol, across_rows
@@ -30,13 +30,13 @@ class FitScope:
 
     def __init__(
         self,
-        outline: Outline,
+        parsed: ParsedFit,
         columns: Mapping[str, Series],
         outer: Mapping[str, Term],
         problems: Problems,
         notes: list[str],
     ) -> None:
-        self.outline, self.outer, self.problems, self.notes = outline, outer, problems, notes
+        self.parsed, self.outer, self.problems, self.notes = parsed, outer, problems, notes
         self.columns = {
             name: Term(
                 Symbol(COLUMN + name),
@@ -53,7 +53,7 @@ class FitScope:
         self._busy: set[str] = set()
 
     def __contains__(self, role: str) -> bool:
-        return role in self.outline.formulas
+        return role in self.parsed.formulas
 
     @contextmanager
     def at(self, role: str) -> Iterator[None]:
@@ -61,7 +61,7 @@ class FitScope:
         try:
             yield
         except FitcalError as failure:
-            key = self.outline.formulas[role].key if role in self else self.outline.key
+            key = self.parsed.formulas[role].key if role in self else self.parsed.key
             raise FitcalError(self.problems.document.locate(p, key) for p in failure.problems) from None
 
     def term(self, role: str) -> Term:
@@ -71,7 +71,7 @@ class FitScope:
                     raise error("its unit depends on itself", "Give each parameter its unit.")
                 self._busy.add(role)
                 try:
-                    written = self.outline.formulas[role]
+                    written = self.parsed.formulas[role]
                     self._terms[role] = compile_formula(
                         written.syntax, partial(self._resolve, role, written.author)
                     )
@@ -89,13 +89,13 @@ class FitScope:
     def _refuse_uncertain_series(self, term: Term) -> None:
         """Errors are carried row by row, so a function of a whole column would lose them."""
         for function, symbol in across_rows(term.tree):
-            name, over = symbol.removeprefix(COLUMN), self.outline.spec.data.items
+            name, over = symbol.removeprefix(COLUMN), self.parsed.spec.data.items
             if name == symbol:
                 raise error(
                     f"{function}() takes only columns and exact values here, and {name} is uncertain",
                     f"Move {name} outside the brackets.",
                 )
-            if name in self.outline.uncertain:
+            if name in self.parsed.uncertain:
                 raise error(
                     f"{function}() would lose the errors of {name}",
                     f"Put a mean of {over}'s results under derived, and use its name here.",
@@ -106,7 +106,7 @@ class FitScope:
         term = self.term(role)
         if assume and not units.same(unit, ONE) and self.is_bare(role) and not term.is_zero:
             self.notes.append(
-                f"{self.outline.name}: the {role} has no unit and is taken to be in {units.describe(unit)}."
+                f"{self.parsed.name}: the {role} has no unit and is taken to be in {units.describe(unit)}."
             )
             term = Term(term.tree, unit)
         with self.at(role):
@@ -114,7 +114,7 @@ class FitScope:
         return self._terms[role]
 
     def is_bare(self, role: str) -> bool:
-        term, names = self.term(role), set(names_in(self.outline.formulas[role].syntax))
+        term, names = self.term(role), set(names_in(self.parsed.formulas[role].syntax))
         return units.same(term.unit, ONE) and not term.is_text and (not names or bool(names & self._bare))
 
     def columns_only(self, role: str) -> Term:
@@ -126,7 +126,7 @@ class FitScope:
 
     def refuse_fitted(self) -> None:
         """A parameter may also come in by way of a given name."""
-        symbols = {f"{self.outline.name}.{name}" for name in self.outline.parameters}
+        symbols = {f"{self.parsed.name}.{name}" for name in self.parsed.parameters}
         for role in _NOT_FITTED:
             if role in self and (fitted := self.term(role).tree.symbols & symbols):
                 with self.at(role):
@@ -134,7 +134,7 @@ class FitScope:
 
     def parameter_unit(self, name: str) -> Unit:
         if name not in self._units:
-            if (argument := self.outline.arguments.get(name)) is not None:
+            if (argument := self.parsed.arguments.get(name)) is not None:
                 self._units[name] = self.unit_of(argument.unit)
             else:
                 self._infer_units()
@@ -150,53 +150,53 @@ class FitScope:
 
     def _argument_unit(self, role: str) -> Unit | None:
         argument = (
-            self.outline.arguments.get(role.removeprefix("given ")) if role.startswith("given ") else None
+            self.parsed.arguments.get(role.removeprefix("given ")) if role.startswith("given ") else None
         )
         return None if argument is None else self.unit_of(argument.unit)
 
     def _resolve(self, role: str, author: str, name: str) -> Term | None:
-        outline = self.outline
+        parsed = self.parsed
         is_output = role.startswith("output ")
         if is_output and name in self.results:
             return self.results[name]
         insider = author == OWN or is_output
-        if not insider and name in outline.spec.inputs:
+        if not insider and name in parsed.spec.inputs:
             return self.outer[name]
-        if not insider and name in outline.arguments and (name in self.columns or name in self.outer):
+        if not insider and name in parsed.arguments and (name in self.columns or name in self.outer):
             return self.columns.get(name) or self.outer[name]
-        if name in outline.parameters:
+        if name in parsed.parameters:
             if role in _NOT_FITTED:
-                raise _depends_on_fitted(role, f"{outline.name}.{name}")
-            return Term(Symbol(f"{outline.name}.{name}"), self.parameter_unit(name))
+                raise _depends_on_fitted(role, f"{parsed.name}.{name}")
+            return Term(Symbol(f"{parsed.name}.{name}"), self.parameter_unit(name))
         if f"given {name}" in self and (insider or (name not in self.columns and self._sees(role, name))):
             return self.term(f"given {name}")
-        if name in outline.recipe.definitions and (author == OWN or name not in self.outer):
+        if name in parsed.recipe.definitions and (author == OWN or name not in self.outer):
             return compile_formula(
-                parse_own(outline.recipe.definitions[name]), partial(self._resolve, "define", OWN)
+                parse_own(parsed.recipe.definitions[name]), partial(self._resolve, "define", OWN)
             )
         if author != OWN:
             return self.columns.get(name) or self.outer.get(name)
-        extra = next((extra for extra in outline.recipe.extras if extra.name == name), None)
+        extra = next((extra for extra in parsed.recipe.extras if extra.name == name), None)
         return (
             self.columns.get(name) if extra is None else Term(Symbol(COLUMN + name), self.unit_of(extra.unit))
         )
 
     def _sees(self, role: str, name: str) -> bool:
         """An entry under `given` sees only those above it, so that `t_atm: t_atm` means the outer one."""
-        given = list(self.outline.spec.given)
+        given = list(self.parsed.spec.given)
         own = role.removeprefix("given ")
         return name in (given[: given.index(own)] if role.startswith("given ") and own in given else given)
 
     def _infer_units(self) -> None:
-        outline = self.outline
-        own = [name for name in outline.parameters if name not in outline.arguments]
+        parsed = self.parsed
+        own = [name for name in parsed.parameters if name not in parsed.arguments]
         for name in own:
-            with self.problems.at(*outline.key, "parameters", name):
-                if (unit := written_unit(outline.spec.parameters[name])) is not None:
+            with self.problems.at(*parsed.key, "parameters", name):
+                if (unit := written_unit(parsed.spec.parameters[name])) is not None:
                     self._units[name] = units.to_working(unit)[0]
-        roles = ["formula"] if outline.model is None else [f"given {name}" for name in outline.spec.given]
+        roles = ["formula"] if parsed.model is None else [f"given {name}" for name in parsed.spec.given]
         for role in roles:
-            written = outline.formulas[role]
+            written = parsed.formulas[role]
             syntax = self._inlined(role, written)
             if unknown := [name for name in own if name not in self._units and name in set(names_in(syntax))]:
                 target = self._response_unit() if role == "formula" else self._argument_unit(role)
@@ -212,8 +212,8 @@ class FitScope:
         def replace(node: Syntax) -> Syntax | None:
             if not (isinstance(node, Name) and self._sees(role, node.name) and node.name not in self.columns):
                 return None
-            inner = self._inlined(f"given {node.name}", self.outline.formulas[f"given {node.name}"])
-            return inner if set(names_in(inner)) & set(self.outline.parameters) else None
+            inner = self._inlined(f"given {node.name}", self.parsed.formulas[f"given {node.name}"])
+            return inner if set(names_in(inner)) & set(self.parsed.parameters) else None
 
         return rewrite(written.syntax, replace)
 

@@ -18,7 +18,7 @@ from fitcal.fit import diagnose as diagnostics
 from fitcal.fit import views
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.names import fit_of
-from fitcal.fit.problem import Posed, find_starts, pose
+from fitcal.fit.problem import PreparedFit, find_starts, prepare
 from fitcal.fit.scatter import with_scatter
 from fitcal.fit.spikes import without_spikes
 from fitcal.inference import modes
@@ -53,8 +53,8 @@ def run_fit(
 ) -> FitOutcome:
     rows, draws = fit.rows, draw_count(settings)
     record: dict[str, Any] = {
-        "model": fit.outline.spec.model,
-        "formula": fit.outline.recipe.formula,
+        "model": fit.spec.model,
+        "formula": fit.parsed.recipe.formula,
         "parameters": [p.name for p in fit.parameters],
         "rows_used": len(rows.lines),
         "rows_dropped": len(rows.dropped),
@@ -65,7 +65,7 @@ def run_fit(
     }
     outcome = FitOutcome({}, record, Remarks(list(fit.remarks.warnings), list(fit.remarks.notes)))
     try:
-        if lost := sorted(name for name in fit.outline.outer if name in known and known[name].failed):
+        if lost := sorted(name for name in fit.parsed.outer if name in known and known[name].failed):
             raise ArithmeticError(f"{lost[0]}, which it uses, has no value")
         progress(f"{fit.name}: fitting {len(rows.lines):,} rows", 0, 0)
         # Trial points overflow as a matter of course; what is not finite is dealt with where it lands.
@@ -86,17 +86,17 @@ def run_fit(
 def _attempt(
     fit: BoundFit, known: Mapping[str, Estimate], settings: Settings, outcome: FitOutcome, progress: Progress
 ) -> None:
-    noise, record = fit.outline.spec.noise, outcome.record
+    noise, record = fit.spec.noise, outcome.record
     if noise.scatter:
         fit, record["scatter"] = with_scatter(fit, known)
     fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
-    posed = pose(fewer, known, draw_count(settings))
-    optimum = _Fitting(posed, known, settings, outcome).run(progress)
+    prepared = prepare(fewer, known, draw_count(settings))
+    optimum = _Fitting(prepared, known, settings, outcome).run(progress)
     if spikes:
         _tell_of_spikes(fit, spikes, outcome)
-        posed = pose(fit, known, None)  # the plot shows them all the same
+        prepared = prepare(fit, known, None)  # the plot shows them all the same
     record["plot"], outcome.view = views.view_of(
-        posed, optimum, {**known, **outcome.estimates}, settings.coverage, record["outliers"]
+        prepared, optimum, {**known, **outcome.estimates}, settings.coverage, record["outliers"]
     )
 
 
@@ -104,7 +104,7 @@ def _tell_of_spikes(fit: BoundFit, lines: list[int], outcome: FitOutcome) -> Non
     outcome.record["rows_used"] -= len(lines)
     outcome.record["rows_excluded"] += len(lines)
     outcome.record["outliers"] = sorted(outcome.record["outliers"] + lines)
-    which = f"{fit.outline.file.row_word}{'s' * (len(lines) > 1)} {listing(lines)}"
+    which = f"{fit.parsed.file.row_word}{'s' * (len(lines) > 1)} {listing(lines)}"
     message = (
         f"Outliers would hide the drift, so the fit leaves out {which}. To choose for yourself, use where:."
     )
@@ -113,9 +113,14 @@ def _tell_of_spikes(fit: BoundFit, lines: list[int], outcome: FitOutcome) -> Non
 
 class _Fitting:
     def __init__(
-        self, posed: Posed, known: Mapping[str, Estimate], settings: Settings, outcome: FitOutcome
+        self, prepared: PreparedFit, known: Mapping[str, Estimate], settings: Settings, outcome: FitOutcome
     ) -> None:
-        self.posed, self.fit, self.problem, self.name = posed, posed.fit, posed.problem, posed.fit.name
+        self.prepared, self.fit, self.problem, self.name = (
+            prepared,
+            prepared.fit,
+            prepared.problem,
+            prepared.fit.name,
+        )
         self.known, self.settings, self.outcome, self.draws = known, settings, outcome, draw_count(settings)
 
     def source(self, what: str, dof: float = math.inf) -> Source:
@@ -128,32 +133,32 @@ class _Fitting:
         self.outcome.remarks.warnings.append(Notice(code, message, self.name))
 
     def run(self, progress: Progress) -> Optimum:
-        posed, record = self.posed, self.outcome.record
+        prepared, record = self.prepared, self.outcome.record
         low, high = np.array([p.physical for p in self.fit.parameters]).T
-        rng = None if self.fit.outline.model else generator(0, "starts")
+        rng = None if self.fit.parsed.model else generator(0, "starts")
         optimum, rivals = modes.search(
             self.problem,
-            find_starts(posed),
+            find_starts(prepared),
             lambda theta: bool(((low <= theta) & (theta <= high)).all()),
             rng,
         )
-        u = np.array([part.linear.u for part in posed.upstream])
+        u = np.array([part.linear.u for part in prepared.upstream])
         sensitivity = find_sensitivity(
             self.problem, optimum, np.where(np.isnan(u), np.abs(self.problem.nominal), u)
         )
         abscissa = (
             None
             if self.fit.abscissa is None
-            else posed.like_residuals(self.fit.rows.values[self.fit.abscissa])
+            else prepared.like_residuals(self.fit.rows.values[self.fit.abscissa])
         )
         cuts = [] if abscissa is None else cut_ends(self.problem, optimum, abscissa)
         samples = None if self.draws is None else self.sample(optimum, sensitivity, progress)
-        cause, advice = diagnostics.verdict(posed, optimum, rivals, samples, self.settings.max_steps)
+        cause, advice = diagnostics.verdict(prepared, optimum, rivals, samples, self.settings.max_steps)
         record |= {"converged": cause is None, "cause": cause} | self.statistics(optimum, samples)
         if cause is not None:
             self.warn("not-converged", advice)
         self.estimate(optimum, sensitivity, samples, cuts)
-        findings, facts = diagnostics.examine(posed, optimum, rivals, cuts)
+        findings, facts = diagnostics.examine(prepared, optimum, rivals, cuts)
         record |= facts
         for code, message in findings:
             self.warn(code, message)
@@ -162,7 +167,7 @@ class _Fitting:
 
     def sample(self, optimum: Optimum, sensitivity: Sensitivity, progress: Progress) -> Samples:
         assert self.draws is not None
-        upstream = np.array([part.draws for part in self.posed.upstream]).reshape(-1, self.draws).T
+        upstream = np.array([part.draws for part in self.prepared.upstream]).reshape(-1, self.draws).T
         samples = sample(
             self.problem,
             optimum,
@@ -173,17 +178,17 @@ class _Fitting:
             lambda steps: progress(f"{self.name}: sampling, step {steps}", 0, 0),
         )
         self.outcome.sources[self.source("noise").label] = samples.own
-        lost = newly_lost(samples.theta[:, 0], (self.known[name] for name in self.posed.outer))
+        lost = newly_lost(samples.theta[:, 0], (self.known[name] for name in self.prepared.outer))
         if lost and samples.checks is not None:
             self.outcome.remarks.warnings.append(non_finite("The model", lost, self.draws, fit=self.name))
         return samples
 
     def statistics(self, optimum: Optimum, samples: Samples | None) -> dict[str, Any]:
-        posed, problem = self.posed, self.problem
-        misfit = posed.response - posed.at(self.fit.model, optimum.theta)
-        sigma = posed.like_residuals(posed.at(self.fit.noise.sigma, optimum.theta))
+        prepared, problem = self.prepared, self.problem
+        misfit = prepared.response - prepared.at(self.fit.model, optimum.theta)
+        sigma = prepared.like_residuals(prepared.at(self.fit.noise.sigma, optimum.theta))
         identity = hashlib.sha256(
-            posed.like_residuals(posed.response).astype(np.float32).tobytes()
+            prepared.like_residuals(prepared.response).astype(np.float32).tobytes()
         ).hexdigest()
         found: dict[str, Any] = {
             "residual_rms": float(np.sqrt(np.mean(misfit**2))),
@@ -213,7 +218,7 @@ class _Fitting:
         if spread.free.size:
             own[self.source("undetermined")] = spread.free
         theta, hyper = (None, None) if samples is None else (samples.theta, samples.hyper)
-        if self.fit.outline.spec.model_error and cuts:
+        if self.fit.spec.model_error and cuts:
             source, shift = self.source("model_error"), max(cuts, key=lambda cut: cut.size).shift
             own[source] = shift[:, None]
             if theta is not None:
@@ -221,7 +226,7 @@ class _Fitting:
                     :, None
                 ]
                 theta, self.outcome.sources[source.label] = theta + normal * shift, normal
-        elif self.fit.outline.spec.model_error:
+        elif self.fit.spec.model_error:
             self.warn(
                 "model-error-unknown",
                 "There are too few rows to leave out an end, so model_error adds nothing.",
@@ -244,7 +249,7 @@ class _Fitting:
     def estimate_noise(self, optimum: Optimum, sensitivity: Sensitivity, hyper: Array | None) -> None:
         source = Source(f"{self.name}.noise estimate", self.source("noise").label)
         factor = np.linalg.cholesky(optimum.noise.covariance)
-        for result in self.fit.outline.noise_results:
+        for result in self.fit.parsed.noise_results:
             index = {"drift_length": 0, "white_share": 1, "sigma": -1}[result]
             function: Callable[[Any], Any] = special.expit if result == "white_share" else np.exp
             value = float(function(optimum.hyper[index]))
@@ -254,7 +259,7 @@ class _Fitting:
             self.add(result, value, Linear(0.0, {source: slope * factor[index]}), through, drawn)
 
     def add(self, result: str, value: float, own: Linear, slopes: Array, draws: Array | None) -> None:
-        upstream = self.posed.upstream
+        upstream = self.prepared.upstream
         linear = combine(
             float(value),
             [(1.0, own), *((float(s), part.linear) for s, part in zip(slopes, upstream, strict=True))],
@@ -270,7 +275,7 @@ class _Fitting:
             estimate, notices = formula.outcome(name, known, self.draws, after_fit=True)
             self.outcome.estimates[name] = estimate
             self.outcome.remarks.warnings += notices
-        for result in self.fit.outline.noise_results:  # they come last in every listing
+        for result in self.fit.parsed.noise_results:  # they come last in every listing
             self.outcome.estimates[f"{self.name}.{result}"] = self.outcome.estimates.pop(
                 f"{self.name}.{result}"
             )

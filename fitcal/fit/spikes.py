@@ -11,7 +11,7 @@ import numpy as np
 
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.diagnose.residuals import resolution
-from fitcal.fit.problem import find_starts, pose
+from fitcal.fit.problem import find_starts, prepare
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import find_optimum
 from fitcal.quantities.quantity import Estimate
@@ -22,19 +22,19 @@ _MOST_SHARE = 0.25
 
 def without_spikes(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit, list[int]]:
     """The fit to the other rows, and the lines of those left out. With bins, a whole bin goes."""
-    posed = pose(fit, known, None)
-    problem, selection = posed.problem, posed.selection
+    prepared = prepare(fit, known, None)
+    problem, selection = prepared.problem, prepared.selection
     if problem.rows < _FEWEST_ROWS + problem.size:
         return fit, []
     white = replace(problem, noise=replace(problem.noise, times=None))
-    optimum = find_optimum(white, find_starts(posed)[0])
-    least = max(resolution(posed, optimum), 1e3 * problem.noise.floor, float(problem.noise.stated))
+    optimum = find_optimum(white, find_starts(prepared)[0])
+    least = max(resolution(prepared, optimum), 1e3 * problem.noise.floor, float(problem.noise.stated))
     far = residual_tests.spikes(optimum.stacked[-1], least)
     if not 0 < len(far) < _MOST_SHARE * problem.rows:
         return fit, []
     order = np.arange(problem.rows) if selection is None else selection.picked
     kept = np.empty(len(order), bool)
-    kept[order] = ~np.isin(np.arange(len(order)) // fit.outline.spec.noise.bin, far)
+    kept[order] = ~np.isin(np.arange(len(order)) // fit.spec.noise.bin, far)
     assert fit.noise.along is not None
     fewer = replace(fit, rows=fit.rows.keep(kept), noise=replace(fit.noise, along=fit.noise.along[kept]))
     return fewer, fit.rows.lines[~kept].tolist()

@@ -8,7 +8,7 @@ import numpy as np
 from fitcal import units
 from fitcal.arrays import Array
 from fitcal.fit.bind import at_columns
-from fitcal.fit.problem import Posed
+from fitcal.fit.problem import PreparedFit
 from fitcal.fit.scope import COLUMN
 from fitcal.formulas import maths
 from fitcal.formulas.expression import across_rows, apply
@@ -22,51 +22,57 @@ _GRID_POINTS = 200
 
 
 def view_of(
-    posed: Posed, optimum: Optimum, known: Mapping[str, Estimate], coverage: float, outliers: list[int]
+    prepared: PreparedFit,
+    optimum: Optimum,
+    known: Mapping[str, Estimate],
+    coverage: float,
+    outliers: list[int],
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Labels for the record, and arrays. The band is the noise's alone: inputs move the data with the model."""
-    fit, rows = posed.fit, posed.fit.rows
+    fit, rows = prepared.fit, prepared.fit.rows
     x = rows.lines.astype(float) if fit.abscissa is None else rows.values[fit.abscissa]
     k = coverage_factor(optimum.noise.dof, coverage)
-    scale = np.exp(posed.problem.noise.log_scale(optimum.hyper[None]))[0]
-    sigma = posed.at(fit.noise.sigma, optimum.theta) * scale
+    scale = np.exp(prepared.problem.noise.log_scale(optimum.hyper[None]))[0]
+    sigma = prepared.at(fit.noise.sigma, optimum.theta) * scale
     grid, columns = x, rows.values
     varying = {symbol for symbol in fit.model.symbols if symbol.startswith(COLUMN)}
     smooth = varying <= {f"{COLUMN}{fit.abscissa}"} and not any(across_rows(fit.model))
     if smooth and fit.abscissa is not None:
         grid = np.linspace(x.min(), x.max(), _GRID_POINTS)
         columns = {fit.abscissa: grid}
-    values = posed.outer | dict(zip(fit.symbols, optimum.theta, strict=True))
+    values = prepared.outer | dict(zip(fit.symbols, optimum.theta, strict=True))
     curve, slopes = Program(at_columns(fit.model, columns)).derivatives(values, fit.symbols)
     jacobian = np.array([np.broadcast_to(slopes.get(symbol, 0.0), len(grid)) for symbol in fit.symbols])
     with np.errstate(all="ignore"):
         band = k * np.linalg.norm(optimum.spread.factor.T @ jacobian, axis=0)
     arrays = {
         "x": x,
-        "y": np.array(posed.response),
-        "fitted": np.array(posed.at(fit.model, optimum.theta)),
+        "y": np.array(prepared.response),
+        "fitted": np.array(prepared.at(fit.model, optimum.theta)),
         "sigma": sigma,
         "outlier": np.isin(rows.lines, outliers),
         "grid": grid,
         "curve": np.array(np.broadcast_to(curve, len(grid))),
         "band": band,
     }
-    if fit.outline.recipe.remainder is not None:
-        arrays |= _remainder(posed, known, float(np.median(sigma)), k)
+    if fit.parsed.recipe.remainder is not None:
+        arrays |= _remainder(prepared, known, float(np.median(sigma)), k)
     labels = {
-        "x": fit.abscissa or fit.outline.file.row_word,
+        "x": fit.abscissa or fit.parsed.file.row_word,
         "x_unit": "" if fit.abscissa is None else units.unit_name(fit.column_units[fit.abscissa]),
-        "y": fit.outline.spec.response or fit.outline.recipe.response_name or fit.outline.recipe.response,
+        "y": fit.spec.response or fit.parsed.recipe.response_name or fit.parsed.recipe.response,
         "y_unit": units.unit_name(fit.response.unit),
         "joined": bool(smooth or (abs(np.sign(np.diff(x)).sum()) == len(x) - 1 and fit.abscissa is not None)),
-        "remainder": fit.outline.recipe.remainder,
+        "remainder": fit.parsed.recipe.remainder,
     }
     return labels, arrays
 
 
-def _remainder(posed: Posed, known: Mapping[str, Estimate], row_noise: float, k: float) -> dict[str, Array]:
+def _remainder(
+    prepared: PreparedFit, known: Mapping[str, Estimate], row_noise: float, k: float
+) -> dict[str, Array]:
     """Response less model at every row, fitted or not, with the errors of the inputs, the fit and the row."""
-    fit, rows = posed.fit, posed.fit.all_rows
+    fit, rows = prepared.fit, prepared.fit.all_rows
     tree = at_columns(apply(maths.SUBTRACT, fit.response.tree, fit.model), rows.values)
     parts = {name: known[name].linear for name in sorted(tree.symbols)}
     values = {name: np.float64(part.value) for name, part in parts.items()}

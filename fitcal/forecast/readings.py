@@ -10,7 +10,7 @@ from scipy import optimize
 from fitcal import units
 from fitcal.arrays import Array
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.problem import pose
+from fitcal.fit.problem import prepare
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import Linear
 
@@ -60,7 +60,7 @@ def weigh_readings(fit: BoundFit, target: Linear, known: Mapping[str, Estimate])
     noise = next((math.sqrt(row.variance) for row in target.budget() if row.label == label), 0.0)
     if not noise > 1e-9 * target.u:
         return None
-    rest, drifts = target.scaled({label: 0.0}).u, fit.outline.spec.noise.correlated
+    rest, drifts = target.scaled({label: 0.0}).u, fit.spec.noise.correlated
     rows, fewest = len(fit.rows.lines), len(fit.parameters) + 1
     return Readings(
         fit.name,
@@ -80,18 +80,20 @@ def _places(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Pla
     source = next((s for s in target.terms if s.key == f"{fit.name}.noise"), None)
     if column is None or source is None or np.ptp(columns[column]) == 0:
         return None
-    posed = pose(fit, known, None)
+    prepared = prepare(fit, known, None)
     theta = np.array([known[symbol].value for symbol in fit.symbols])
     spread = np.array([known[symbol].linear.terms[source] for symbol in fit.symbols])
-    if posed.problem.pulled or spread.shape[0] != spread.shape[1]:
+    if prepared.problem.pulled or spread.shape[0] != spread.shape[1]:
         return None
     # In these coordinates the present design's errors are independent and equal, and the term is the gradient.
-    design = posed.problem.residuals.stacked(theta[None], posed.problem.nominal[None])[0, :-1].T @ spread
+    design = (
+        prepared.problem.residuals.stacked(theta[None], prepared.problem.nominal[None])[0, :-1].T @ spread
+    )
     design, gradient = (
         design / np.linalg.norm(design),
         target.terms[source] / np.linalg.norm(target.terms[source]),
     )
-    x = posed.like_residuals(columns[column])
+    x = prepared.like_residuals(columns[column])
     picked = np.argsort(x, kind="stable")[
         np.unique(np.linspace(0, len(x) - 1, _MOST_CANDIDATES).round().astype(int))
     ]
@@ -103,7 +105,7 @@ def _places(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Pla
     best[picked] = solved.x.reshape(2, -1).sum(axis=0) / solved.x.sum()
     even = np.full(len(x), 1 / len(x))
     now, then = (_variance(design, w, gradient) for w in (even, SPREAD * even + (1 - SPREAD) * best))
-    gain = None if fit.outline.spec.noise.correlated else math.sqrt(then / now)
+    gain = None if fit.spec.noise.correlated else math.sqrt(then / now)
     return Places(column, units.unit_name(fit.column_units[column]), _merged(x, best), gain)
 
 

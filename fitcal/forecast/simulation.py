@@ -96,11 +96,11 @@ class _Simulator(Evaluator):
                 )
 
     def _fit(self, fit: BoundFit, known: Mapping[str, Estimate]) -> None:
-        spec = fit.outline.spec.simulate
+        spec = fit.spec.simulate
         if spec is None:
             super()._fit(fit, known)
             return
-        key = (*fit.outline.key, "simulate")
+        key = (*fit.parsed.key, "simulate")
         with self.problems.at(*key, "truth"):
             truth = _truth(fit, spec)
         self.problems.check()
@@ -112,7 +112,7 @@ class _Simulator(Evaluator):
         for result, formula in fit.outputs.items():
             name = f"{fit.name}.{result}"
             self.found.add({name: formula.outcome(name, known, None, after_fit=True)[0]}, "fit")
-        shown = {name: known[name] for name in (*truth, *sorted(fit.outline.outer))}
+        shown = {name: known[name] for name in (*truth, *sorted(fit.parsed.outer))}
         self.made.truths[fit.name] = [f"{n} = {with_unit(e.value, e.unit, 6)}" for n, e in shown.items()]
         self.made.starts[fit.name] = {n.partition(".")[2]: f"{e.value!r} {e.unit}" for n, e in truth.items()}
 

@@ -13,8 +13,8 @@ from fitcal.formulas.compiler import Term, tidy
 from fitcal.formulas.expression import Constant, Expression, Symbol, evaluate
 from fitcal.formulas.program import Program
 from fitcal.models.base import ANYTHING, FRACTION, POSITIVE
-from fitcal.uncertainty.bundles import Bundle, pack
 from fitcal.uncertainty.linear import Linear, combine
+from fitcal.uncertainty.source_basis import SourceBasis, compress
 
 # What a formula's outermost function says about the values that make sense.
 PHYSICAL = {
@@ -60,8 +60,8 @@ class Estimate:
     def value(self) -> float:
         return self.linear.value
 
-    def packed(self, bundles: Sequence[Bundle]) -> "Estimate":
-        return replace(self, linear=pack(self.linear, bundles)) if bundles else self
+    def compressed(self, bases: Sequence[SourceBasis]) -> "Estimate":
+        return replace(self, linear=compress(self.linear, bases)) if bases else self
 
     @property
     def failed(self) -> bool:

@@ -10,8 +10,8 @@ from fitcal import units
 from fitcal.arrays import Array
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty import summary
-from fitcal.uncertainty.bundles import Bundle, unpack
 from fitcal.uncertainty.linear import CORRELATIONS, Linear, Source, combine, coverage_factor
+from fitcal.uncertainty.source_basis import SourceBasis, expand
 
 _PLAIN = frozenset([str, bool, int, type(None)])
 
@@ -119,12 +119,12 @@ def sensitivity_record(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
     return dict(strict({"sources": described, "terms": terms}))
 
 
-def bundle_record(bundles: Iterable[Bundle]) -> dict[str, Any]:
-    return {b.source.key: {s.key: basis.tolist() for s, basis in b.members.items()} for b in bundles}
+def basis_record(bases: Iterable[SourceBasis]) -> dict[str, Any]:
+    return {b.source.key: {s.key: basis.tolist() for s, basis in b.members.items()} for b in bases}
 
 
 def linear_of(value: float | None, name: str, stored: Mapping[str, Any]) -> Linear:
-    """The inverse of `sensitivity_record` and `bundle_record`, for one quantity."""
+    """The inverse of `sensitivity_record` and `basis_record`, for one quantity."""
 
     def source(key: str) -> Source:
         described = stored["sources"][key]
@@ -134,12 +134,12 @@ def linear_of(value: float | None, name: str, stored: Mapping[str, Any]) -> Line
         return {source(key): np.array(numbers, float) for key, numbers in lists.items()}
 
     terms = stored["terms"][name]
-    bundles = [
-        Bundle(source(key), arrays(members))
+    bases = [
+        SourceBasis(source(key), arrays(members))
         for key, members in stored.get("bundles", {}).items()
         if key in terms
     ]
-    return unpack(Linear(math.nan if value is None else value, arrays(terms)), bundles)
+    return expand(Linear(math.nan if value is None else value, arrays(terms)), bases)
 
 
 def estimate_of(entry: Mapping[str, Any], linear: Linear, draws: Array | None) -> Estimate:

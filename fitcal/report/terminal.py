@@ -68,7 +68,7 @@ def graph_summary(graph: Graph) -> Text:
         if isinstance(step, BoundFit):
             fitted = ", ".join(reading.label(p.name, unit_name(p.unit)) for p in step.parameters)
             lines.append(
-                f"{name} fits {fitted} to {len(step.rows.lines):,} rows of {step.outline.file.label}."
+                f"{name} fits {fitted} to {len(step.rows.lines):,} rows of {step.parsed.file.label}."
             )
     lines += [
         f"{name} is repeated over {len(step.items.found):,} items." for name, step in graph.repeated.items()

@@ -4,7 +4,7 @@ import numpy as np
 
 from fitcal.errors import listing
 from fitcal.fit.diagnose.parameters import describe_mode
-from fitcal.fit.problem import Posed
+from fitcal.fit.problem import PreparedFit
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import with_unit
@@ -15,10 +15,10 @@ _WEIGHTY = 0.02
 
 
 def verdict(
-    posed: Posed, optimum: Optimum, rivals: list[Mode], samples: Samples | None, max_steps: int
+    prepared: PreparedFit, optimum: Optimum, rivals: list[Mode], samples: Samples | None, max_steps: int
 ) -> tuple[str | None, str]:
     """The cause and its message, or None for a fit that has converged."""
-    names = [parameter.name for parameter in posed.fit.parameters]
+    names = [parameter.name for parameter in prepared.fit.parameters]
     unbounded = np.flatnonzero(optimum.spread.undetermined).tolist() if samples is None else samples.runaway
     if unbounded:
         return "improper posterior", (
@@ -26,9 +26,9 @@ def verdict(
             "Add min: and max: or a prior: under parameters:, or move a parameter under given:."
         )
     for mode in rivals:
-        if _counts(posed, optimum, mode) and not _is_covered(mode, samples):
+        if _counts(prepared, optimum, mode) and not _is_covered(mode, samples):
             return "several modes", (
-                f"The posterior has several modes: {describe_mode(posed, optimum, mode)} is about as probable, and "
+                f"The posterior has several modes: {describe_mode(prepared, optimum, mode)} is about as probable, and "
                 "the results show only one. Rule the other out with min:, max: or a prior: under parameters:."
             )
     if samples is not None and (checks := samples.checks) is not None and not checks.passed:
@@ -46,7 +46,7 @@ def verdict(
     return None, ""
 
 
-def _counts(posed: Posed, optimum: Optimum, mode: Mode) -> bool:
+def _counts(prepared: PreparedFit, optimum: Optimum, mode: Mode) -> bool:
     """A mirror image, such as a width of the other sign, is the same answer in other words.
 
     The start chooses between such images, unless the user's own bounds or priors take in both.
@@ -55,7 +55,9 @@ def _counts(posed: Posed, optimum: Optimum, mode: Mode) -> bool:
         return False
     sd = np.linalg.norm(optimum.spread.factor, axis=1)
     differing = [
-        p for p, far in zip(posed.fit.parameters, np.abs(mode.theta - optimum.theta) > sd, strict=True) if far
+        p
+        for p, far in zip(prepared.fit.parameters, np.abs(mode.theta - optimum.theta) > sd, strict=True)
+        if far
     ]
     return not mode.mirror or all(
         p.prior is not None or np.isfinite(p.high - p.low) or not p.start for p in differing

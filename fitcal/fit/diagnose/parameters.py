@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fitcal.errors import listing
-from fitcal.fit.problem import Posed, model_data
+from fitcal.fit.problem import PreparedFit, model_data
 from fitcal.inference.end_cuts import EndCut
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
@@ -18,24 +18,26 @@ from fitcal.units import unit_name
 Finding = tuple[str, str]
 
 
-def examine(posed: Posed, optimum: Optimum, rivals: list[Mode], cuts: list[EndCut]) -> Iterator[Finding]:
+def examine(
+    prepared: PreparedFit, optimum: Optimum, rivals: list[Mode], cuts: list[EndCut]
+) -> Iterator[Finding]:
     covariance = optimum.spread.covariance
     covariance[optimum.spread.undetermined] = np.inf
-    values = {p.name: float(value) for p, value in zip(posed.fit.parameters, optimum.theta, strict=True)}
-    yield from posed.fit.outline.recipe.checks(Findings(model_data(posed), values, covariance))
-    yield from _inseparable(posed, optimum)
-    yield from _at_bounds(posed, optimum)
-    yield from _contradicted_priors(posed, optimum)
-    yield from _second_minimum(posed, optimum, rivals)
-    yield from _range_dependence(posed, optimum, cuts)
+    values = {p.name: float(value) for p, value in zip(prepared.fit.parameters, optimum.theta, strict=True)}
+    yield from prepared.fit.parsed.recipe.checks(Findings(model_data(prepared), values, covariance))
+    yield from _inseparable(prepared, optimum)
+    yield from _at_bounds(prepared, optimum)
+    yield from _contradicted_priors(prepared, optimum)
+    yield from _second_minimum(prepared, optimum, rivals)
+    yield from _range_dependence(prepared, optimum, cuts)
 
 
-def _shown(posed: Posed, j: int, value: float, digits: int = 4) -> str:
-    return with_unit(value, unit_name(posed.fit.parameters[j].unit), digits)
+def _shown(prepared: PreparedFit, j: int, value: float, digits: int = 4) -> str:
+    return with_unit(value, unit_name(prepared.fit.parameters[j].unit), digits)
 
 
-def _inseparable(posed: Posed, optimum: Optimum) -> Iterator[Finding]:
-    names = [parameter.name for parameter in posed.fit.parameters]
+def _inseparable(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
+    names = [parameter.name for parameter in prepared.fit.parameters]
     mend = "Move one under given:, or give it a prior: under parameters:."
     if free := [names[j] for j in np.flatnonzero(optimum.spread.undetermined)]:
         what = f"cannot separate {listing(free)}" if len(free) > 1 else f"say nothing about {free[0]}"
@@ -58,69 +60,69 @@ def _inseparable(posed: Posed, optimum: Optimum) -> Iterator[Finding]:
         )
 
 
-def _at_bounds(posed: Posed, optimum: Optimum) -> Iterator[Finding]:
+def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
     sd = np.linalg.norm(optimum.spread.factor, axis=1)
-    for j, parameter in enumerate(posed.fit.parameters):
+    for j, parameter in enumerate(prepared.fit.parameters):
         for key, bound in (("min", parameter.low), ("max", parameter.high)):
             if abs(optimum.theta[j] - bound) <= 1e-3 * min(sd[j], parameter.high - parameter.low):
                 yield (
                     "at-bound",
-                    f"{parameter.name} is at its bound of {_shown(posed, j, bound)}, so its linear uncertainty does not "
+                    f"{parameter.name} is at its bound of {_shown(prepared, j, bound)}, so its linear uncertainty does not "
                     f"hold; quote the interval from the draws. If the bound is not physical, move {key}: under parameters:.",
                 )
 
 
-def _contradicted_priors(posed: Posed, optimum: Optimum) -> Iterator[Finding]:
-    for row, (j, prior) in enumerate(posed.problem.pulled):
-        at = posed.problem.rows + row
+def _contradicted_priors(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
+    for row, (j, prior) in enumerate(prepared.problem.pulled):
+        at = prepared.problem.rows + row
         leverage = float(optimum.spread.priors[j, row] * optimum.system[j, at])
         tension = abs(float(optimum.system[-1, at])) / np.sqrt(max(1 - leverage, 1e-6))
         if tension > 3:
             yield (
                 "prior-conflict",
-                f"The data pull {posed.fit.parameters[j].name} to {_shown(posed, j, optimum.theta[j])} against its prior at "
-                f"{_shown(posed, j, prior.mode)}, a conflict of {tension:.0f} standard deviations. If the prior is a "
+                f"The data pull {prepared.fit.parameters[j].name} to {_shown(prepared, j, optimum.theta[j])} against its prior at "
+                f"{_shown(prepared, j, prior.mode)}, a conflict of {tension:.0f} standard deviations. If the prior is a "
                 "measurement, make it an input and put it under given:; otherwise widen prior:.",
             )
 
 
-def describe_mode(posed: Posed, optimum: Optimum, mode: Mode) -> str:
+def describe_mode(prepared: PreparedFit, optimum: Optimum, mode: Mode) -> str:
     distance = np.abs(mode.theta - optimum.theta) / np.maximum(
         np.linalg.norm(optimum.spread.factor, axis=1), 1e-300
     )
     differing = [j for j in range(len(distance)) if distance[j] >= min(1, distance.max())]
     return listing(
-        [f"{posed.fit.parameters[j].name} = {_shown(posed, j, mode.theta[j], 3)}" for j in differing], 4
+        [f"{prepared.fit.parameters[j].name} = {_shown(prepared, j, mode.theta[j], 3)}" for j in differing], 4
     )
 
 
-def _second_minimum(posed: Posed, optimum: Optimum, rivals: list[Mode]) -> Iterator[Finding]:
+def _second_minimum(prepared: PreparedFit, optimum: Optimum, rivals: list[Mode]) -> Iterator[Finding]:
     if not rivals:
         return
     mode = next((mode for mode in rivals if not mode.mirror), rivals[0])
     how = "gives the very same curve" if mode.mirror else f"has {mode.misfit:.2f} times the rms residual"
     yield (
         "second-minimum",
-        f"There is a second minimum, at {describe_mode(posed, optimum, mode)}, which {how}"
+        f"There is a second minimum, at {describe_mode(prepared, optimum, mode)}, which {how}"
         f"{'' if mode.physical else ' but is not physical'}. To choose between them, set min: or max: under parameters:.",
     )
 
 
-def _range_dependence(posed: Posed, optimum: Optimum, cuts: list[EndCut]) -> Iterator[Finding]:
-    fit = posed.fit
-    limit = -special.stdtrit(min(optimum.noise.dof, 1e6), FALSE_ALARM / (4 * posed.problem.size))
+def _range_dependence(prepared: PreparedFit, optimum: Optimum, cuts: list[EndCut]) -> Iterator[Finding]:
+    fit = prepared.fit
+    limit = -special.stdtrit(min(optimum.noise.dof, 1e6), FALSE_ALARM / (4 * prepared.problem.size))
     moved = []
     for cut in cuts:
         if (significant := np.flatnonzero(cut.significance > limit)).size:
             shifts = [
-                f"{fit.parameters[j].name} by {'+' * bool(cut.shift[j] > 0)}{_shown(posed, j, cut.shift[j], 2)}"
+                f"{fit.parameters[j].name} by {'+' * bool(cut.shift[j] > 0)}{_shown(prepared, j, cut.shift[j], 2)}"
                 for j in significant.tolist()
             ]
             edge = with_unit(cut.limit, unit_name(fit.column_units[str(fit.abscissa)]), 10)
             moved.append(
                 f"only {fit.abscissa} {'>' if cut.end == 'low' else '<'} {edge} moves {listing(shifts, 4)}"
             )
-    if moved and not fit.outline.spec.model_error:
+    if moved and not fit.spec.model_error:
         yield (
             "range-dependent",
             f"Using {'; using '.join(moved)}. That is more than the noise explains, so the model does not describe the "

@@ -10,7 +10,7 @@ from scipy import special
 from fitcal.arrays import Array, Indices
 from fitcal.errors import listing
 from fitcal.fit.diagnose.parameters import Finding
-from fitcal.fit.problem import Posed
+from fitcal.fit.problem import PreparedFit
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import with_unit
@@ -24,18 +24,18 @@ _WORTH_A_WARNING = 1.25  # times too small
 _ROBUST_OUTLIER = 4.5  # scales of Student's t, beyond which a row keeps under a fifth of its weight
 
 
-def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, Any]]:
-    problem, noise = posed.problem, posed.problem.noise
+def examine(prepared: PreparedFit, optimum: Optimum) -> tuple[list[Finding], dict[str, Any]]:
+    problem, noise = prepared.problem, prepared.problem.noise
     residuals = optimum.stacked[-1]
     whitened = noise.whiten(residuals[None, None], optimum.hyper[None])[0, 0]
-    free, lines = problem.rows - optimum.spread.fitted, posed.fit.rows.lines[posed.first_rows]
+    free, lines = problem.rows - optimum.spread.fitted, prepared.fit.rows.lines[prepared.first_rows]
     facts: dict[str, Any] = {
         "chi_square": None if noise.scaled else float(whitened @ whitened),
         "outliers": [],
     }
     findings: list[Finding] = []
     # Coarse readings of one level may well be all alike, and need only a stated noise.
-    if problem.rows > 2 and np.ptp(posed.response) == 0 and (noise.scaled or problem.size > 1):
+    if problem.rows > 2 and np.ptp(prepared.response) == 0 and (noise.scaled or problem.size > 1):
         findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < 1e3 * noise.floor:
         return findings, facts  # what is left is rounding
@@ -43,49 +43,51 @@ def examine(posed: Posed, optimum: Optimum) -> tuple[list[Finding], dict[str, An
         far = np.flatnonzero(np.abs(whitened) > _ROBUST_OUTLIER)
     else:
         least = 0.0 if noise.scaled else 1.0
-        far = residual_tests.outliers(residuals, free, max(least, resolution(posed, optimum)))
+        far = residual_tests.outliers(residuals, free, max(least, resolution(prepared, optimum)))
     facts["outliers"] = lines[far].tolist()
     rest = np.delete(np.arange(len(residuals)), far)
     jump = residual_tests.level_jump(residuals)
     if jump is not None:
-        findings.append(_jump(posed, optimum, lines, *jump))
+        findings.append(_jump(prepared, optimum, lines, *jump))
     if far.size:
-        findings.append(_outliers(posed, facts["outliers"]))
+        findings.append(_outliers(prepared, facts["outliers"]))
     if not noise.correlated:
-        findings += _correlation(posed, residuals, rest, facts)
+        findings += _correlation(prepared, residuals, rest, facts)
     if not noise.scaled:
         findings += _chi_square(whitened[rest] if noise.robust else whitened, optimum.spread.fitted)
     return findings, facts
 
 
-def resolution(posed: Posed, optimum: Optimum) -> float:
+def resolution(prepared: PreparedFit, optimum: Optimum) -> float:
     """Half the step of a coarsely digitised response, below which its scatter cannot be judged."""
-    levels = np.unique(posed.response)
-    if posed.selection is not None or not 1 < len(levels) < len(posed.response) / 2:
+    levels = np.unique(prepared.response)
+    if prepared.selection is not None or not 1 < len(levels) < len(prepared.response) / 2:
         return 0.0
-    return 0.5 * float(np.diff(levels).min() / np.median(posed.at(posed.fit.noise.sigma, optimum.theta)))
-
-
-def _jump(posed: Posed, optimum: Optimum, lines: Indices, row: int, size: float) -> Finding:
-    size *= float(np.median(posed.at(posed.fit.noise.sigma, optimum.theta))) / math.sqrt(
-        posed.fit.outline.spec.noise.bin
+    return 0.5 * float(
+        np.diff(levels).min() / np.median(prepared.at(prepared.fit.noise.sigma, optimum.theta))
     )
-    step = with_unit(size, unit_name(posed.fit.response.unit), 2)
+
+
+def _jump(prepared: PreparedFit, optimum: Optimum, lines: Indices, row: int, size: float) -> Finding:
+    size *= float(np.median(prepared.at(prepared.fit.noise.sigma, optimum.theta))) / math.sqrt(
+        prepared.fit.spec.noise.bin
+    )
+    step = with_unit(size, unit_name(prepared.fit.response.unit), 2)
     return (
         "level-jump",
-        f"The level jumps by about {step} at {posed.fit.outline.file.row_word} {lines[row]}, which biases the fit. "
+        f"The level jumps by about {step} at {prepared.fit.parsed.file.row_word} {lines[row]}, which biases the fit. "
         "Keep one side of the jump with where:, or use another channel.",
     )
 
 
-def _outliers(posed: Posed, lines: list[int]) -> Finding:
-    word = posed.fit.outline.file.row_word
+def _outliers(prepared: PreparedFit, lines: list[int]) -> Finding:
+    word = prepared.fit.parsed.file.row_word
     which = (
         f"{len(lines)} outliers, at {word}s {listing(lines)}"
         if len(lines) > 1
         else f"an outlier at {word} {lines[0]}"
     )
-    if posed.problem.noise.robust:
+    if prepared.problem.noise.robust:
         return (
             "outliers",
             f"The robust fit gives little weight to {which}. To drop a row altogether, use where:.",
@@ -96,11 +98,13 @@ def _outliers(posed: Posed, lines: list[int]) -> Finding:
     )
 
 
-def _correlation(posed: Posed, residuals: Array, rest: Indices, facts: dict[str, Any]) -> Iterator[Finding]:
+def _correlation(
+    prepared: PreparedFit, residuals: Array, rest: Indices, facts: dict[str, Any]
+) -> Iterator[Finding]:
     factor, lag_one = residual_tests.understatement(residuals[rest])
-    column, along = posed.fit.abscissa, None
+    column, along = prepared.fit.abscissa, None
     if factor < _WORTH_A_WARNING and column is not None:
-        order = np.argsort(posed.like_residuals(posed.fit.rows.values[column])[rest], kind="stable")
+        order = np.argsort(prepared.like_residuals(prepared.fit.rows.values[column])[rest], kind="stable")
         factor, lag_one = max((factor, lag_one), residual_tests.understatement(residuals[rest][order]))
         along = column
     facts["noise_understated_by"] = factor

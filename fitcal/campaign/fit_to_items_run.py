@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from fitcal.arrays import Array
+from fitcal.campaign.fit_to_items import FitToItems
 from fitcal.campaign.item_errors import ItemErrors
 from fitcal.campaign.packing import Packed, pack_outcome
 from fitcal.campaign.running import Campaign, Done
-from fitcal.campaign.second_level import SecondLevel
 from fitcal.config.loader import Problems
 from fitcal.errors import FitcalError, listing
 from fitcal.fit.bind import BoundFit
@@ -59,8 +59,8 @@ class Overlaps:
 
 
 @dataclass
-class SecondRun:
-    step: SecondLevel
+class FitToItemsRun:
+    step: FitToItems
     errors: ItemErrors
     known: Mapping[str, Estimate]
     overlaps: Overlaps

@@ -21,7 +21,7 @@ from fitcal.config.schema import FitSpec
 from fitcal.data import lookup
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.fit.bind import BoundFit, bind_fit
-from fitcal.fit.names import Outline, outline_fit
+from fitcal.fit.names import ParsedFit, parse_fit
 from fitcal.fit.scope import COLUMN
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
@@ -34,7 +34,7 @@ _OWN_U = "u_response"
 
 
 @dataclass
-class SecondLevel:
+class FitToItems:
     """With `each` it is itself repeated: over `groups`, whose `members` are keys of the items."""
 
     name: str
@@ -46,29 +46,29 @@ class SecondLevel:
     groups: Repeated | None = None
     members: dict[str, list[str]] = field(default_factory=dict)
 
-    def _outline(
+    def _parse(
         self, name: str, keys: list[str], numbers: dict[str, tuple[Array, str]], problems: Problems
-    ) -> Outline | None:
+    ) -> ParsedFit | None:
         spec = self.spec
         if spec.noise.sigma is None and spec.noise.radiometer is None:
             spec = spec.model_copy(update={"noise": spec.noise.model_copy(update={"sigma": _OWN_U})})
         file = table.items_table(self.over, keys, numbers | {_OWN_U: (np.ones(len(keys)), "")})
         file.tables[0].columns[-1] = replace(file.tables[0].columns[-1], stated_unit=None)
-        if (outline := outline_fit(name, ("fits", self.name), spec, file, self.names, problems)) is None:
+        if (parsed := parse_fit(name, ("fits", self.name), spec, file, self.names, problems)) is None:
             return None
-        for column, request in outline.columns.items():
+        for column, request in parsed.columns.items():
             if (found := lookup.find(file, request)) and found[0][1].name in self.over.job.results:
-                outline.uncertain[column] = found[0][1].name
-        return outline
+                parsed.uncertain[column] = found[0][1].name
+        return parsed
 
-    def trial(self, problems: Problems) -> Outline | None:
+    def trial(self, problems: Problems) -> ParsedFit | None:
         """The fit on stand-in values, to check its names and units before any item has run."""
         numbers = table.placeholders(self.over)
         numbers |= {f"u_{name}": numbers[name] for name in self.over.job.results}
         keys = [item.key for item in self.over.items.found]
-        if (outline := self._outline(self.name, keys, numbers, problems)) is not None:
-            outline.formulas.pop("where", None)  # stand-in values cannot say which rows it keeps
-        return outline
+        if (parsed := self._parse(self.name, keys, numbers, problems)) is not None:
+            parsed.formulas.pop("where", None)  # stand-in values cannot say which rows it keeps
+        return parsed
 
     def adopt(self, trial: BoundFit, outer: Mapping[str, Term]) -> dict[str, Term]:
         """Returns each result as later formulas see it."""
@@ -113,8 +113,8 @@ class SecondLevel:
         numbers = table.values_of(errors.campaign, usable)
         for result, unit in self.over.job.results.items():
             numbers[f"u_{result}"] = (np.array([errors.own[result][place].u for place in places]), unit)
-        outline = self._outline(name, usable, numbers, problems)
-        fit = None if outline is None else bind_fit(outline, self.outer, problems)
+        parsed = self._parse(name, usable, numbers, problems)
+        fit = None if parsed is None else bind_fit(parsed, self.outer, problems)
         problems.check()
         assert fit is not None
         if reasons := {key: errors.left_out[key] for key in keys if key in errors.left_out}:
@@ -127,7 +127,7 @@ class SecondLevel:
         self, fit: BoundFit, places: Indices, errors: ItemErrors, known: Mapping[str, Estimate]
     ) -> BoundFit:
         columns, moved, own = {}, {}, {}
-        for name, result in fit.outline.uncertain.items():
+        for name, result in fit.parsed.uncertain.items():
             ratio = units.convert(
                 1.0, units.parse_unit(self.over.job.results[result]), fit.column_units[name]
             )
