@@ -1,4 +1,4 @@
-"""A bound fit as a `Problem` for the optimiser and the sampler, with its starting values."""
+"""A bound fit as a `Problem` for the optimiser and the sampler."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.arrays import Array, Indices, blocks, lengths
-from fitcal.errors import FitcalError, error
+from fitcal.arrays import Array, Indices
+from fitcal.errors import error
 from fitcal.fit.bind import BoundFit, at_columns, column_symbols
 from fitcal.formulas import maths
 from fitcal.formulas.expression import Expression, apply, evaluate, hoist, take_rows
@@ -17,8 +17,7 @@ from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import Residuals, Selection
 from fitcal.quantities.quantity import Estimate, derive
 
-_MOST_STARTS = 6
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # of a residual, relative to the response: some hundreds of operations in double precision
 
 
 class FormulaResiduals:
@@ -71,6 +70,11 @@ class PreparedFit:
             found = evaluate(tree, values | column_symbols(self.fit.rows.values))
             self._evaluated[key] = np.broadcast_to(found, len(self.response))
         return self._evaluated[key]
+
+    @property
+    def model_data(self) -> dict[str, Array]:
+        """The columns and the response, as a model's own starts and checks see them."""
+        return {**self.fit.rows.values, "response": self.response}
 
     def like_residuals(self, column: Array) -> Array:
         """A value for each fitted row, sorted and averaged as the residuals are."""
@@ -140,7 +144,7 @@ def require_rows(fit: BoundFit) -> None:
     spec = fit.spec.noise
     rows = -(-len(fit.rows.lines) // spec.bin)
     knows_noise = fit.noise.stated or (fit.noise.prior is not None and fit.noise.prior.kind != "flat")
-    unknown = sum(p.prior is None or not p.prior.pulls for p in fit.parameters)
+    unknown = sum(p.prior is None or not p.prior.is_informative for p in fit.parameters)
     needed = max(unknown + (not knows_noise) + 3 * spec.correlated, 1)
     if rows < needed:
         mend = "Add rows, loosen where:, or move a parameter under given:"
@@ -148,74 +152,3 @@ def require_rows(fit: BoundFit) -> None:
             f"{rows} {'bin' if spec.bin > 1 else 'row'}{' is' if rows == 1 else 's are'} too few: this fit needs {needed}",
             mend + ("." if knows_noise else "; or state noise: {sigma: ...}."),
         )
-
-
-def model_data(prepared: PreparedFit) -> dict[str, Array]:
-    return {**prepared.fit.rows.values, "response": prepared.response}
-
-
-def find_starts(prepared: PreparedFit) -> Array:
-    """(starts, parameters). A model's trial values are scanned, with the other parameters solved for at each."""
-    fit, problem = prepared.fit, prepared.problem
-    stated = np.array([np.nan if p.start is None else p.start for p in fit.parameters])
-    if fit.parsed.model is None:
-        starts = stated[None]
-    else:
-        with np.errstate(all="ignore"):
-            offered = fit.parsed.recipe.starts(model_data(prepared))
-        values = [offered.get(p.name, 0.0 if p.start is None else p.start) for p in fit.parameters]
-        trials = problem.clip(np.column_stack(np.broadcast_arrays(*values)))
-        trials, costs = _solve_others(problem, trials, np.flatnonzero([np.ndim(v) == 0 for v in values]))
-        around = np.concatenate([[np.inf], costs, [np.inf]])
-        dips = np.flatnonzero((costs <= around[:-2]) & (costs < around[2:]))
-        starts = (
-            trials[dips[np.argsort(costs[dips], kind="stable")][:_MOST_STARTS]] if dips.size else trials[:1]
-        )
-        if not np.isnan(stated).all():
-            starts = np.vstack([starts, np.where(np.isnan(stated), starts[0], stated)])
-    _check_start(prepared, starts[0])
-    return starts
-
-
-def _solve_others(problem: Problem, trials: Array, free: Indices) -> tuple[Array, Array]:
-    costs = np.empty(len(trials))
-    for part in blocks(len(trials), problem.rows):
-        theta = trials[part]
-        upstream = np.tile(problem.nominal, (len(theta), 1))
-        with np.errstate(all="ignore"):
-            expected = _gauss_newton(problem, theta, upstream, free) if free.size else None
-            residuals = problem.residuals.values(theta, upstream)
-            # One step is exact if the model is linear in these parameters, as most are.
-            if (
-                expected is not None
-                and not (lengths(residuals - expected) <= 1e-6 * lengths(residuals)).all()
-            ):
-                _gauss_newton(problem, theta, upstream, free)
-                residuals = problem.residuals.values(theta, upstream)
-            costs[part] = (np.abs(residuals) if problem.noise.robust else residuals**2).sum(axis=1)
-    return trials, np.where(np.isfinite(costs), costs, np.inf)
-
-
-def _gauss_newton(problem: Problem, theta: Array, upstream: Array, free: Indices) -> Array:
-    """Move the `free` columns of `theta` by one step, and return the residuals that a linear model would have."""
-    stacked = problem.residuals.stacked(theta, upstream)
-    stacked[~np.isfinite(stacked)] = 0.0
-    norms = np.maximum(lengths(stacked[:, free]), 1e-150)[:, :, None]
-    design = stacked[:, free] / norms
-    step = np.linalg.solve(design @ design.mT + 1e-13 * np.eye(len(free)), design @ stacked[:, -1, :, None])
-    theta[:, free] -= (step / norms)[:, :, 0]
-    theta[:] = problem.clip(theta)
-    return np.asarray(stacked[:, -1] - (design * step).sum(axis=1))
-
-
-def _check_start(prepared: PreparedFit, theta: Array) -> None:
-    fit = prepared.fit
-    finite = np.isfinite(prepared.at(fit.model, theta))
-    if not finite.all():
-        raise _bad_start(fit, int(fit.rows.lines[np.argmin(finite)]))
-
-
-def _bad_start(fit: BoundFit, line: int) -> FitcalError:
-    place = f"{fit.parsed.file.row_word} {line} of {fit.parsed.file.label}"
-    mend = "Change the starting values under parameters:, or leave that row out with where:."
-    return error(f"the model is not finite at its starting values, for {place}", mend)

@@ -8,7 +8,8 @@ import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.problem import find_starts, prepare
+from fitcal.fit.problem import prepare
+from fitcal.fit.starts import find_starts
 from fitcal.formulas import maths
 from fitcal.formulas.expression import apply, number
 from fitcal.inference.optimum import find_optimum
@@ -24,13 +25,13 @@ def with_scatter(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit
     widened, scatter = fit, 0.0
     for _ in range(4):
         prepared = prepare(widened, known, None)
-        optimum = find_optimum(prepared.problem, find_starts(prepared)[0])
+        optimum = find_optimum(prepared.problem, find_starts(prepared)[0], by_lmfit=False)
         misfit, sigma = (
             prepared.response - prepared.at(fit.model, optimum.theta),
             prepared.at(fit.noise.sigma, optimum.theta),
         )
         scatter = excess_scatter(
-            partial(_chi_square, misfit, sigma), len(misfit) - optimum.spread.fitted, np.abs(misfit).max()
+            partial(_chi_square, misfit, sigma), len(misfit) - optimum.errors.fitted, np.abs(misfit).max()
         )
         if not scatter:
             return fit, 0.0

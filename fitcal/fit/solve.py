@@ -18,12 +18,13 @@ from fitcal.fit import diagnose as diagnostics
 from fitcal.fit import views
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.names import fit_of
-from fitcal.fit.problem import PreparedFit, find_starts, prepare
+from fitcal.fit.problem import PreparedFit, prepare
 from fitcal.fit.scatter import with_scatter
 from fitcal.fit.spikes import without_spikes
+from fitcal.fit.starts import find_starts
 from fitcal.inference import modes
+from fitcal.inference.criteria import criteria
 from fitcal.inference.end_cuts import EndCut, cut_ends
-from fitcal.inference.likelihood import criteria
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
 from fitcal.progress import Progress
@@ -141,6 +142,7 @@ class _Fitting:
             find_starts(prepared),
             lambda theta: bool(((low <= theta) & (theta <= high)).all()),
             rng,
+            by_lmfit=fit_of(self.name) == self.name,
         )
         u = np.array([part.linear.u for part in prepared.upstream])
         sensitivity = find_sensitivity(
@@ -192,7 +194,7 @@ class _Fitting:
         ).hexdigest()
         found: dict[str, Any] = {
             "residual_rms": float(np.sqrt(np.mean(misfit**2))),
-            "dof": problem.rows - optimum.spread.fitted,
+            "dof": problem.rows - optimum.errors.fitted,
             "likelihood": {"data": identity[:16], **criteria(problem, optimum, float(np.log(sigma).sum()))},
         }
         if samples is not None and (checks := samples.checks) is not None:
@@ -209,9 +211,9 @@ class _Fitting:
     def estimate(
         self, optimum: Optimum, sensitivity: Sensitivity, samples: Samples | None, cuts: list[EndCut]
     ) -> None:
-        name, spread, parameters = self.name, optimum.spread, self.fit.parameters
+        name, spread, parameters = self.name, optimum.errors, self.fit.parameters
         own = {self.source("noise", optimum.noise.dof): spread.noise}
-        for (j, _), column in zip(self.problem.pulled, spread.priors.T, strict=True):
+        for (j, _), column in zip(self.problem.informative_priors, spread.priors.T, strict=True):
             own[prior := self.source(f"{parameters[j].name}.prior")] = column[:, None]
             # In the draws a prior cannot be told from the noise, whose row therefore takes both.
             self.outcome.sources[prior.label] = np.empty((self.draws or 0, 0))

@@ -11,7 +11,8 @@ import numpy as np
 
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.diagnose.residuals import resolution
-from fitcal.fit.problem import find_starts, prepare
+from fitcal.fit.problem import prepare
+from fitcal.fit.starts import find_starts
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import find_optimum
 from fitcal.quantities.quantity import Estimate
@@ -27,7 +28,7 @@ def without_spikes(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundF
     if problem.rows < _FEWEST_ROWS + problem.size:
         return fit, []
     white = replace(problem, noise=replace(problem.noise, times=None))
-    optimum = find_optimum(white, find_starts(prepared)[0])
+    optimum = find_optimum(white, find_starts(prepared)[0], by_lmfit=False)
     least = max(resolution(prepared, optimum), 1e3 * problem.noise.floor, float(problem.noise.stated))
     far = residual_tests.spikes(optimum.stacked[-1], least)
     if not 0 < len(far) < _MOST_SHARE * problem.rows:

@@ -44,7 +44,7 @@ def view_of(
     curve, slopes = Program(at_columns(fit.model, columns)).derivatives(values, fit.symbols)
     jacobian = np.array([np.broadcast_to(slopes.get(symbol, 0.0), len(grid)) for symbol in fit.symbols])
     with np.errstate(all="ignore"):
-        band = k * np.linalg.norm(optimum.spread.factor.T @ jacobian, axis=0)
+        band = k * np.linalg.norm(optimum.errors.factor.T @ jacobian, axis=0)
     arrays = {
         "x": x,
         "y": np.array(prepared.response),

@@ -83,7 +83,7 @@ def _places(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Pla
     prepared = prepare(fit, known, None)
     theta = np.array([known[symbol].value for symbol in fit.symbols])
     spread = np.array([known[symbol].linear.terms[source] for symbol in fit.symbols])
-    if prepared.problem.pulled or spread.shape[0] != spread.shape[1]:
+    if prepared.problem.informative_priors or spread.shape[0] != spread.shape[1]:
         return None
     # In these coordinates the present design's errors are independent and equal, and the term is the gradient.
     design = (

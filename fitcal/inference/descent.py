@@ -1,4 +1,9 @@
-"""Levenberg-Marquardt for many walkers at once, each with its own start and upstream values."""
+"""Our one least-squares solver: Levenberg-Marquardt (Marquardt 1963), for many points at once.
+
+lmfit solves one problem at a time, and takes milliseconds to set each up. This serves where there are many:
+a model's trial values, the starts of a search for other minima, a campaign's items, the nodes of a profile, and
+the centres of the sampler's walkers. Bounds are kept by projection, with those that push back held fixed.
+"""
 
 from dataclasses import dataclass
 
@@ -8,19 +13,26 @@ from fitcal.arrays import Array, Mask, blocks, lengths, upper_root
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import width_of
 
+# Each descent starts with no damping, as Gauss-Newton, since most start near their minimum. Beyond the most,
+# steps are too short to change the cost, and the point is given up.
+_LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e8
+# With unit columns, a triangular matrix whose diagonal stays above this is solved directly, and not by its SVD.
+_WELL_CONDITIONED = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """`triangle` is R of the QR factors of [Jacobian, residuals] at `theta`; `cost` is the sum of squares."""
-
-    theta: Array
-    cost: Array
-    triangle: Array
-    settled: Mask
+    theta: Array  # (points, parameters)
+    cost: Array  # (points,): the sum of squares, infinite where the model is not finite
+    r_factor: Array  # as `qr_factors` gives it at `theta`
+    settled: Mask  # (points,)
 
 
-def triangles(problem: Problem, theta: Array, upstream: Array, hyper: Array) -> Array:
-    """(walkers, p + 1, p + 1), holding all that least squares needs. NaN where the model is not finite."""
+def qr_factors(problem: Problem, theta: Array, upstream: Array, hyper: Array) -> Array:
+    """R of the QR factors of [Jacobian, residuals], which holds all that least squares needs of the rows.
+
+    It is (points, parameters + 1, parameters + 1), and NaN where the model is not finite.
+    """
     size = problem.size + 1
     found = np.zeros((len(theta), size, size))
     for part in blocks(len(theta), width_of(problem.residuals)):
@@ -44,54 +56,60 @@ def descend(
     iterations: int,
     pinned: Mask | None = None,
 ) -> Descent:
-    """Go downhill until the next step would be under `tolerance` standard deviations. `pinned` ones stay."""
+    """Go downhill until the next step would be under `tolerance` standard deviations.
+
+    `start` and `pinned` are (points, parameters), and the parameters that are pinned stay where they start.
+    `upstream` is (points, quantities given), and `hyper` (points, hyperparameters).
+    """
     pinned = np.zeros(start.shape, bool) if pinned is None else pinned
     theta = problem.clip(start)
-    triangle = triangles(problem, theta, upstream, hyper)
-    cost = _cost(triangle)
+    r_factor = qr_factors(problem, theta, upstream, hyper)
+    cost = _cost(r_factor)
     damping = np.zeros(len(theta))
     settled = np.zeros(len(theta), bool)
     active = np.flatnonzero(np.isfinite(cost))
     # Below this the cost is rounding error, and comparing two values of it means nothing.
-    blur = problem.noise.floor * 1e-2 * np.exp(-problem.noise.log_scale(hyper))
+    rounding = problem.noise.floor * 1e-2 * np.exp(-problem.noise.log_scale(hyper))
     for remaining in range(iterations, -1, -1):
         if not active.size:
             break
-        step, gain = _step(problem, theta[active], triangle[active], damping[active], pinned[active])
+        step, gain = _step(problem, theta[active], r_factor[active], damping[active], pinned[active])
         misfit = np.maximum(cost[active] / problem.rows, 0 if problem.noise.scaled else 1)
-        done = gain <= tolerance**2 * misfit + problem.size * blur[active] ** 2
+        done = gain <= tolerance**2 * misfit + problem.size * rounding[active] ** 2
         settled[active[done]] = True
         active, step = active[~done], step[~done]
         if not (remaining and active.size):
             break
         trial = problem.clip(theta[active] + step)
-        tried = triangles(problem, trial, upstream[active], hyper[active])
+        tried = qr_factors(problem, trial, upstream[active], hyper[active])
         new_cost = _cost(tried)
-        better = new_cost <= cost[active] * (1 + 1e-14) + 2 * blur[active] * np.sqrt(cost[active])
+        better = new_cost <= cost[active] * (1 + 1e-14) + 2 * rounding[active] * np.sqrt(cost[active])
         moved = active[better]
-        theta[moved], triangle[moved], cost[moved] = trial[better], tried[better], new_cost[better]
-        damping[active] = np.where(better, damping[active] / 5, np.maximum(damping[active] * 10, 1e-6))
-        active = active[damping[active] < 1e8]
-    return Descent(theta, cost, triangle, settled)
+        theta[moved], r_factor[moved], cost[moved] = trial[better], tried[better], new_cost[better]
+        damping[active] = np.where(
+            better, damping[active] / 5, np.maximum(damping[active] * 10, _LEAST_DAMPING)
+        )
+        active = active[damping[active] < _MOST_DAMPING]
+    return Descent(theta, cost, r_factor, settled)
 
 
-def _cost(triangle: Array) -> Array:
-    cost = np.vecdot(triangle[:, :, -1], triangle[:, :, -1])
+def _cost(r_factor: Array) -> Array:
+    cost = np.vecdot(r_factor[:, :, -1], r_factor[:, :, -1])
     return np.where(np.isfinite(cost), cost, np.inf)
 
 
 def _step(
-    problem: Problem, theta: Array, triangle: Array, damping: Array, pinned: Mask
+    problem: Problem, theta: Array, r_factor: Array, damping: Array, pinned: Mask
 ) -> tuple[Array, Array]:
-    """The damped step, and the fall in cost that an undamped one promises. Bounds that push back hold."""
+    """The damped step, (points, parameters), and the fall in cost that an undamped one promises, (points,)."""
     size = problem.size
-    jacobian, residual = triangle[:, :size, :size], triangle[:, :size, size]
+    jacobian, residual = r_factor[:, :size, :size], r_factor[:, :size, size]
     gradient = np.vecdot(jacobian.mT, residual[:, None])
     held = pinned | ((theta <= problem.low) & (gradient > 0)) | ((theta >= problem.high) & (gradient < 0))
     norms = lengths(jacobian.mT)
     scale = np.where(held | (norms < 1e-150), 0.0, 1 / np.maximum(norms, 1e-150))
     scaled = jacobian * scale[:, None, :]
-    if not damping.any() and np.abs(scaled.diagonal(0, 1, 2)).min() > 1e-4:
+    if not damping.any() and np.abs(scaled.diagonal(0, 1, 2)).min() > _WELL_CONDITIONED:
         return -np.linalg.solve(scaled, residual[:, :, None])[:, :, 0] * scale, np.vecdot(residual, residual)
     left, singular, right = np.linalg.svd(scaled)
     usable = singular > problem.residuals.precision * singular[:, :1]

@@ -1,4 +1,8 @@
-"""The search for other minima, which neither an optimiser nor a sampler started at one would see."""
+"""The search for other minima, which neither an optimiser nor a sampler started at one would see.
+
+It is a multi-start search: the batched descent follows every start at once, and each minimum that it finds is
+weighed by Laplace's approximation (Tierney & Kadane 1986). One far from every start can be missed.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,32 +16,40 @@ from fitcal.inference.optimum import Optimum, find_optimum, first_hyper
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import width_of
 
-_SEPARATE = 4.0  # standard deviations between two minima that are not one
-_WORTH_MENTION = 25.0  # in -2 log likelihood
-_CLEARLY_BETTER = 4.0
+_SEPARATE = 4.0  # standard deviations between two minima; at less, their 95 % regions touch
+_WORTH_MENTION = 25.0  # in -2 log likelihood: five standard deviations
+_CLEARLY_BETTER = 4.0  # likewise two, which it takes to overrule the start that a user gave
+# Scattered starts: as many as this many evaluations of one row's derivatives allow, so that long tables stay quick.
+_EFFORT, _FEWEST_SCATTERED, _MOST_SCATTERED = 2e6, 2, 28
+_SCATTER = 0.9  # in the logarithm of a parameter, so that most starts lie within a factor of six
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
     """Another minimum. `weight` is its probability over the chosen one's, by Laplace's approximation."""
 
-    theta: Array
+    theta: Array  # (parameters,)
     excess: float  # in -2 log likelihood
     misfit: float  # its rms residual over the chosen one's
     weight: float
-    root: Array  # takes an offset from `theta` to standard deviations
+    root: Array  # (parameters, parameters): takes an offset from `theta` to standard deviations
     physical: bool
     mirror: bool  # it predicts the very same data, as a width of the other sign does
 
 
 def search(
-    problem: Problem, starts: Array, is_physical: Callable[[Array], bool], rng: np.random.Generator | None
+    problem: Problem,
+    starts: Array,
+    is_physical: Callable[[Array], bool],
+    rng: np.random.Generator | None,
+    *,
+    by_lmfit: bool,
 ) -> tuple[Optimum, list[Mode]]:
-    """The best minimum and its rivals. With `rng`, more starts are scattered about the first minimum found.
+    """The best minimum from `starts`, (starts, parameters), and its rivals. `by_lmfit` is `find_optimum`'s.
 
-    A minimum that is not physical is chosen only if no physical one comes near it.
+    With `rng`, more starts are scattered about the first minimum found. A minimum that is not physical is chosen
+    only if no physical one comes near it.
     """
-    settled = False
     if len(starts) > 1:
         hyper = np.tile(first_hyper(problem, starts[0]), (len(starts), 1))
         upstream = np.tile(problem.nominal, (len(starts), 1))
@@ -47,8 +59,7 @@ def search(
         starts = found.theta[
             order[: max(1, np.count_nonzero(found.cost < found.cost.min() * _worst_ratio(problem)))]
         ]
-        settled = bool(found.settled[order[0]])
-    optimum = find_optimum(problem, starts[0], settled=settled)
+    optimum = find_optimum(problem, starts[0], by_lmfit=by_lmfit)
     if rng is not None:
         starts = np.vstack([starts, _scatter(problem, starts[0], optimum.theta, rng)])
     if len(starts) == 1:
@@ -59,7 +70,7 @@ def search(
     scores = [mode.excess + (0.0 if mode.physical else _WORTH_MENTION) + margin for mode in rivals]
     if scores and min(scores) < handicap:
         others = np.array([optimum.theta, *(mode.theta for mode in rivals)])
-        optimum = find_optimum(problem, rivals[int(np.argmin(scores))].theta)
+        optimum = find_optimum(problem, rivals[int(np.argmin(scores))].theta, by_lmfit=by_lmfit)
         rivals = _rivals(problem, optimum, others, is_physical)
     # Scattered starts turn up far-fetched minima; a model's own starts only those that it is known for.
     worth = _WORTH_MENTION if rng is None else _WORTH_MENTION / 2
@@ -76,10 +87,13 @@ def _worst_ratio(problem: Problem) -> float:
 
 
 def _scatter(problem: Problem, start: Array, best: Array, rng: np.random.Generator) -> Array:
-    count = int(np.clip(2e6 / (width_of(problem.residuals) * problem.size), 2, 28))
+    """(starts, parameters): `best` with signs changed, and multiples of it and of `start`, or anywhere in a box."""
+    count = int(
+        np.clip(_EFFORT / (width_of(problem.residuals) * problem.size), _FEWEST_SCATTERED, _MOST_SCATTERED)
+    )
     shape = (count, problem.size)
     base = np.where(rng.random((count, 1)) < 0.3, start, best)
-    changed = base * np.exp(rng.normal(0, 0.9, shape)) * rng.choice([1, 1, 1, -1], shape)
+    changed = base * np.exp(rng.normal(0, _SCATTER, shape)) * rng.choice([1, 1, 1, -1], shape)
     boxed = np.isfinite(problem.high - problem.low)
     changed[:, boxed] = rng.uniform(problem.low[boxed], problem.high[boxed], (count, boxed.sum()))
     flipped = (best * (1 - 2 * np.eye(problem.size)))[:count]
@@ -89,6 +103,7 @@ def _scatter(problem: Problem, start: Array, best: Array, rng: np.random.Generat
 def _rivals(
     problem: Problem, optimum: Optimum, starts: Array, is_physical: Callable[[Array], bool]
 ) -> list[Mode]:
+    """The distinct minima below `starts`, (starts, parameters), other than `optimum`; the best first."""
     hyper, upstream = np.tile(optimum.hyper, (len(starts), 1)), np.tile(problem.nominal, (len(starts), 1))
     found = descend(problem, starts, upstream, hyper, tolerance=0.1, iterations=12)
     # Only a start that has come near the best fit, and is not just sliding into it, is worth following further.
@@ -114,15 +129,15 @@ def _rivals(
             excess = min(excess, cost - optimum.cost, key=abs)
         if not excess < 4 * _WORTH_MENTION:
             break
-        root = found.triangle[index, :size, :size] / (math.sqrt(ratio) if problem.noise.scaled else 1.0)
+        root = found.r_factor[index, :size, :size] / (math.sqrt(ratio) if problem.noise.scaled else 1.0)
         distances = [
             np.linalg.norm((theta - optimum.theta) @ jacobian),
             *(np.linalg.norm(m.root @ (theta - m.theta)) for m in rivals),
         ]
-        sound = found.settled[index] and _has_full_rank(root) and not optimum.spread.free.size
+        sound = found.settled[index] and _has_full_rank(root) and not optimum.errors.free.size
         if excess > -_CLEARLY_BETTER and not (sound and min(distances) > apart):
             continue
-        volume = np.linalg.slogdet(found.triangle[index, :size, :size])[1]
+        volume = np.linalg.slogdet(found.r_factor[index, :size, :size])[1]
         weight = math.exp(min(-excess / 2 + own_volume - volume, 50.0)) if sound else 0.0
         residuals = problem.system(theta[None], upstream[:1], hyper[:1], derivatives=False)[0, 0]
         mirror = np.linalg.norm((residuals - optimum.system[-1])[: problem.rows]) < 0.1 + math.sqrt(rounding)

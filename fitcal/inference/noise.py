@@ -1,8 +1,10 @@
 """The likelihood of residuals: white or correlated, Gaussian or heavy-tailed, of known or unknown size.
 
-Residuals arrive divided by any stated sigma. Their covariance is s^2 (f I + (1 - f) K), where
-K[i, j] = exp(-|t_i - t_j| / length) is a drift and f the white share of the variance. The free ones of
-(log length, logit f, log s) are the hyperparameters, in that order, as arrays of shape (walkers, size).
+Residuals arrive divided by any stated sigma. Their covariance is s^2 (f I + (1 - f) K), where f is the white share
+of the variance, and K[i, j] = exp(-|t_i - t_j| / length) is a drift: an Ornstein-Uhlenbeck process. The free ones of
+(log length, logit f, log s) are the hyperparameters, in that order. `hyper` is (points, hyperparameters).
+
+Robust noise is Student's t in place of the Gaussian (Lange, Little & Taylor 1989).
 """
 
 import math
@@ -15,7 +17,10 @@ from scipy import special
 from fitcal.arrays import Array, Indices
 from fitcal.uncertainty.distributions import Distribution
 
+# Lange, Little & Taylor's choice where the data cannot say: tails heavy enough for outliers, and a finite variance.
 ROBUST_DOF = 4.0
+# The white share may come within 1e-11 of 0 or 1. Nearer than that, the factorisation would lose its digits.
+_LOGIT_LIMIT = 25.0
 _T_CONSTANT = (
     math.lgamma((ROBUST_DOF + 1) / 2) - math.lgamma(ROBUST_DOF / 2) - 0.5 * math.log(ROBUST_DOF * math.pi)
 )
@@ -23,13 +28,13 @@ _T_CONSTANT = (
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """`times` orders the rows of correlated noise. `floor` is the rounding error of one residual."""
+    """The default is white Gaussian noise whose size is to be estimated."""
 
-    stated: bool = False
-    prior: Distribution | None = None
-    times: Array | None = None
+    stated: bool = False  # whether the residuals were divided by a known sigma
+    prior: Distribution | None = None  # of s
+    times: Array | None = None  # (rows,), in rising order, for correlated noise
     robust: bool = False
-    floor: float = 0.0
+    floor: float = 0.0  # the rounding error of one residual, which keeps s from zero on exact data
 
     @property
     def correlated(self) -> bool:
@@ -42,6 +47,7 @@ class Noise:
 
     @property
     def size(self) -> int:
+        """The number of hyperparameters."""
         return 2 * self.correlated + self.scaled
 
     @cached_property
@@ -55,11 +61,16 @@ class Noise:
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest values of the hyperparameters, each (hyperparameters,)."""
         pairs = []
         if self.times is not None:
             steps = self._steps[1:]
-            # A drift slower than the scan cannot be told from the model's own offset and slope.
-            pairs += [(math.log(np.median(steps[steps > 0]) / 3), math.log(steps.sum())), (-25.0, 25.0)]
+            # A drift faster than a third of a step is white. One slower than the scan cannot be told from the
+            # model's own offset and slope.
+            pairs += [
+                (math.log(np.median(steps[steps > 0]) / 3), math.log(steps.sum())),
+                (-_LOGIT_LIMIT, _LOGIT_LIMIT),
+            ]
         if self.scaled:
             low, high = (
                 (1.0, math.inf) if self.stated else self.prior.support if self.prior else (0.0, math.inf)
@@ -71,15 +82,16 @@ class Noise:
         return hyper[:, -1] if self.scaled else np.zeros(len(hyper))
 
     def decorrelate(self, x: Array, hyper: Array) -> tuple[Array, Array]:
-        """Innovations of `x`, (walkers, series, rows), for s = 1, and half the log determinant.
+        """Innovations of `x`, (points, series, rows), for s = 1, and half the log determinant.
 
-        The differences x[i] - phi x[i-1] have a tridiagonal covariance, so the cost is linear in the rows.
+        The differences x[i] - phi x[i-1] have a tridiagonal covariance, so the cost is linear in the rows
+        (Ansley 1979).
         """
         if self.times is None:
             return x, np.zeros(len(x))
         from scipy.linalg import lapack
 
-        walkers, series, rows = x.shape
+        points, series, rows = x.shape
         steps, which = self._distinct_steps
         phi = np.exp(steps * -np.exp(-hyper[:, :1])).take(which, axis=1)
         white = special.expit(hyper[:, 1:2])
@@ -89,23 +101,23 @@ class Noise:
             x = np.where(broken[:, :, None], 0.0, x)
         differences = x.transpose(1, 0, 2).copy()
         differences[:, :, 1:] -= phi[:, 1:] * differences[:, :, :-1]
-        # phi is zero at each walker's first row, so all walkers can be factorised as one matrix.
+        # phi is zero at each point's first row, so all points can be factorised as one matrix.
         variance, below, _ = lapack.dpttrf(diagonal.ravel(), (-white * phi).ravel()[1:], 1, 1)
-        band = np.ones((2, walkers * rows), order="F")
+        band = np.ones((2, points * rows), order="F")
         band[1, :-1] = below
         solved, _ = lapack.dtbtrs(band, differences.reshape(series, -1).T, uplo="L", diag="U", overwrite_b=1)
-        innovations = (solved.T / np.sqrt(variance)).reshape(series, walkers, rows).transpose(1, 0, 2)
+        innovations = (solved.T / np.sqrt(variance)).reshape(series, points, rows).transpose(1, 0, 2)
         innovations[broken] = np.nan
         # Products first, since a logarithm costs more than all the rest; so few factors cannot underflow.
-        products = np.multiply.reduceat(variance.reshape(walkers, rows), np.arange(0, rows, 12), axis=1)
+        products = np.multiply.reduceat(variance.reshape(points, rows), np.arange(0, rows, 12), axis=1)
         return innovations, 0.5 * np.log(products).sum(axis=1)
 
     def whiten(self, x: Array, hyper: Array) -> Array:
-        """`x`, (walkers, series, rows), as independent values of unit variance."""
+        """`x`, (points, series, rows), as independent values of unit variance."""
         return self.decorrelate(x, hyper)[0] * np.exp(-self.log_scale(hyper))[:, None, None]
 
     def misfit(self, innovations: Array, log_scale: Array) -> Array:
-        """The one sum over the rows that the likelihood needs."""
+        """(points,): the one sum over `innovations`, (points, rows), that the likelihood needs."""
         if self.robust:
             return np.log1p(innovations * innovations * (np.exp(-2 * log_scale) / ROBUST_DOF)[:, None]).sum(
                 axis=1
@@ -113,16 +125,18 @@ class Noise:
         return np.vecdot(innovations, innovations)
 
     def log_density_of(self, misfit: Array, rows: int, log_scale: Array) -> Array:
+        """`log_density`, from `misfit` and `log_scale`, each (points,)."""
         precision, rounding = np.exp(-2 * log_scale), rows * self.floor**2
         if self.robust:
             return rows * (_T_CONSTANT - log_scale) - 0.5 * ((ROBUST_DOF + 1) * misfit + rounding * precision)
         return -rows * (0.5 * math.log(2 * math.pi) + log_scale) - 0.5 * (misfit + rounding) * precision
 
     def log_density(self, innovations: Array, log_scale: Array) -> Array:
-        """The normalised log density of independent values, (walkers, rows), of one scale for each walker."""
+        """The normalised log density of independent values, (points, rows), of one scale for each point."""
         return self.log_density_of(self.misfit(innovations, log_scale), innovations.shape[1], log_scale)
 
     def log_likelihood(self, residuals: Array, hyper: Array) -> Array:
+        """(points,), with every constant, of `residuals`, (points, rows)."""
         innovations, half_log_det = self.decorrelate(residuals[:, None], hyper)
         return self.log_density(innovations[:, 0], self.log_scale(hyper)) - half_log_det
 
@@ -137,7 +151,7 @@ class Noise:
 
 
 def deviance(whitened: Array) -> tuple[Array, Array]:
-    """Residuals whose squares add up to Student's -2 log likelihood, and their slopes."""
+    """Deviance residuals, whose squares add up to Student's -2 log likelihood, and their slopes; of any shape."""
     square = whitened * whitened
     ratio = np.sqrt((ROBUST_DOF + 1) * np.log1p((square + 1e-30) / ROBUST_DOF) / (square + 1e-30))
     return whitened * ratio, (ROBUST_DOF + 1) / ((ROBUST_DOF + square) * ratio)

@@ -1,4 +1,7 @@
-"""The best values of the noise's hyperparameters, by restricted maximum likelihood."""
+"""The best values of the noise's hyperparameters, by restricted maximum likelihood (Patterson & Thompson 1971).
+
+The restriction allows for the noise that the fitted parameters have absorbed, as n - p does in rss / (n - p).
+"""
 
 import itertools
 import math
@@ -17,13 +20,16 @@ _WIDEST = 1.5
 class NoiseEstimate:
     """`dof` says how well the noise's part of the parameters' variance is known."""
 
-    hyper: Array
-    covariance: Array
+    hyper: Array  # (hyperparameters,)
+    covariance: Array  # (hyperparameters, hyperparameters)
     dof: float
 
 
 def estimate_noise(noise: Noise, stacked: Array, fitted: float, near: Array | None = None) -> NoiseEstimate:
-    """`stacked` is (parameters + 1, rows) at the optimum; `fitted` parameters have absorbed some noise."""
+    """`stacked` is (parameters + 1, rows) at the optimum; `fitted` parameters have absorbed some noise.
+
+    The search for a drift starts from `near`, (hyperparameters,), or else from the best of a grid.
+    """
     if not noise.scaled:
         return NoiseEstimate(np.empty(0), np.empty((0, 0)), math.inf)
     if noise.correlated:
@@ -32,6 +38,7 @@ def estimate_noise(noise: Noise, stacked: Array, fitted: float, near: Array | No
     log_scale = _best_log_scale(noise, innovations, fitted)
     dof = max(stacked.shape[1] - fitted, 1e-3)
     if noise.robust or noise.prior is not None:
+        # The curvature in log s of a Gaussian's likelihood is 2 dof; here the curvature gives the dof.
         trial = log_scale + np.array([-1e-3, 0.0, 1e-3])
         height = _scale_objective(noise, np.repeat(innovations, 3, axis=0), trial, fitted)
         dof = max((2 * height[1] - height[0] - height[2]) / 2e-6, min(dof, 1.0))
@@ -39,24 +46,25 @@ def estimate_noise(noise: Noise, stacked: Array, fitted: float, near: Array | No
 
 
 def _scale_objective(noise: Noise, innovations: Array, log_scale: Array, fitted: float) -> Array:
+    """(points,): the restricted log posterior of `log_scale`, (points,), given `innovations`, (points, rows)."""
     height = noise.log_density(innovations, log_scale) + fitted * log_scale
     return height if noise.prior is None else height + noise.prior.log_density(np.exp(log_scale)) + log_scale
 
 
 def _best_log_scale(noise: Noise, innovations: Array, fitted: float) -> Array:
-    """For each row of `innovations`. With Gaussian noise and no prior it is the usual rss / (n - p)."""
+    """(points,), from `innovations`, (points, rows). With Gaussian noise and no prior it is the usual rss / (n - p)."""
     rows = innovations.shape[1]
     free, squares = max(rows - fitted, 1e-3), innovations**2
     least = max((1e-3 * noise.floor) ** 2, 1e-300)
     variance = np.maximum(squares.sum(axis=1) / free, least)
-    if noise.robust:
+    if noise.robust:  # by the EM algorithm (Lange, Little & Taylor 1989)
         variance = np.maximum(np.median(squares, axis=1), 1e-6 * variance)
         for _ in range(30):
             weights = (ROBUST_DOF + 1) / (ROBUST_DOF + squares / variance[:, None])
             variance = np.maximum((weights * squares).sum(axis=1) / free, least)
     low, high = (bound[-1] for bound in noise.bounds)
     best = np.clip(0.5 * np.log(variance), low, high)
-    if noise.prior is not None:
+    if noise.prior is not None:  # by golden section, between the data's own best and the prior's mode
         ends = (
             best,
             np.full(len(best), math.log(noise.prior.mode) if noise.prior.mode > 0 else best.min() - 5),
@@ -73,7 +81,7 @@ def _best_log_scale(noise: Noise, innovations: Array, fitted: float) -> Array:
 
 
 class _Drift:
-    """The restricted likelihood of correlated noise, with the model made linear at the optimum."""
+    """The restricted likelihood of correlated noise, with the model made linear at the optimum (Harville 1974)."""
 
     def __init__(self, noise: Noise, stacked: Array, fitted: float) -> None:
         self.noise, self.fitted = noise, fitted
@@ -83,7 +91,10 @@ class _Drift:
         self.series = np.vstack([directions[singular > 1e-10 * singular[0]], stacked[-1:]])
 
     def evaluate(self, hyper: Array, *, best_scale: bool) -> tuple[Array, Array, Array]:
-        """The objective, the log of the parameters' typical variance, and the hyperparameters used."""
+        """For each row of `hyper`: the objective, the log of the parameters' typical variance, and the row used.
+
+        With `best_scale`, its log s is replaced by the best one for its length and share.
+        """
         hyper, height, log_variance = hyper.copy(), np.empty(len(hyper)), np.empty(len(hyper))
         size = len(self.series) - 1
         for part in blocks(len(hyper), self.series.size):
@@ -105,6 +116,7 @@ class _Drift:
         return height, log_variance, hyper
 
     def estimate(self, near: Array | None) -> NoiseEstimate:
+        """A pattern search (Hooke & Jeeves 1961) over length and share, whose optimum is often on a bound."""
         low, high = self.noise.bounds
         if near is None:
             grid = itertools.product(np.linspace(low[0], high[0], 9), np.linspace(-12, 4, 9), [0.0])
@@ -120,9 +132,10 @@ class _Drift:
                 reach /= 4
                 if reach < 2e-3:
                     break
-        return self.spread(best)
+        return self.with_errors(best)
 
-    def spread(self, best: Array) -> NoiseEstimate:
+    def with_errors(self, best: Array) -> NoiseEstimate:
+        """The covariance of `best`, (3,), from the objective's Hessian by central differences."""
         step = 0.02
         offsets = np.array(list(itertools.product((-1, 0, 1), repeat=3)), float)
         height, log_variance, _ = self.evaluate(best + step * offsets, best_scale=False)
@@ -139,7 +152,7 @@ class _Drift:
                 )
         values, vectors = np.linalg.eigh(np.nan_to_num(hessian))
         covariance = (vectors / np.maximum(values, _WIDEST**-2)) @ vectors.T
-        # Satterthwaite: a variance with relative error e has 2 / e^2 degrees of freedom.
+        # Satterthwaite 1946: a variance with relative error e has 2 / e^2 degrees of freedom.
         dof = 2 / max(float(gradient @ covariance @ gradient), 1e-12)
         return NoiseEstimate(
             best, covariance, min(max(dof, 2.0), max(self.series.shape[1] - self.fitted, 1.0))

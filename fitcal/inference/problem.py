@@ -1,13 +1,12 @@
 """A fit as the optimiser and the sampler see it: residuals, bounds, priors and noise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fitcal.arrays import Array, Indices, blocks
-from fitcal.inference.condensing import Condensed
 from fitcal.inference.noise import Noise, deviance
 from fitcal.inference.residuals import Residuals, Selection, width_of
 from fitcal.uncertainty.distributions import Distribution
@@ -15,16 +14,19 @@ from fitcal.uncertainty.distributions import Distribution
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """Methods take `theta` as (points, parameters), `upstream` as (points, quantities given), and `hyper` as
+    (points, hyperparameters)."""
+
     residuals: Residuals
-    low: Array
+    low: Array  # (parameters,)
     high: Array
-    priors: Sequence[Distribution | None]
+    priors: Sequence[Distribution | None]  # None is flat within the bounds
     noise: Noise
-    nominal: Array  # the upstream quantities' values
-    condensed: Condensed | None = None  # stands in for the residuals in `log_posterior`
+    nominal: Array  # (quantities given,): their estimates
 
     @cached_property
     def size(self) -> int:
+        """The number of parameters."""
         return len(self.low)
 
     @property
@@ -32,14 +34,16 @@ class Problem:
         return self.residuals.rows
 
     @cached_property
-    def pulled(self) -> list[tuple[int, Distribution]]:
+    def informative_priors(self) -> list[tuple[int, Distribution]]:
         """The parameters whose priors add a residual each, after those of the data."""
-        return [(j, prior) for j, prior in enumerate(self.priors) if prior is not None and prior.pulls]
+        return [
+            (j, prior) for j, prior in enumerate(self.priors) if prior is not None and prior.is_informative
+        ]
 
     def clip(self, theta: Array) -> Array:
         return np.minimum(np.maximum(theta, self.low), self.high)
 
-    def without(self, kept: Indices) -> "Problem":
+    def on_rows(self, kept: Indices) -> "Problem":
         """The same problem on fewer rows."""
         times = None if self.noise.times is None else self.noise.times[kept]
         return replace(
@@ -47,21 +51,24 @@ class Problem:
         )
 
     def system(self, theta: Array, upstream: Array, hyper: Array, *, derivatives: bool = True) -> Array:
-        """The least-squares form of the posterior at fixed noise, laid out as `Residuals.stacked`."""
-        if derivatives:
-            return self.weigh(self.residuals.stacked(theta, upstream), theta, hyper)
-        return self.weigh(self.residuals.values(theta, upstream)[:, None], theta, hyper)
+        """Residuals whose squares add up to -2 log posterior at fixed noise, and before them their derivatives.
 
-    def weigh(self, stacked: Array, theta: Array, hyper: Array) -> Array:
-        """`system`, from residuals that are known already, with or without their derivatives."""
+        The result is (points, parameters + 1, rows + informative priors), or without derivatives (points, 1, ...).
+        """
+        if derivatives:
+            return self.whiten(self.residuals.stacked(theta, upstream), theta, hyper)
+        return self.whiten(self.residuals.values(theta, upstream)[:, None], theta, hyper)
+
+    def whiten(self, stacked: Array, theta: Array, hyper: Array) -> Array:
+        """`system`, from `Residuals.stacked` that is known already, with or without its derivatives."""
         system = self.noise.whiten(stacked, hyper)
         if self.noise.robust:
             system[:, -1], slopes = deviance(system[:, -1])
             system[:, :-1] *= slopes[:, None]
-        if not (pulled := self.pulled):
+        if not (priors := self.informative_priors):
             return system
-        extra = np.zeros((*system.shape[:2], len(pulled)))
-        for row, (j, prior) in enumerate(pulled):
+        extra = np.zeros((*system.shape[:2], len(priors)))
+        for row, (j, prior) in enumerate(priors):
             extra[:, -1, row] = prior.pull(theta[:, j])
             if system.shape[1] > 1:
                 step = 1e-4 * prior.moments[1]
@@ -70,8 +77,17 @@ class Problem:
                 )
         return np.concatenate([system, extra], axis=2)
 
-    def log_posterior(self, theta: Array, upstream: Array, hyper: Array) -> Array:
-        """Up to a constant for each walker; minus infinity outside the bounds or where it is not finite."""
+    def log_posterior(
+        self,
+        theta: Array,
+        upstream: Array,
+        hyper: Array,
+        sum_of_squares: Callable[[Array, Array], Array] | None = None,
+    ) -> Array:
+        """(points,), up to a constant for each; minus infinity outside the bounds or where it is not finite.
+
+        For white Gaussian noise, `sum_of_squares(theta, upstream)` may stand in for the residuals.
+        """
         inside = np.ones(len(theta), bool)
         for x, (low, high) in ((theta, (self.low, self.high)), (hyper, self.noise.bounds)):
             for j in np.flatnonzero(np.isfinite(low) | np.isfinite(high)).tolist():
@@ -83,13 +99,15 @@ class Problem:
             for j, prior in enumerate(self.priors):
                 if prior is not None:
                     total += prior.log_density(theta[:, j])
-            total += self._log_likelihood(theta, upstream, hyper)
+            if sum_of_squares is None:
+                total += self._log_likelihood(theta, upstream, hyper)
+            else:
+                misfit = sum_of_squares(theta, upstream)
+                total += self.noise.log_density_of(misfit, self.rows, self.noise.log_scale(hyper))
         return np.where(inside & np.isfinite(total), total, -np.inf)
 
     def _log_likelihood(self, theta: Array, upstream: Array, hyper: Array) -> Array:
         log_scale = self.noise.log_scale(hyper)
-        if self.condensed is not None:
-            return self.noise.log_density_of(self.condensed.misfit(theta, upstream), self.rows, log_scale)
         misfit, half_log_det = np.empty((2, len(theta)))
         for part in blocks(len(theta), width_of(self.residuals)):
             residuals = self.residuals.values(theta[part], upstream[part])

@@ -1,4 +1,7 @@
-"""Tests on a series of residuals. Each raises a false alarm about once in a thousand clean series."""
+"""Tests on a series of residuals. Each raises a false alarm about once in a thousand clean series.
+
+`residuals` is (rows,), in the order in which they were taken.
+"""
 
 import math
 
@@ -8,18 +11,26 @@ from scipy import special
 
 from fitcal.arrays import Array, Indices, median
 
+# A fit undergoes some six tests, so fewer than one clean fit in a hundred gets a warning.
 FALSE_ALARM = 1e-3
+# A jump must be this many times the scatter of the running median's steps. That is far beyond the normal's 1e-3,
+# since the largest of many steps is taken, and their scatter is itself estimated.
+_JUMP_SIGNIFICANCE = 6.5
+_JUMP_SIZE = 0.8  # of the residuals' own scatter; a smaller step hardly biases the fit
+_JUMP_ABRUPTNESS = 0.3  # of the step, between two neighbouring rows; a gentler change is a drift
 
 
 def robust_sd(x: Array) -> float:
+    """The median absolute deviation, scaled to the standard deviation of a normal distribution."""
     return 1.4826 * median(np.abs(x - median(x)))
 
 
 def understatement(residuals: Array) -> tuple[float, float]:
     """The factor by which correlation makes white-noise errors too small, and the lag-1 autocorrelation.
 
-    The factor is 1 unless the correlation is significant. Neighbours show a fast drift; the means of long
-    stretches show a slow one, however much white noise lies on it.
+    The factor is 1 unless the correlation is significant. Neighbours show a fast drift (Anderson 1942), whose
+    factor is that of a first-order autoregression. The means of long stretches show a slow one, however much white
+    noise lies on it (an F test on batch means).
     """
     count, centred = len(residuals), residuals - residuals.mean()
     total = float(centred @ centred)
@@ -40,7 +51,10 @@ def understatement(residuals: Array) -> tuple[float, float]:
 
 
 def outliers(residuals: Array, free: float, least_sd: float) -> Indices:
-    """Residuals too far out for the scatter of the rest. `free` is the degrees of freedom."""
+    """Residuals too far out for the scatter of the rest: a t test with Bonferroni's correction.
+
+    `free` is the degrees of freedom. The scatter is taken as no less than `least_sd`.
+    """
     if free < 4:
         return np.empty(0, np.intp)
     offsets = np.abs(residuals - median(residuals))
@@ -53,7 +67,7 @@ def outliers(residuals: Array, free: float, least_sd: float) -> Indices:
 
 
 def spikes(residuals: Array, least_sd: float) -> Indices:
-    """Residuals too far from the median of three neighbours on each side, however those drift."""
+    """Residuals too far from the median of three neighbours on each side, however those drift (Hampel's filter)."""
     around = sliding_window_view(np.pad(residuals, 3, "reflect"), 7)[:, [0, 1, 2, 4, 5, 6]]
     return outliers(residuals - np.median(around, axis=1), len(residuals), least_sd)
 
@@ -72,6 +86,8 @@ def level_jump(residuals: Array) -> tuple[int, float] | None:
     place = int(np.abs(steps).argmax())
     size = float(steps[place])
     near = differences[place : place + 2 * window - 1] * np.sign(size)
-    if abs(size) < max(6.5 * expected, 0.8 * robust_sd(residuals)) or near.max() < 0.3 * abs(size):
+    if abs(size) < max(_JUMP_SIGNIFICANCE * expected, _JUMP_SIZE * robust_sd(residuals)):
+        return None
+    if near.max() < _JUMP_ABRUPTNESS * abs(size):
         return None
     return place + 1 + int(near.argmax()), size

@@ -9,9 +9,9 @@ from fitcal.arrays import Array, Indices
 
 
 class Residuals(Protocol):
-    """Response less model, over any stated sigma, for many walkers at once.
+    """Response less model, over any stated sigma, for many points at once.
 
-    `theta` is (walkers, parameters) and `upstream` is (walkers, quantities that the fit is given).
+    `theta` is (points, parameters) and `upstream` is (points, quantities that the fit is given).
     """
 
     @property
@@ -22,10 +22,10 @@ class Residuals(Protocol):
         """The relative error of the derivatives, with a margin."""
 
     def values(self, theta: Array, upstream: Array) -> Array:
-        """(walkers, rows)"""
+        """(points, rows)"""
 
     def stacked(self, theta: Array, upstream: Array) -> Array:
-        """(walkers, parameters + 1, rows): the derivative by each parameter, and then the residuals."""
+        """(points, parameters + 1, rows): the derivative by each parameter, and then the residuals."""
 
     def at_rows(self, rows: Indices) -> "Residuals | None":
         """The same for some rows alone, at less cost; None if that cannot be had."""
@@ -33,7 +33,7 @@ class Residuals(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Some rows of other residuals, in a given order. Rows between `starts` are averaged to unit variance."""
+    """The rows `picked` of other residuals, in that order. With `starts`, bins that begin there are averaged."""
 
     inner: Residuals
     picked: Indices
@@ -48,6 +48,7 @@ class Selection:
         return self.inner.precision
 
     def select(self, x: Array) -> Array:
+        """`x` is (..., inner rows). A bin's sum is divided by the root of its size, which keeps the variance."""
         x = x[..., self.picked]
         if self.starts is None:
             return x

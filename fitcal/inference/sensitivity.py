@@ -1,4 +1,4 @@
-"""How the optimum moves with what the fit is given."""
+"""How the optimum moves with what the fit is given: the sensitivity coefficients of JCGM 100, 5.1.3."""
 
 from dataclasses import dataclass
 
@@ -9,25 +9,29 @@ from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import width_of
 
-_STEP = 1e-3  # in standard deviations
+# Of the central differences, in standard deviations. Their own error is its square, and rounding's 1e-16 over it.
+_STEP = 1e-3
+# Where the full Hessian falls below this share of Gauss-Newton's, the minimum is too flat for it to be inverted.
+_LEAST_CURVATURE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    theta: Array  # (parameters, upstream)
-    log_scale: Array  # (upstream,), of an estimated noise
+    theta: Array  # (parameters, quantities given)
+    log_scale: Array  # (quantities given,), of an estimated noise
 
 
 def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivity:
     """By the implicit function theorem on the gradient, with the full Hessian.
 
     The part of the Hessian that Gauss-Newton drops matters when the model misses the data, as real ones do.
-    `u` holds the upstream uncertainties, which set the size of the steps.
+    `u`, (quantities given,), holds their uncertainties, which set the size of the steps.
     """
     size, given = problem.size, len(problem.nominal)
-    left, singular, _ = np.linalg.svd(_normalised(optimum.spread.factor), full_matrices=False)
-    rank = size - optimum.spread.free.shape[1]
-    sd = np.linalg.norm(optimum.spread.factor, axis=1)
+    left, singular, _ = np.linalg.svd(_normalised(optimum.errors.factor), full_matrices=False)
+    rank = size - optimum.errors.free.shape[1]
+    sd = optimum.errors.sd
+    # In this basis the determined parameters have unit covariance.
     basis = sd[:, None] * left[:, :rank] * singular[:rank]
     steps = np.where(u > 0, np.maximum(_STEP * u, 1e-9 * np.abs(problem.nominal)), 0.0)
     moves = np.zeros((rank + given, size + given))
@@ -51,13 +55,14 @@ def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivit
             curvature[part], slope[part] = change[:, :-1] @ residual, change[:, -1] @ optimum.system.T
     whitened = basis.T @ jacobian
     hessian = whitened @ whitened.T
-    push = slope[rank:, :size]
+    # The cost's second derivative by a parameter and a given quantity.
+    mixed = slope[rank:, :size]
     full = hessian + (curvature[:rank] @ basis + basis.T @ curvature[:rank].T) / (2 * _STEP)
     interior = ((optimum.theta > problem.low) & (optimum.theta < problem.high)).all()
-    if interior and np.isfinite(full).all() and np.linalg.eigvalsh(full).min(initial=1) > 0.02:
-        hessian, push = full, push + curvature[rank:]
+    if interior and np.isfinite(full).all() and np.linalg.eigvalsh(full).min(initial=1) > _LEAST_CURVATURE:
+        hessian, mixed = full, mixed + curvature[rank:]
     per_unit = np.divide(1, steps, out=np.zeros(given), where=steps > 0)
-    theta = -basis @ np.linalg.solve(hessian, basis.T @ push.T) * per_unit
+    theta = -basis @ np.linalg.solve(hessian, basis.T @ mixed.T) * per_unit
     log_scale = slope[rank:, size] * per_unit / max(optimum.cost, 1.0)
     return Sensitivity(theta, log_scale)
 

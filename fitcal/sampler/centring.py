@@ -20,9 +20,9 @@ def build_frames(
     problem: Problem, optimum: Optimum, slopes: Array, survey: Survey, upstream: Array
 ) -> tuple[Frame, Frame]:
     """The walkers' frame, and the same frame at the upstream quantities' own values."""
-    sd = np.linalg.norm(optimum.spread.factor, axis=1)
+    sd = optimum.errors.sd
     room = np.minimum(optimum.theta - problem.low, problem.high - optimum.theta)
-    pressed = (room < 2 * sd) | optimum.spread.undetermined
+    pressed = (room < 2 * sd) | optimum.errors.undetermined
     # A bound is simple for a coordinate that comes early. So is a bend, given which the others are Gaussian.
     order = np.lexsort((-np.round(survey.bending, 6), ~pressed, survey.linear & survey.hard))
     solver = _Solver(problem, optimum, np.nan_to_num(slopes), order)
@@ -86,16 +86,16 @@ class _Solver:
             if np.abs(hyper[:, -1] - before).max() < 0.05:
                 break
             found = downhill(found.theta, 10)
-        return self.assemble(found.theta, found.triangle, hyper)
+        return self.assemble(found.theta, found.r_factor, hyper)
 
-    def assemble(self, theta: Array, triangle: Array, hyper: Array) -> tuple[Array, Array]:
+    def assemble(self, theta: Array, r_factor: Array, hyper: Array) -> tuple[Array, Array]:
         size, hypers, backward = self.problem.size, hyper.shape[1], self.order[::-1]
-        broken = np.asarray(~np.isfinite(triangle).all(axis=(1, 2)))
-        triangle = np.where(broken[:, None, None], np.eye(size + 1), triangle)[:, :, [*backward, size]]
+        broken = np.asarray(~np.isfinite(r_factor).all(axis=(1, 2)))
+        r_factor = np.where(broken[:, None, None], np.eye(size + 1), r_factor)[:, :, [*backward, size]]
         # No parameter is wider than its bounds allow, whatever the data say.
         walls = 2 / (self.problem.high - self.problem.low)[backward]
-        walls = np.maximum(walls, 1e-13 * np.linalg.norm(triangle[:, :, :size], axis=1) + 1e-150)
-        root = upper_root(np.concatenate([triangle, walls[:, :, None] * np.eye(size, size + 1)], axis=1))
+        walls = np.maximum(walls, 1e-13 * np.linalg.norm(r_factor[:, :, :size], axis=1) + 1e-150)
+        root = upper_root(np.concatenate([r_factor, walls[:, :, None] * np.eye(size, size + 1)], axis=1))
         inverse = np.linalg.inv(root[:, :size, :size])
         centre = theta[:, backward] - np.einsum("wij,wj->wi", inverse, root[:, :size, size])
         inverse *= np.sign(np.einsum("wii->wi", inverse))[:, None, :]

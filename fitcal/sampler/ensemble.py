@@ -7,6 +7,7 @@ import numpy as np
 
 from fitcal.arrays import Array, Indices
 from fitcal.sampler.frame import Frame
+from fitcal.sampler.interpolation import Interpolation
 from fitcal.sampler.transport import Transport
 
 # A local step keeps this much of the walker's position (a Crank-Nicolson step); an independent one none.
@@ -20,15 +21,21 @@ class Target:
 
     frame: Frame
     context: Array
+    interpolation: Interpolation | None = None
 
     def take(self, walkers: Indices) -> "Target":
-        return Target(self.frame.take(walkers), self.context[:, walkers])
+        return Target(self.frame.take(walkers), self.context[:, walkers], self.interpolation)
 
     def log_density(self, g: Array, transport: Transport) -> Array:
         with np.errstate(all="ignore"):
             z, of_map = transport.forward(g, self.context)
             theta, hyper, of_frame = self.frame.place(z)
-            total = self.frame.problem.log_posterior(theta, self.frame.upstream, hyper) + of_map + of_frame
+            squares = None if self.interpolation is None else self.interpolation.misfit
+            total = (
+                self.frame.problem.log_posterior(theta, self.frame.upstream, hyper, squares)
+                + of_map
+                + of_frame
+            )
         return np.where(np.isfinite(total), total, -np.inf)
 
 

@@ -31,7 +31,7 @@ class Profile:
     theta: Array  # (nodes, parameters), in rising order of this parameter
     log_density: Array
     cost: Array
-    triangle: Array  # at each node, as `descend` gives it
+    r_factor: Array  # at each node, as `descend` gives it
     endless: bool
 
     @property
@@ -69,7 +69,7 @@ def survey(problem: Problem, optimum: Optimum) -> Survey:
     for j in np.argsort(turns.sum(axis=0) + turns.sum(axis=1), kind="stable"):
         linear[j] = max(turns[j, j], turns[j, linear].max(initial=0), turns[linear, j].max(initial=0)) < 1e-5
     bending = np.where(linear, 0.0, np.diag(turns) + 1e-3 * turns.sum(axis=1))
-    if linear.all() or optimum.spread.free.size:
+    if linear.all() or optimum.errors.free.size:
         return Survey(bending, linear, [], hard=not linear.all())
     reach = -float(special.stdtrit(min(optimum.noise.dof, 1e6), _TAIL))
     bent = [
@@ -82,8 +82,8 @@ def survey(problem: Problem, optimum: Optimum) -> Survey:
 def _turns(problem: Problem, optimum: Optimum) -> Array:
     """[j, k]: the relative change of the derivative by k when j moves by its standard deviation."""
     size = problem.size
-    steps = 0.01 * np.linalg.norm(optimum.spread.factor, axis=1)
-    steps = np.where(optimum.spread.undetermined, 1e-3 * np.minimum(problem.high - problem.low, 1e9), steps)
+    steps = 0.01 * optimum.errors.sd
+    steps = np.where(optimum.errors.undetermined, 1e-3 * np.minimum(problem.high - problem.low, 1e9), steps)
     points = optimum.theta + np.diag(np.where(optimum.theta + steps > problem.high, -steps, steps))
     here = optimum.stacked[:-1]
     turns = np.empty((size, size))
@@ -98,7 +98,7 @@ def _turns(problem: Problem, optimum: Optimum) -> Array:
 
 def _direction(optimum: Optimum, j: int) -> Array:
     """How all parameters move when j moves by its standard deviation, if the model is linear."""
-    covariance = optimum.spread.covariance
+    covariance = optimum.errors.covariance
     return covariance[j] / math.sqrt(covariance[j, j])
 
 
@@ -123,10 +123,10 @@ def _is_hard(optimum: Optimum, profile: Profile, reach: float) -> bool:
     return bool(profile.endless or np.abs(distance).max() > 1.5 * reach or off_line.max() > 3 * reach)
 
 
-def _others_root(problem: Problem, triangle: Array, j: int) -> Array:
+def _others_root(problem: Problem, r_factor: Array, j: int) -> Array:
     """The triangular root of the other parameters' information, none of them wider than its bounds."""
     others = np.arange(problem.size) != j
-    block = triangle[..., :-1][..., others]
+    block = r_factor[..., :-1][..., others]
     walls = np.maximum(
         2 / (problem.high - problem.low)[others], 1e-9 * np.linalg.norm(block, axis=-2) + 1e-100
     )
@@ -138,7 +138,7 @@ def _follow(problem: Problem, optimum: Optimum, parameters: list[int]) -> list[P
     start = descend(
         problem, optimum.theta[None], problem.nominal[None], optimum.hyper[None], tolerance=1, iterations=0
     )
-    paths = [_Path(problem, optimum, j, sign, start.triangle[0]) for j in parameters for sign in (-1, 1)]
+    paths = [_Path(problem, optimum, j, sign, start.r_factor[0]) for j in parameters for sign in (-1, 1)]
     for _ in range(60):
         if not (going := [path for path in paths if not path.ended]):
             break
@@ -146,23 +146,23 @@ def _follow(problem: Problem, optimum: Optimum, parameters: list[int]) -> list[P
         pinned = np.eye(problem.size, dtype=bool)[[path.j for path in going]]
         guesses = np.array([path.guess() for path in going])
         found = descend(problem, guesses, upstream, hyper, tolerance=0.2, iterations=8, pinned=pinned)
-        for path, *node in zip(going, found.theta, found.cost, found.triangle, strict=True):
+        for path, *node in zip(going, found.theta, found.cost, found.r_factor, strict=True):
             path.offer(*node)
     profiles = []
     for down, up in zip(paths[::2], paths[1::2], strict=True):
         if len(nodes := down.nodes[:0:-1] + up.nodes) > 1:
-            theta, log_density, cost, triangle = map(np.array, zip(*nodes, strict=True))
-            profiles.append(Profile(up.j, theta, log_density, cost, triangle, down.endless or up.endless))
+            theta, log_density, cost, r_factor = map(np.array, zip(*nodes, strict=True))
+            profiles.append(Profile(up.j, theta, log_density, cost, r_factor, down.endless or up.endless))
     return profiles
 
 
 class _Path:
-    def __init__(self, problem: Problem, optimum: Optimum, j: int, sign: int, triangle: Array) -> None:
+    def __init__(self, problem: Problem, optimum: Optimum, j: int, sign: int, r_factor: Array) -> None:
         self.problem, self.optimum, self.j = problem, optimum, j
         self.sd = abs(float(_direction(optimum, j)[j]))
         self.move = 0.8 * sign * _direction(optimum, j)
         self.bound = problem.high[j] if sign > 0 else problem.low[j]
-        self.nodes = [(optimum.theta, self.log_density(optimum.cost, triangle), optimum.cost, triangle)]
+        self.nodes = [(optimum.theta, self.log_density(optimum.cost, r_factor), optimum.cost, r_factor)]
         self.ended, self.endless, self.retreats = optimum.theta[j] == self.bound, False, 0
 
     def log_likelihood(self, cost: float) -> float:
@@ -170,10 +170,10 @@ class _Path:
         dof, excess = self.optimum.noise.dof, cost - self.optimum.cost
         return -excess / 2 if math.isinf(dof) else -(dof + 1) / 2 * math.log(max(1 + excess / dof, 1e-9))
 
-    def log_density(self, cost: float, triangle: Array) -> float:
+    def log_density(self, cost: float, r_factor: Array) -> float:
         if not math.isfinite(cost):
             return -math.inf
-        root = _others_root(self.problem, triangle, self.j)
+        root = _others_root(self.problem, r_factor, self.j)
         return self.log_likelihood(cost) - float(np.log(np.abs(np.diag(root))).sum())
 
     def guess(self) -> Array:
@@ -181,15 +181,15 @@ class _Path:
         self.move = self.move * min(1.0, (self.bound - last[self.j]) / self.move[self.j] * (1 - 1e-6))
         return last + self.move
 
-    def offer(self, theta: Array, cost: float, triangle: Array) -> None:
-        height, (last, before, *_) = self.log_density(cost, triangle), self.nodes[-1]
+    def offer(self, theta: Array, cost: float, r_factor: Array) -> None:
+        height, (last, before, *_) = self.log_density(cost, r_factor), self.nodes[-1]
         depth = max(self.nodes[0][1] - before, 0.0)
         change = abs(height - before) / (1 + 0.4 * depth)
         if not change < 1.5 and (self.retreats < 3 or not math.isfinite(height)):
             self.move, self.retreats = self.move / 3, self.retreats + 1
             self.ended = self.retreats > 6
             return
-        self.nodes.append((theta, height, cost, triangle))
+        self.nodes.append((theta, height, cost, r_factor))
         self.move, self.retreats = (theta - last) * (3.0 if change < 0.3 else 1.5 if change < 0.8 else 1.0), 0
         distance = abs(theta[self.j] - self.optimum.theta[self.j]) / self.sd
         beyond = height - max(node[1] for node in self.nodes) + math.log(max(distance, 1.0))
@@ -213,7 +213,7 @@ def seeds(
         hyper[:, -1] += np.log(scale)
     elif problem.noise.scaled:
         hyper = rng.multivariate_normal(optimum.hyper, optimum.noise.covariance, count)
-    roots = np.linalg.inv(_others_root(problem, profile.triangle, profile.parameter))[
+    roots = np.linalg.inv(_others_root(problem, profile.r_factor, profile.parameter))[
         np.rint(place).astype(np.intp)
     ]
     offsets = np.einsum("wij,wj->wi", roots, rng.standard_normal((count, problem.size - 1)))

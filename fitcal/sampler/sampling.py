@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.inference.condensing import SNAPSHOTS, condense
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
 from fitcal.inference.sensitivity import Sensitivity
@@ -19,6 +18,7 @@ from fitcal.sampler import convergence
 from fitcal.sampler.centring import build_frames
 from fitcal.sampler.convergence import Checks
 from fitcal.sampler.ensemble import Ensemble, Target
+from fitcal.sampler.interpolation import SNAPSHOTS, interpolate
 from fitcal.sampler.profiles import survey
 from fitcal.sampler.starts import along_profiles, sketch, start_at, start_by_rejection
 from fitcal.sampler.transport import Transport, learn
@@ -66,11 +66,11 @@ def sample(
     size = problem.size + problem.noise.size
     found = np.full((len(upstream), 2 * size), np.nan)
     theta, hyper, own = np.split(found, [problem.size, size], axis=1)
-    free, boxed = optimum.spread.free, np.isfinite(problem.high - problem.low)
+    free, boxed = optimum.errors.free, np.isfinite(problem.high - problem.low)
     # A direction that the data leave free is harmless if it runs into bounds at both ends.
     walled = free[boxed] / np.maximum(np.abs(free[boxed]).max(axis=1, keepdims=True, initial=0), 1e-300)
     proper = not free.size or (boxed.any() and np.linalg.matrix_rank(walled, 1e-6) == free.shape[1])
-    endless = [] if proper else np.flatnonzero(optimum.spread.undetermined & ~boxed).tolist()
+    endless = [] if proper else np.flatnonzero(optimum.errors.undetermined & ~boxed).tolist()
     if endless or (endless := (landscape := survey(problem, optimum)).endless):
         return Samples(theta, hyper, own, runaway=endless)
     usable = np.flatnonzero(np.isfinite(upstream).all(axis=1))
@@ -102,7 +102,7 @@ def sample(
         placed = [
             f.place(z)[:2] for f in (ensemble.target.frame, nominal.take(np.zeros(len(sound), np.intp)))
         ]
-        if (condensed := ensemble.target.frame.problem.condensed) is not None:
+        if (condensed := ensemble.target.interpolation) is not None:
             (at, hyper_at), given = placed[0], ensemble.target.frame.upstream
             if not condensed.holds(problem.residuals, at, given, np.exp(problem.noise.log_scale(hyper_at))):
                 return sample(
@@ -126,14 +126,14 @@ def _condensed(target: Target, transport: Transport, optimum: Optimum, rng: np.r
     with np.errstate(all="ignore"):
         theta = problem.clip(few.frame.place(transport.forward(g, few.context)[0])[0])
         scale = math.exp(problem.noise.log_scale(optimum.hyper[None])[0])
-        condensed = condense(problem.residuals, theta, few.frame.upstream, scale)
-    return replace(target, frame=replace(target.frame, problem=replace(problem, condensed=condensed)))
+        condensed = interpolate(problem.residuals, theta, few.frame.upstream, scale)
+    return replace(target, interpolation=condensed)
 
 
 def _context(upstream: Array, optimum: Optimum, sensitivity: Sensitivity) -> Array:
     """The upstream draws that move the optimum most, which the posterior's shape may depend on too."""
     spread = upstream.std(axis=0)
-    sd = np.maximum(np.linalg.norm(optimum.spread.factor, axis=1), 1e-150)
+    sd = np.maximum(optimum.errors.sd, 1e-150)
     with np.errstate(all="ignore"):
         influence = np.nan_to_num(np.abs(sensitivity.theta * spread / sd[:, None]).max(axis=0))
     chosen = [i for i in np.argsort(-influence, kind="stable") if spread[i] > 0][:_MOST_CONTEXTS]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.inference.optimum import Optimum, refine
+from fitcal.inference.optimum import Optimum, by_descent
 from fitcal.sampler.ensemble import Ensemble, Target, log_weight
 from fitcal.sampler.frame import Frame
 from fitcal.sampler.profiles import Survey, seeds, survey
@@ -101,7 +101,7 @@ def along_profiles(pilot: Target, optimum: Optimum, landscape: Survey, rng: np.r
             there = replace(problem, nominal=here.upstream[0])
             start, hyper, _ = replace(here, solved=0).place(np.zeros((here.size, 1)))
             try:
-                best = refine(there, start[0], hyper[0])
+                best = by_descent(there, start[0], hyper[0])
                 found = survey(there, best)
             except (ArithmeticError, np.linalg.LinAlgError):
                 continue

@@ -128,7 +128,7 @@ class Distribution:
         return self.width * math.exp(-(self.shape**2)) if self.kind == "lognormal" else self.centre
 
     @property
-    def pulls(self) -> bool:
+    def is_informative(self) -> bool:
         """Whether, as a prior, it draws the optimum toward its mode and does more than bound it."""
         return self.kind not in ("flat", "uniform", "arcsine")
 

@@ -19,7 +19,7 @@ def verdict(
 ) -> tuple[str | None, str]:
     """The cause and its message, or None for a fit that has converged."""
     names = [parameter.name for parameter in prepared.fit.parameters]
-    unbounded = np.flatnonzero(optimum.spread.undetermined).tolist() if samples is None else samples.runaway
+    unbounded = np.flatnonzero(optimum.errors.undetermined).tolist() if samples is None else samples.runaway
     if unbounded:
         return "improper posterior", (
             f"The posterior is improper: the data set no limit to {listing([names[j] for j in unbounded])}. "
@@ -53,7 +53,7 @@ def _counts(prepared: PreparedFit, optimum: Optimum, mode: Mode) -> bool:
     """
     if mode.weight < _WEIGHTY or not mode.physical:
         return False
-    sd = np.linalg.norm(optimum.spread.factor, axis=1)
+    sd = optimum.errors.sd
     differing = [
         p
         for p, far in zip(prepared.fit.parameters, np.abs(mode.theta - optimum.theta) > sd, strict=True)

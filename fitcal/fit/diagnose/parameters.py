@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fitcal.errors import listing
-from fitcal.fit.problem import PreparedFit, model_data
+from fitcal.fit.problem import PreparedFit
 from fitcal.inference.end_cuts import EndCut
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
@@ -21,10 +21,10 @@ Finding = tuple[str, str]
 def examine(
     prepared: PreparedFit, optimum: Optimum, rivals: list[Mode], cuts: list[EndCut]
 ) -> Iterator[Finding]:
-    covariance = optimum.spread.covariance
-    covariance[optimum.spread.undetermined] = np.inf
+    covariance = optimum.errors.covariance
+    covariance[optimum.errors.undetermined] = np.inf
     values = {p.name: float(value) for p, value in zip(prepared.fit.parameters, optimum.theta, strict=True)}
-    yield from prepared.fit.parsed.recipe.checks(Findings(model_data(prepared), values, covariance))
+    yield from prepared.fit.parsed.recipe.checks(Findings(prepared.model_data, values, covariance))
     yield from _inseparable(prepared, optimum)
     yield from _at_bounds(prepared, optimum)
     yield from _contradicted_priors(prepared, optimum)
@@ -39,11 +39,11 @@ def _shown(prepared: PreparedFit, j: int, value: float, digits: int = 4) -> str:
 def _inseparable(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
     names = [parameter.name for parameter in prepared.fit.parameters]
     mend = "Move one under given:, or give it a prior: under parameters:."
-    if free := [names[j] for j in np.flatnonzero(optimum.spread.undetermined)]:
+    if free := [names[j] for j in np.flatnonzero(optimum.errors.undetermined)]:
         what = f"cannot separate {listing(free)}" if len(free) > 1 else f"say nothing about {free[0]}"
         yield "degenerate-parameters", f"The data {what}, so no uncertainty can be given. {mend}"
         return
-    covariance = optimum.spread.covariance
+    covariance = optimum.errors.covariance
     sd = np.sqrt(np.diag(covariance))
     vague = sd > 0.5 * np.abs(optimum.theta)
     tied = (
@@ -61,7 +61,7 @@ def _inseparable(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
 
 
 def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
-    sd = np.linalg.norm(optimum.spread.factor, axis=1)
+    sd = optimum.errors.sd
     for j, parameter in enumerate(prepared.fit.parameters):
         for key, bound in (("min", parameter.low), ("max", parameter.high)):
             if abs(optimum.theta[j] - bound) <= 1e-3 * min(sd[j], parameter.high - parameter.low):
@@ -73,23 +73,22 @@ def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
 
 
 def _contradicted_priors(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
-    for row, (j, prior) in enumerate(prepared.problem.pulled):
+    for row, (j, prior) in enumerate(prepared.problem.informative_priors):
         at = prepared.problem.rows + row
-        leverage = float(optimum.spread.priors[j, row] * optimum.system[j, at])
+        leverage = float(optimum.errors.priors[j, row] * optimum.system[j, at])
         tension = abs(float(optimum.system[-1, at])) / np.sqrt(max(1 - leverage, 1e-6))
         if tension > 3:
+            name = prepared.fit.parameters[j].name
             yield (
                 "prior-conflict",
-                f"The data pull {prepared.fit.parameters[j].name} to {_shown(prepared, j, optimum.theta[j])} against its prior at "
+                f"The data pull {name} to {_shown(prepared, j, optimum.theta[j])} against its prior at "
                 f"{_shown(prepared, j, prior.mode)}, a conflict of {tension:.0f} standard deviations. If the prior is a "
                 "measurement, make it an input and put it under given:; otherwise widen prior:.",
             )
 
 
 def describe_mode(prepared: PreparedFit, optimum: Optimum, mode: Mode) -> str:
-    distance = np.abs(mode.theta - optimum.theta) / np.maximum(
-        np.linalg.norm(optimum.spread.factor, axis=1), 1e-300
-    )
+    distance = np.abs(mode.theta - optimum.theta) / np.maximum(optimum.errors.sd, 1e-300)
     differing = [j for j in range(len(distance)) if distance[j] >= min(1, distance.max())]
     return listing(
         [f"{prepared.fit.parameters[j].name} = {_shown(prepared, j, mode.theta[j], 3)}" for j in differing], 4

@@ -28,7 +28,7 @@ def examine(prepared: PreparedFit, optimum: Optimum) -> tuple[list[Finding], dic
     problem, noise = prepared.problem, prepared.problem.noise
     residuals = optimum.stacked[-1]
     whitened = noise.whiten(residuals[None, None], optimum.hyper[None])[0, 0]
-    free, lines = problem.rows - optimum.spread.fitted, prepared.fit.rows.lines[prepared.first_rows]
+    free, lines = problem.rows - optimum.errors.fitted, prepared.fit.rows.lines[prepared.first_rows]
     facts: dict[str, Any] = {
         "chi_square": None if noise.scaled else float(whitened @ whitened),
         "outliers": [],
@@ -54,7 +54,7 @@ def examine(prepared: PreparedFit, optimum: Optimum) -> tuple[list[Finding], dic
     if not noise.correlated:
         findings += _correlation(prepared, residuals, rest, facts)
     if not noise.scaled:
-        findings += _chi_square(whitened[rest] if noise.robust else whitened, optimum.spread.fitted)
+        findings += _chi_square(whitened[rest] if noise.robust else whitened, optimum.errors.fitted)
     return findings, facts
 
 

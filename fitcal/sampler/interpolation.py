@@ -20,7 +20,7 @@ _FEWEST_ROWS, _MOST_ROWS = 40, 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class Condensed:
+class Interpolation:
     """The residuals have the components `values @ matrix + offset` along the directions, and `rest` across them."""
 
     few: Residuals
@@ -55,7 +55,7 @@ class Condensed:
         )
 
 
-def condense(full: Residuals, theta: Array, upstream: Array, scale: float) -> Condensed | None:
+def interpolate(full: Residuals, theta: Array, upstream: Array, scale: float) -> Interpolation | None:
     """From snapshots that reach beyond the posterior; `scale` is the noise. None if it would save too little."""
     if not _FEWEST_ROWS <= full.rows <= _MOST_ROWS:
         return None
@@ -82,7 +82,7 @@ def condense(full: Residuals, theta: Array, upstream: Array, scale: float) -> Co
         return None
     matrix, middle = np.linalg.inv(directions[:, rows]), directions @ mean
     rest = float(((mean - middle @ directions) ** 2).sum())
-    return Condensed(
+    return Interpolation(
         few,
         matrix,
         middle - mean[rows] @ matrix,

@@ -5,8 +5,7 @@ import pytest
 from support import one_fit, slab, tip_fit
 
 import fitcal
-from fitcal.inference import condensing
-from fitcal.sampler import sampling as sampler
+from fitcal.sampler import interpolation, sampling
 
 ELEVATION = np.linspace(88, 12, 400)
 NOISE = np.random.default_rng(1).normal(0, 1, 400)
@@ -41,13 +40,15 @@ CONFIGS = {
 
 def run_watching(config, monkeypatch):
     """The draws, and the verdicts of the final check."""
-    verdicts, holds = [], condensing.Condensed.holds
-    monkeypatch.setattr(condensing.Condensed, "holds", lambda *a: verdicts.append(holds(*a)) or verdicts[-1])
+    verdicts, holds = [], interpolation.Interpolation.holds
+    monkeypatch.setattr(
+        interpolation.Interpolation, "holds", lambda *a: verdicts.append(holds(*a)) or verdicts[-1]
+    )
     return fitcal.run(config, draws=2000).draws, verdicts
 
 
 def twin(config, monkeypatch):
-    monkeypatch.setattr(sampler, "condense", lambda *_: None)
+    monkeypatch.setattr(sampling, "interpolate", lambda *_: None)
     return fitcal.run(config, draws=2000).draws
 
 
@@ -60,7 +61,7 @@ def test_the_draws_are_those_from_every_row(name, used, monkeypatch):
 
 
 def test_too_few_rows_are_found_out_and_the_sampler_starts_again(monkeypatch):
-    monkeypatch.setattr(condensing, "_LEFT_OVER", 1.0)
+    monkeypatch.setattr(interpolation, "_LEFT_OVER", 1.0)
     draws, verdicts = run_watching(CONFIGS["kink"], monkeypatch)
     assert verdicts == [False]
     exact = twin(CONFIGS["kink"], monkeypatch)["f.b"]

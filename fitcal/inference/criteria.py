@@ -1,4 +1,4 @@
-"""The maximum of the normalised likelihood, and the criteria that rank models by it."""
+"""The criteria that rank models of the same data: AICc (Hurvich & Tsai 1989) and BIC (Schwarz 1978)."""
 
 import math
 
