@@ -16,14 +16,17 @@ from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
 from fitcal.config.schema import FitSpec
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, quoted
-from fitcal.fit.bind import bind_fit, idle_inputs
+from fitcal.fit.arguments import idle_inputs
+from fitcal.fit.bind import bind_fit
 from fitcal.fit.files import Files
-from fitcal.fit.names import ParsedFit, fit_of, parse_fit, split_name
+from fitcal.fit.names import parse_fit
+from fitcal.fit.parsed import ParsedFit
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in
 from fitcal.formulas.expression import Symbol
 from fitcal.formulas.library import MODEL_ERRORS
 from fitcal.formulas.parser import Call, Name, Number, Syntax, call, parse, rewrite
 from fitcal.models.base import ANYTHING
+from fitcal.quantities.names import fit_of, split_name
 from fitcal.quantities.quantity import PHYSICAL, Formula
 from fitcal.storage.folder import owned
 
@@ -91,7 +94,7 @@ class _Builder:
             self.repeated[name] = repeated = Repeated.of(
                 name, self.config, self.names, graph.files, graph.remarks, problems
             )
-            repeated.trace(problems)
+            repeated.parse(problems)
             if repeated.parsed is not None:
                 self.parsed_fits[name], graph.uses[name] = repeated.parsed, repeated.uses
         else:

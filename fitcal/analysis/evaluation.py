@@ -19,12 +19,12 @@ from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.running import Campaign, run_campaign
 from fitcal.config.loader import Problems
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.names import split_name
 from fitcal.fit.problem import prepare, require_rows
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.fit.starts import find_starts
 from fitcal.progress import Progress, silent
 from fitcal.quantities.inputs import evaluate_group
+from fitcal.quantities.names import split_name
 from fitcal.quantities.quantity import Estimate, Formula, Remarks
 
 

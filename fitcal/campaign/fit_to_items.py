@@ -21,7 +21,8 @@ from fitcal.config.schema import FitSpec
 from fitcal.data import lookup
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.fit.bind import BoundFit, bind_fit
-from fitcal.fit.names import ParsedFit, parse_fit
+from fitcal.fit.names import parse_fit
+from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.scope import COLUMN
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
@@ -149,7 +150,8 @@ class FitToItems:
             )
         rows = replace(fit.rows, values=fit.rows.values | columns)
         response = replace(fit.response, tree=substitute(fit.response.tree, moved))
-        return replace(fit, rows=rows, all_rows=rows, response=response, model=substitute(fit.model, moved))
+        model, remainder = substitute(fit.model, moved), fit.remainder and substitute(fit.remainder, moved)
+        return replace(fit, rows=rows, all_rows=rows, response=response, model=model, remainder=remainder)
 
 
 def _sum(parts: list[Expression]) -> Expression:

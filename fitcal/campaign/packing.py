@@ -12,9 +12,9 @@ from fitcal.arrays import Array
 from fitcal.config.schema import Settings
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.names import fit_of
 from fitcal.fit.rows import NOTHING_LEFT
 from fitcal.fit.solve import FitOutcome
+from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate
 from fitcal.quantities.record import as_shown, quantity_record, sensitivity_record, strict
 from fitcal.uncertainty.linear import combine

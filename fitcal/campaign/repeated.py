@@ -1,4 +1,4 @@
-"""A repeated fit as a step of the plan."""
+"""A repeated fit as a step of the graph."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -18,7 +18,7 @@ from fitcal.encoding import read_bytes
 from fitcal.errors import Problem
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files
-from fitcal.fit.names import ParsedFit
+from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.problem import require_rows
 from fitcal.fit.rows import NOTHING_LEFT
 from fitcal.formulas.compiler import Term
@@ -101,7 +101,7 @@ class Repeated:
                 first = trial.found
         problems.found += first
 
-    def trace(self, problems: Problems) -> None:
+    def parse(self, problems: Problems) -> None:
         self.parsed = next((parsed for _, parsed, _ in self._trials(problems)), None)
         if self.parsed is None:
             return

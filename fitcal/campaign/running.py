@@ -15,10 +15,10 @@ from fitcal.campaign.packing import Packed
 from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.worker import Job
 from fitcal.errors import FitcalError, error
-from fitcal.fit.names import fit_of, split_name
 from fitcal.fit.solve import draw_count
 from fitcal.models.registered import named_in
 from fitcal.progress import Progress
+from fitcal.quantities.names import fit_of, split_name
 from fitcal.quantities.quantity import Estimate, failed
 from fitcal.quantities.record import estimate_of, linear_of, sensitivity_record
 from fitcal.uncertainty.source_basis import SourceBasis, expand, find_bases

@@ -18,7 +18,8 @@ from fitcal.data.table import TEXT, Column, DataFile
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit, bind_fit
 from fitcal.fit.files import read_options
-from fitcal.fit.names import ParsedFit, parse_fit
+from fitcal.fit.names import parse_fit
+from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.solve import draw_count, run_fit
 from fitcal.formulas.compiler import Term
 from fitcal.models import registered as user_models

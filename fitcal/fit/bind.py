@@ -1,4 +1,4 @@
-"""An outline compiled: units checked, rows selected, and every formula turned into an expression."""
+"""The third stage of a fit: its units are checked, and every formula becomes an expression."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -11,15 +11,15 @@ from fitcal.arrays import Mask
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec, ParameterSpec
 from fitcal.errors import FitcalError, error
-from fitcal.fit.names import ParsedFit
 from fitcal.fit.noise import BoundNoise, bind_noise
 from fitcal.fit.parameters import Parameter, build_parameter
+from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.rows import Rows, dropped_notice, read_columns, select_rows
 from fitcal.fit.scope import COLUMN, FitScope
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Apply, Constant, Expression, Symbol, evaluate, has_rows, substitute
-from fitcal.quantities.quantity import Formula, Notice, Remarks
+from fitcal.quantities.quantity import Formula, Remarks
 from fitcal.units import ONE, Unit
 
 
@@ -36,6 +36,7 @@ class BoundFit:
     response: Term
     noise: BoundNoise
     abscissa: str | None
+    remainder: Expression | None
     outputs: dict[str, Formula]
     results: dict[str, Term]  # as later formulas see them, without the fit's name
     remarks: Remarks
@@ -69,7 +70,7 @@ def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -
         return None
     scope = FitScope(parsed, columns, outer, problems, remarks.notes)
     for role in parsed.formulas:
-        if not role.startswith(("output ", "define ")):
+        if not role.startswith(("output ", "define ", "remainder")):
             with problems.at(*parsed.key):
                 scope.term(role)
     if len(problems.found) > before:
@@ -122,6 +123,7 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
         response,
         noise,
         abscissa,
+        scope.convert("remainder", response.unit).tree if "remainder" in scope else None,
         outputs,
         results | scope.results,
         remarks,
@@ -170,14 +172,3 @@ def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
         return Formula.of(term, own.unit, own.physical)
     except FitcalError as failure:
         raise failure.about(f"{name} = {own.formula}") from None
-
-
-def idle_inputs(parsed: ParsedFit, unused: set[str]) -> Iterator[Notice]:
-    """Inputs that nothing uses, though they share a name with an argument or a column of this fit."""
-    for name in sorted(unused & parsed.arguments.keys() - {*parsed.spec.given, *parsed.spec.parameters}):
-        how = "fits its own" if name in parsed.parameters else "does not use it"
-        message = f"There is an input {name}, but the model {how}. To use the input, add {name}: {name} under given:."
-        yield Notice("input-not-given", message, parsed.name)
-    for name in sorted(unused & parsed.columns.keys()):
-        message = f"Inside this fit {name} is the column, so the input {name} is not used. Rename the input."
-        yield Notice("input-not-given", message, parsed.name)

@@ -1,8 +1,11 @@
-"""A fit before its units are known: its formulas parsed, and each name traced to what it stands for."""
+"""The first stage of a fit: parsing its formulas, and settling what each name in them stands for.
 
-import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+One word may be a column, an argument of the model and an input all at once. `_Parser.model_meaning` and
+`_Parser.user_meaning` hold the rules, and later stages only look up what they decided.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any
 
 from fitcal.config.document import Key
@@ -12,54 +15,15 @@ from fitcal.data import lookup
 from fitcal.data.lookup import Request
 from fitcal.data.table import DataFile
 from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
+from fitcal.fit.arguments import check_arguments, check_parameters
+from fitcal.fit.parsed import Meaning, ParsedFit, ParsedFormula
 from fitcal.formulas.compiler import check_names, names_in
-from fitcal.formulas.parser import Syntax, parse, parse_own
+from fitcal.formulas.parser import parse, parse_own
 from fitcal.models import MODELS
-from fitcal.models.base import Argument, Model, Output, Recipe, Setup
+from fitcal.models.base import Model, Recipe, Setup
 from fitcal.models.common import ELEVATION
 from fitcal.models.registered import load_installed
-
-# What a formula is to a fit. A model's own formulas see its arguments; the user's see the outer names first.
-OWN, USER = "own", "user"
-
-
-@dataclass(frozen=True)
-class Written:
-    """A parsed formula, with its place in the config and its author."""
-
-    syntax: Syntax
-    key: Key
-    author: str = USER
-
-
-@dataclass
-class ParsedFit:
-    name: str
-    key: Key
-    spec: FitSpec
-    file: DataFile
-    model: Model | None
-    recipe: Recipe
-    columns: dict[str, Request] = field(default_factory=dict)
-    parameters: list[str] = field(default_factory=list)
-    formulas: dict[str, Written] = field(default_factory=dict)  # by role, such as "response" or "given tau"
-    outputs: dict[str, Output | None] = field(default_factory=dict)  # None for the user's own
-    uncertain: dict[str, str] = field(default_factory=dict)  # the columns that hold another fit's results
-    outer: set[str] = field(default_factory=set)
-
-    @property
-    def arguments(self) -> dict[str, Argument]:
-        return {argument.name: argument for argument in self.model.arguments} if self.model else {}
-
-    @property
-    def noise_results(self) -> list[str]:
-        noise = self.spec.noise
-        estimated = noise.sigma is None and noise.radiometer is None
-        return ["sigma"] * estimated + ["drift_length", "white_share"] * noise.correlated
-
-    @property
-    def results(self) -> list[str]:
-        return [*self.parameters, *self.outputs, *self.noise_results]
+from fitcal.quantities.names import fit_of
 
 
 def parse_fit(
@@ -68,22 +32,12 @@ def parse_fit(
     """`outer` names every input, derived quantity and fit. None if the fit has errors."""
     before, parsed = len(problems.found), None
     with problems.at(*key):
-        parsed = _Tracer(name, key, spec, file, outer, problems).trace()
+        parsed = _Parser(name, key, spec, file, outer, problems).parse()
     return parsed if len(problems.found) == before else None
 
 
-def split_name(name: str) -> tuple[str, str | None, str]:
-    """The entry of the config, the item and the result: `tip`, `a` and `tau` for `tip[a].tau`."""
-    match = re.match(r"([^.\[]*)(?:\[([^\]]*)\])?\.?(.*)", name, re.DOTALL)
-    assert match is not None
-    return match[1], match[2], match[3]
-
-
-def fit_of(name: str) -> str:
-    return split_name(name)[0]
-
-
 def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Request:
+    """What to look for in the file, for the fit's column `name`."""
     column = spec.data.columns.get(name) or ColumnSpec.model_validate({})
     table = spec.data.table if column.table is None else column.table
     return Request(
@@ -115,7 +69,7 @@ def _find_model(spec: FitSpec) -> Model | None:
     return MODELS.get(spec.model)
 
 
-class _Tracer:
+class _Parser:
     def __init__(
         self, name: str, key: Key, spec: FitSpec, file: DataFile, outer: Collection[str], problems: Problems
     ) -> None:
@@ -124,15 +78,15 @@ class _Tracer:
         if model is None and spec.model is not None:
             problem = error(f"unknown model {quoted(spec.model)}", did_you_mean(spec.model, MODELS, "models"))
             raise FitcalError(problems.document.locate(p, (*key, "model")) for p in problem.problems)
-        self.known = {c.name: request_for(c.name, spec, c.aliases) for c in model.columns} if model else {}
-        self.known |= {name: request_for(name, spec) for name in spec.data.columns if name not in self.known}
+        # The columns that the model or the config declares, and those of them that the file has.
+        self.declared = {c.name: request_for(c.name, spec, c.aliases) for c in model.columns} if model else {}
+        self.declared |= {n: request_for(n, spec) for n in spec.data.columns if n not in self.declared}
         self.present = {
-            n for n, request in self.known.items() if n in spec.data.columns or lookup.find(file, request)
+            n for n, request in self.declared.items() if n in spec.data.columns or lookup.find(file, request)
         }
-        self.in_file = lookup.column_names(file, spec.data.table)
+        self.visible = {*outer, *lookup.column_names(file, spec.data.table), *self.present}
         self.parsed = ParsedFit(name, key, spec, file, model, self.recipe())
-        self.lacking: dict[str, set[str]] = {}  # for a given argument, what its outputs still need
-        self.visible = {*outer, *self.in_file, *self.present, *spec.parameters, *spec.given}
+        self.arguments = self.parsed.arguments
 
     def recipe(self) -> Recipe:
         offered = {option.name: option for option in self.model.options} if self.model else {}
@@ -149,81 +103,90 @@ class _Tracer:
         named = frozenset({*self.spec.given, *self.spec.parameters})
         return self.model.recipe(Setup(options, frozenset(self.present), named))
 
-    def trace(self) -> ParsedFit:
+    def parse(self) -> ParsedFit:
         parsed, spec, noise = self.parsed, self.spec, self.spec.noise
         if self.model is not None:
-            self.trace_model()
+            self.add_model()
         else:
             parsed.parameters = list(spec.parameters)
-            self.user("formula", spec.formula, "formula")
+            self.add_user_formula("formula", spec.formula, "formula")
         for name, text in spec.given.items():
-            self.user(
-                f"given {name}", text, "given", name, before=list(spec.given)[: list(spec.given).index(name)]
-            )
-        self.user("response", spec.response, "response")
-        self.user("where", spec.data.where, "data", "where")
-        self.user("sigma", noise.sigma, "noise", "sigma")
-        self.user("along", noise.along, "noise", "along")
+            self.add_user_formula(f"given {name}", text, "given", name)
+        self.add_user_formula("response", spec.response, "response")
+        self.add_user_formula("where", spec.data.where, "data", "where")
+        self.add_user_formula("sigma", noise.sigma, "noise", "sigma")
+        self.add_user_formula("along", noise.along, "noise", "along")
         for part in ("bandwidth", "time") if noise.radiometer else ():
-            self.user(part, getattr(noise.radiometer, part), "noise", "radiometer", part)
+            self.add_user_formula(part, getattr(noise.radiometer, part), "noise", "radiometer", part)
         for column, text in noise.abscissa.items():
-            self.user(f"abscissa {column}", text, "noise", "abscissa", column)
-            self.user(f"column {column}", f"`{column}`", "noise", "abscissa", column)
+            self.add_user_formula(f"abscissa {column}", text, "noise", "abscissa", column)
+            self.add_user_formula(f"column {column}", f"`{column}`", "noise", "abscissa", column)
         for name, derived in spec.derived.items():
-            self.user(f"output {name}", derived.formula, "derived", name, results=parsed.results)
+            self.add_user_formula(f"output {name}", derived.formula, "derived", name)
             with self.problems.at(*self.key, "derived", name):
                 check_name(name)
                 if name in parsed.results:
                     raise error("this fit has a result of that name already", "Rename it.")
             parsed.outputs[name] = None
-        self.check_parameters()
+        check_parameters(parsed, self.problems)
         for name in spec.data.columns:
             with self.problems.at(*self.key, "data", "columns", name):
-                if not lookup.find(self.file, self.known[name]):
-                    raise lookup.not_found(self.file, self.known[name])
+                if not lookup.find(self.file, self.declared[name]):
+                    raise lookup.not_found(self.file, self.declared[name])
         return parsed
 
-    def user(
-        self,
-        role: str,
-        text: str | None,
-        *key: str,
-        before: Collection[str] | None = None,
-        results: Collection[str] = (),
-    ) -> None:
-        """Parse one of the user's formulas. One under `given` sees only the given names `before` it."""
-        if text is None:
-            return
-        parsed = self.parsed
-        given = self.spec.given if before is None else before
-        with self.problems.at(*self.key, *key):
-            syntax = parse(text, self.visible)
-            known = {*self.outer, *self.in_file, *self.present, *parsed.parameters, *given, *results}
-            for name in names_in(syntax):
-                if name in results or (name in self.spec.parameters and name not in parsed.arguments):
-                    continue
-                if results and name in given:
-                    continue
-                if name in parsed.recipe.definitions and name not in self.outer:
-                    known.add(name)
-                    self.own(f"define {name}", parsed.recipe.definitions[name])
-                elif request := self.column(name):
-                    known.add(name)
-                    parsed.columns[name] = request
-                elif name in given:
-                    continue
-                elif name in self.outer or ("." in name and fit_of(name) in self.outer):
-                    known.add(name)
-                    parsed.outer.add(name)
-            check_names(syntax, known)
-            parsed.formulas[role] = Written(syntax, (*self.key, *key))
+    def model_meaning(self, name: str, role: str) -> Meaning | None:
+        """A model's own formulas see nothing outside the fit."""
+        recipe = self.parsed.recipe
+        if role.startswith("output ") and name in self.parsed.outputs:
+            return Meaning.RESULT
+        if name in recipe.definitions:
+            return Meaning.DEFINITION
+        if name in self.arguments:
+            return Meaning.ARGUMENT
+        if any(extra.name == name for extra in recipe.extras):
+            return Meaning.EXTRA
+        if name in self.declared:
+            return Meaning.COLUMN
+        return Meaning.RESPONSE if name == "response" else None
+
+    def user_meaning(self, name: str, role: str) -> Meaning | None:
+        """The first rule that applies decides."""
+        parsed, spec = self.parsed, self.spec
+        if role.startswith("output "):
+            # A fit's `derived` is about that fit, so its own names come first.
+            if name in parsed.outputs or name in parsed.noise_results:
+                return Meaning.RESULT
+            if name in parsed.parameters or name in spec.given or f"given {name}" in parsed.formulas:
+                return Meaning.ARGUMENT
+        elif name in spec.inputs:
+            return Meaning.OUTER
+        if name in spec.parameters and name not in self.arguments:
+            return Meaning.ARGUMENT
+        is_column = self.column(name) is not None
+        is_outer = name in self.outer or ("." in name and fit_of(name) in self.outer)
+        if name in self.given_before(role) and not is_column:
+            # Once `t_atm: t_atm - 10 K` has brought the input into the fit, the word goes on meaning the input.
+            return Meaning.OUTER if name in self.arguments and name in parsed.outer else Meaning.ARGUMENT
+        if name in parsed.recipe.definitions and (is_column or not is_outer):
+            return Meaning.DEFINITION
+        if is_column:
+            return Meaning.COLUMN
+        if is_outer:
+            return Meaning.OUTER
+        return Meaning.ARGUMENT if name in parsed.parameters else None
+
+    def given_before(self, role: str) -> list[str]:
+        """An entry under `given` sees only those above it, so that `t_atm: t_atm` means the outer one."""
+        given = list(self.spec.given)
+        return given[: given.index(role.removeprefix("given "))] if role.startswith("given ") else given
 
     def column(self, name: str) -> Request | None:
-        """Columns come before outer names, but a column that matches only loosely comes after them."""
+        """A column that matches only loosely, as `El` does `elevation`, gives way to any other meaning."""
         if name in self.spec.inputs:
             return None
         if name in self.present:
-            return self.known[name]
+            return self.declared[name]
         request = request_for(name, self.spec)
         if (over := self.spec.data.items) and name.startswith(f"{over}."):
             request = replace(request, source=name.removeprefix(f"{over}."))
@@ -235,135 +198,103 @@ class _Tracer:
             request = replace(request, aliases=(ELEVATION.name, *ELEVATION.aliases))
         return request if lookup.find(self.file, request) else None
 
-    def trace_model(self) -> None:
-        parsed, recipe, spec = self.parsed, self.parsed.recipe, self.spec
-        needed = self.own("formula", recipe.formula)
-        own_response = recipe.response if spec.response is None else None
-        for role, text in (("response", own_response), ("fitted rows", recipe.fitted_rows)):
-            needed |= self.own(role, text) if text else set()
-        if recipe.noise_shape and own_response and "sigma" in parsed.noise_results:
-            self.own("noise shape", recipe.noise_shape)
-        if recipe.abscissa:
-            self.own("abscissa", recipe.abscissa)
-        for extra in recipe.extras:
-            for column in extra.needs:
-                self.own(f"column {column}", column)
-        for name, argument in parsed.arguments.items():
-            if name not in needed or name in spec.given:
-                continue
-            if argument.only_given and (argument.default is None or name in spec.parameters):
-                self.problems.add(
-                    (*self.key, "given"),
-                    f"{name} must be given",
-                    f"Add {name}: under given ({argument.meaning}).",
-                )
-            elif argument.default is None or name in spec.parameters:
-                parsed.parameters.append(name)
-        used = needed | self.trace_outputs()
-        parsed.parameters += [name for name in spec.parameters if name not in parsed.arguments]
-        for name, argument in parsed.arguments.items():
-            if name in used and name not in spec.given and name not in parsed.parameters and argument.default:
-                self.own(f"given {name}", argument.default)
-        self.check_named(used)
+    def add_user_formula(self, role: str, text: str | None, *key: str) -> None:
+        """Parse one of the user's formulas, and claim the columns and outer names that it uses."""
+        if text is None:
+            return
+        parsed = self.parsed
+        with self.problems.at(*self.key, *key):
+            syntax = parse(text, {*self.visible, *self.spec.parameters, *self.spec.given})
+            meanings = {name: m for name in names_in(syntax) if (m := self.user_meaning(name, role))}
+            for name, meaning in meanings.items():
+                if meaning is Meaning.DEFINITION:
+                    self.add_model_formula(f"define {name}", parsed.recipe.definitions[name])
+                elif meaning is Meaning.COLUMN and (request := self.column(name)):
+                    parsed.columns[name] = request
+                elif meaning is Meaning.OUTER:
+                    parsed.outer.add(name)
+            own = parsed.results if role.startswith("output ") else parsed.parameters
+            check_names(syntax, {*meanings, *self.visible, *own, *self.given_before(role)})
+            parsed.formulas[role] = ParsedFormula(syntax, (*self.key, *key), meanings)
 
-    def trace_outputs(self) -> set[str]:
-        """Keep the outputs whose arguments are all there, and return those arguments."""
-        parsed, used = self.parsed, set()
-        defaulted = {name for name, argument in parsed.arguments.items() if argument.default is not None}
-        for output in parsed.recipe.outputs:
-            names = set(self.expand(parse_own(output.formula)))
-            there = {*self.spec.given, *defaulted, *parsed.parameters, *parsed.outputs}
-            there |= {extra.name for extra in parsed.recipe.extras}
-            if lacking := names - there:
-                for name in names & self.spec.given.keys():
-                    self.lacking.setdefault(name, lacking)
-                continue
-            parsed.outputs[output.name] = output
-            parsed.formulas[f"output {output.name}"] = Written(parse_own(output.formula), self.key, OWN)
-            for name in names_in(parse_own(output.formula)):
-                if name in parsed.recipe.definitions:
-                    parsed.formulas[f"define {name}"] = Written(
-                        parse_own(parsed.recipe.definitions[name]), self.key, OWN
-                    )
-            used |= names
-        return used
-
-    def expand(self, syntax: Syntax) -> Iterator[str]:
-        definitions = self.parsed.recipe.definitions
-        for name in names_in(syntax):
-            yield from self.expand(parse_own(definitions[name])) if name in definitions else [name]
-
-    def own(self, role: str, text: str) -> set[str]:
+    def add_model_formula(self, role: str, text: str) -> set[str]:
         """Parse one of the model's formulas, claim its columns, and return the arguments that it needs."""
-        parsed, needed = self.parsed, set()
-        syntax = parse_own(text)
-        parsed.formulas[role] = Written(syntax, self.key, OWN)
-        for name in names_in(syntax):
-            if name in parsed.recipe.definitions:
-                needed |= self.own(f"define {name}", parsed.recipe.definitions[name])
-            elif name in parsed.arguments:
+        parsed, syntax, needed = self.parsed, parse_own(text), set()
+        meanings = {name: m for name in names_in(syntax) if (m := self.model_meaning(name, role))}
+        parsed.formulas[role] = ParsedFormula(syntax, self.key, meanings)
+        for name, meaning in meanings.items():
+            if meaning is Meaning.DEFINITION:
+                needed |= self.add_model_formula(f"define {name}", parsed.recipe.definitions[name])
+            elif meaning is Meaning.ARGUMENT:
                 needed.add(name)
-            elif name in self.known and name not in parsed.columns:
-                parsed.columns[name] = self.known[name]
+            elif meaning is Meaning.COLUMN and name not in parsed.columns:
+                parsed.columns[name] = self.declared[name]
                 if name not in self.present:
                     with self.problems.at(*self.key, "data"):
-                        raise lookup.not_found(self.file, self.known[name])
+                        raise lookup.not_found(self.file, self.declared[name])
         return needed
 
-    def check_named(self, used: set[str]) -> None:
-        arguments = self.parsed.arguments
-        for section, names in (("given", self.spec.given), ("parameters", self.spec.parameters)):
-            for name in names:
-                key = (*self.key, section, name)
-                if name not in arguments and section == "given":
-                    self.problems.add(
-                        key,
-                        f"the model has no argument {quoted(name)}",
-                        did_you_mean(name, arguments, "arguments"),
-                    )
-                elif (
-                    name in arguments
-                    and section == "parameters"
-                    and name in used
-                    and arguments[name].only_given
-                ):
-                    self.problems.add(key, "the data say nothing about this argument", "Put it under given.")
-                elif name in arguments and name not in used:
-                    lacking = sorted(self.lacking.get(name, set()) & arguments.keys())
-                    mend = (
-                        f"Give {' and '.join(lacking)} too."
-                        if lacking
-                        else f"It is: {arguments[name].meaning}. Remove it, or set the option."
-                    )
-                    self.problems.add(key, "nothing uses this argument", mend)
+    def add_model(self) -> None:
+        """Add the recipe's formulas, and settle which of its arguments are fitted."""
+        parsed, recipe, spec = self.parsed, self.parsed.recipe, self.spec
+        needed = self.add_model_formula("formula", recipe.formula)
+        own_response = recipe.response if spec.response is None else None
+        remainder = recipe.remainder.formula if recipe.remainder else None
+        for role, text in (
+            ("response", own_response),
+            ("fitted rows", recipe.fitted_rows),
+            ("remainder", remainder),
+        ):
+            needed |= self.add_model_formula(role, text) if text else set()
+        if recipe.noise_shape and own_response and "sigma" in parsed.noise_results:
+            self.add_model_formula("noise shape", recipe.noise_shape)
+        if recipe.abscissa:
+            self.add_model_formula("abscissa", recipe.abscissa)
+        for column in (column for extra in recipe.extras for column in extra.needs):
+            self.add_model_formula(f"column {column}", column)
+        for name, argument in self.arguments.items():
+            if (
+                name not in needed
+                or name in spec.given
+                or not (argument.default is None or name in spec.parameters)
+            ):
+                continue
+            if argument.only_given:
+                mend = f"Add {name}: under given ({argument.meaning})."
+                self.problems.add((*self.key, "given"), f"{name} must be given", mend)
+            else:
+                parsed.parameters.append(name)
+        of_outputs, lacking = self.add_outputs()
+        used = needed | of_outputs
+        parsed.parameters += [name for name in spec.parameters if name not in self.arguments]
+        for name, argument in self.arguments.items():
+            if name in used and name not in spec.given and name not in parsed.parameters and argument.default:
+                self.add_model_formula(f"given {name}", argument.default)
+            if name in used and argument.unit.startswith("="):
+                for word in recipe.definitions.keys() & set(names_in(parse_own(argument.unit[1:]))):
+                    self.add_model_formula(f"define {word}", recipe.definitions[word])
+        check_arguments(parsed, used, lacking, self.problems)
 
-    def check_parameters(self) -> None:
-        parsed = self.parsed
-        roles: Mapping[str, Written] = parsed.formulas
-        used = {
-            n
-            for role, w in roles.items()
-            if role == "formula" or role.startswith("given")
-            for n in names_in(w.syntax)
-        }
-        complete = "formula" in roles and all(f"given {name}" in roles for name in self.spec.given)
-        for name in self.spec.parameters:
-            with self.problems.at(*self.key, "parameters", name):
-                check_name(name)
-                if name in self.spec.given:
-                    raise error("is both given and fitted", "Remove it from given or from parameters.")
-                if name in parsed.noise_results or name in parsed.outputs:
-                    raise error(
-                        f"{parsed.name}.{name} is a result of this fit already", "Rename the parameter."
-                    )
-                if name not in used and name not in parsed.arguments and complete:
-                    hint = (
-                        did_you_mean(name, parsed.arguments, "arguments")
-                        if self.model
-                        else "Remove it, or use it."
-                    )
-                    raise error("the model does not use this parameter", hint)
-        if not parsed.parameters:
-            self.problems.add(
-                self.key, "every argument is given, so nothing is fitted", "Remove one from given."
-            )
+    def add_outputs(self) -> tuple[set[str], dict[str, set[str]]]:
+        """Keep the model's outputs whose arguments are all there.
+
+        Returns those arguments and, for each given one, what an output that was left out would have needed too.
+        """
+        parsed, used, lacking = self.parsed, set(), dict[str, set[str]]()
+        there = {*self.spec.given, *parsed.parameters, *(extra.name for extra in parsed.recipe.extras)}
+        there |= {name for name, argument in self.arguments.items() if argument.default is not None}
+        for output in parsed.recipe.outputs:
+            names = set(self.names_within(output.formula))
+            if absent := names - there - parsed.outputs.keys():
+                lacking = dict.fromkeys(names & self.spec.given.keys(), absent) | lacking
+            else:
+                self.add_model_formula(f"output {output.name}", output.formula)
+                parsed.outputs[output.name] = output
+                used |= names
+        return used, lacking
+
+    def names_within(self, text: str) -> Iterator[str]:
+        """Those of one of the model's formulas, with its definitions written out."""
+        definitions = self.parsed.recipe.definitions
+        for name in names_in(parse_own(text)):
+            yield from self.names_within(definitions[name]) if name in definitions else [name]

@@ -1,4 +1,4 @@
-"""The columns that a fit uses, in the units it expects, and the rows that are left to fit."""
+"""The second stage of a fit: its columns, in the units that it expects, and the rows that are left to fit."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from fitcal.data import lookup
 from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
-from fitcal.fit.names import ParsedFit
+from fitcal.fit.parsed import ParsedFit
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION
 from fitcal.physics.radiation import from_db

@@ -1,4 +1,4 @@
-"""What each name stands for inside a fit, and so the unit of each of its formulas and parameters."""
+"""Compiling a fit's formulas, and finding the unit of each of them and of each parameter."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,8 +8,8 @@ from fitcal import units
 from fitcal.config.loader import Problems
 from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
-from fitcal.fit.names import OWN, ParsedFit, Written
 from fitcal.fit.parameters import written_unit
+from fitcal.fit.parsed import Meaning, ParsedFit
 from fitcal.formulas.compiler import Term, compile_formula, names_in
 from fitcal.formulas.expression import Symbol, across_rows
 from fitcal.formulas.parser import Name, Syntax, parse_own, rewrite
@@ -71,10 +71,8 @@ class FitScope:
                     raise error("its unit depends on itself", "Give each parameter its unit.")
                 self._busy.add(role)
                 try:
-                    written = self.parsed.formulas[role]
-                    self._terms[role] = compile_formula(
-                        written.syntax, partial(self._resolve, role, written.author)
-                    )
+                    syntax = self.parsed.formulas[role].syntax
+                    self._terms[role] = compile_formula(syntax, partial(self._term_of, role))
                     if role != "where":
                         self._refuse_uncertain_series(self._terms[role])
                     if (unit := self._argument_unit(role)) is not None:
@@ -144,9 +142,12 @@ class FitScope:
         """A unit as a model declares it. Where the user's response replaces a column, so does its unit."""
         if not spelled.startswith("="):
             return units.parse_unit(spelled)
-        return compile_formula(
-            parse_own(spelled[1:]), lambda n: self._resolve("unit", OWN, n) or self.term("response")
-        ).unit
+
+        def column(name: str) -> Term:
+            role = f"define {name}"
+            return self.term(role) if role in self else self.columns.get(name) or self.term("response")
+
+        return compile_formula(parse_own(spelled[1:]), column).unit
 
     def _argument_unit(self, role: str) -> Unit | None:
         argument = (
@@ -154,40 +155,33 @@ class FitScope:
         )
         return None if argument is None else self.unit_of(argument.unit)
 
-    def _resolve(self, role: str, author: str, name: str) -> Term | None:
+    def _term_of(self, role: str, name: str) -> Term | None:
+        """A name in the formula `role`, by the meaning that it was given when that was parsed."""
         parsed = self.parsed
-        is_output = role.startswith("output ")
-        if is_output and name in self.results:
-            return self.results[name]
-        insider = author == OWN or is_output
-        if not insider and name in parsed.spec.inputs:
-            return self.outer[name]
-        if not insider and name in parsed.arguments and (name in self.columns or name in self.outer):
-            return self.columns.get(name) or self.outer[name]
-        if name in parsed.parameters:
-            if role in _NOT_FITTED:
-                raise _depends_on_fitted(role, f"{parsed.name}.{name}")
-            return Term(Symbol(f"{parsed.name}.{name}"), self.parameter_unit(name))
-        if f"given {name}" in self and (insider or (name not in self.columns and self._sees(role, name))):
-            return self.term(f"given {name}")
-        if name in parsed.recipe.definitions and (author == OWN or name not in self.outer):
-            return compile_formula(
-                parse_own(parsed.recipe.definitions[name]), partial(self._resolve, "define", OWN)
-            )
-        if author != OWN:
-            return self.columns.get(name) or self.outer.get(name)
-        extra = next((extra for extra in parsed.recipe.extras if extra.name == name), None)
-        return (
-            self.columns.get(name) if extra is None else Term(Symbol(COLUMN + name), self.unit_of(extra.unit))
-        )
-
-    def _sees(self, role: str, name: str) -> bool:
-        """An entry under `given` sees only those above it, so that `t_atm: t_atm` means the outer one."""
-        given = list(self.parsed.spec.given)
-        own = role.removeprefix("given ")
-        return name in (given[: given.index(own)] if role.startswith("given ") and own in given else given)
+        match parsed.formulas[role].meanings.get(name):
+            case Meaning.COLUMN:
+                return self.columns[name]
+            case Meaning.ARGUMENT if name in parsed.parameters:
+                if role in _NOT_FITTED:
+                    raise _depends_on_fitted(role, f"{parsed.name}.{name}")
+                return Term(Symbol(f"{parsed.name}.{name}"), self.parameter_unit(name))
+            case Meaning.ARGUMENT:
+                return self.term(f"given {name}")
+            case Meaning.DEFINITION:
+                return self.term(f"define {name}")
+            case Meaning.EXTRA:
+                unit = next(extra.unit for extra in parsed.recipe.extras if extra.name == name)
+                return Term(Symbol(COLUMN + name), self.unit_of(unit))
+            case Meaning.RESPONSE:
+                return self.term("response")
+            case Meaning.RESULT:
+                return self.results[name]
+            case Meaning.OUTER:
+                return self.outer[name]
+        return None
 
     def _infer_units(self) -> None:
+        """Of the parameters that the user has added: as their entries spell them, or as the formulas need them."""
         parsed = self.parsed
         own = [name for name in parsed.parameters if name not in parsed.arguments]
         for name in own:
@@ -196,26 +190,38 @@ class FitScope:
                     self._units[name] = units.to_working(unit)[0]
         roles = ["formula"] if parsed.model is None else [f"given {name}" for name in parsed.spec.given]
         for role in roles:
-            written = parsed.formulas[role]
-            syntax = self._inlined(role, written)
-            if unknown := [name for name in own if name not in self._units and name in set(names_in(syntax))]:
-                target = self._response_unit() if role == "formula" else self._argument_unit(role)
-                with self.at(role):
-                    self._units |= infer_units(
-                        syntax, partial(self._resolve, role, written.author), unknown, target
-                    )
+            self._infer_from(role, [name for name in own if name not in self._units])
         self._units |= {name: ONE for name in own if name not in self._units}
 
-    def _inlined(self, role: str, written: Written) -> Syntax:
-        """A formula with each given name that hides a parameter replaced by that name's own formula."""
+    def _infer_from(self, role: str, unknown: list[str]) -> None:
+        syntax, roles = self._written_out(role)
+        if unknown := [name for name in unknown if name in roles]:
+            target = self._response_unit() if role == "formula" else self._argument_unit(role)
+            with self.at(role):
+                self._units |= infer_units(
+                    syntax, lambda name: self._term_of(roles.get(name, role), name), unknown, target
+                )
+
+    def _written_out(self, role: str) -> tuple[Syntax, dict[str, str]]:
+        """A formula in which each given name that hides a parameter is replaced by that name's own formula.
+
+        With it comes, for each name that is left, the role of the formula that the name came from.
+        """
+        formula, parameters = self.parsed.formulas[role], self.parsed.parameters
+        roles = dict.fromkeys(formula.meanings, role)
 
         def replace(node: Syntax) -> Syntax | None:
-            if not (isinstance(node, Name) and self._sees(role, node.name) and node.name not in self.columns):
+            if not isinstance(node, Name) or node.name in parameters:
                 return None
-            inner = self._inlined(f"given {node.name}", self.parsed.formulas[f"given {node.name}"])
-            return inner if set(names_in(inner)) & set(self.parsed.parameters) else None
+            if formula.meanings.get(node.name) is not Meaning.ARGUMENT:
+                return None
+            inner, inner_roles = self._written_out(f"given {node.name}")
+            if inner_roles.keys().isdisjoint(parameters):
+                return None
+            roles.update(inner_roles)
+            return inner
 
-        return rewrite(written.syntax, replace)
+        return rewrite(formula.syntax, replace), roles
 
     def _response_unit(self) -> Unit | None:
         """None for a response of bare columns, which takes its unit from the noise or else the model."""

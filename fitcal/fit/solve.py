@@ -17,7 +17,6 @@ from fitcal.errors import listing
 from fitcal.fit import diagnose as diagnostics
 from fitcal.fit import views
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.names import fit_of
 from fitcal.fit.problem import PreparedFit, prepare
 from fitcal.fit.scatter import with_scatter
 from fitcal.fit.spikes import without_spikes
@@ -28,6 +27,7 @@ from fitcal.inference.end_cuts import EndCut, cut_ends
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
 from fitcal.progress import Progress
+from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate, Notice, Remarks, failed, newly_lost, non_finite, unphysical
 from fitcal.sampler.sampling import Samples, sample
 from fitcal.uncertainty.draws import generator, stratified

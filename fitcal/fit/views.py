@@ -7,11 +7,10 @@ import numpy as np
 
 from fitcal import units
 from fitcal.arrays import Array
-from fitcal.fit.bind import at_columns
+from fitcal.fit.bind import BoundFit, at_columns
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.scope import COLUMN
-from fitcal.formulas import maths
-from fitcal.formulas.expression import across_rows, apply
+from fitcal.formulas.expression import Expression, across_rows
 from fitcal.formulas.program import Program
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import Estimate
@@ -55,25 +54,25 @@ def view_of(
         "curve": np.array(np.broadcast_to(curve, len(grid))),
         "band": band,
     }
-    if fit.parsed.recipe.remainder is not None:
-        arrays |= _remainder(prepared, known, float(np.median(sigma)), k)
+    if fit.remainder is not None:
+        arrays |= _remainder(fit, fit.remainder, known, float(np.median(sigma)), k)
     labels = {
         "x": fit.abscissa or fit.parsed.file.row_word,
         "x_unit": "" if fit.abscissa is None else units.unit_name(fit.column_units[fit.abscissa]),
         "y": fit.spec.response or fit.parsed.recipe.response_name or fit.parsed.recipe.response,
         "y_unit": units.unit_name(fit.response.unit),
         "joined": bool(smooth or (abs(np.sign(np.diff(x)).sum()) == len(x) - 1 and fit.abscissa is not None)),
-        "remainder": fit.parsed.recipe.remainder,
+        "remainder": fit.parsed.recipe.remainder and fit.parsed.recipe.remainder.name,
     }
     return labels, arrays
 
 
 def _remainder(
-    prepared: PreparedFit, known: Mapping[str, Estimate], row_noise: float, k: float
+    fit: BoundFit, tree: Expression, known: Mapping[str, Estimate], row_noise: float, k: float
 ) -> dict[str, Array]:
-    """Response less model at every row, fitted or not, with the errors of the inputs, the fit and the row."""
-    fit, rows = prepared.fit, prepared.fit.all_rows
-    tree = at_columns(apply(maths.SUBTRACT, fit.response.tree, fit.model), rows.values)
+    """The model's remainder at every row, fitted or not, with the errors of the inputs, the fit and the row."""
+    rows = fit.all_rows
+    tree = at_columns(tree, rows.values)
     parts = {name: known[name].linear for name in sorted(tree.symbols)}
     values = {name: np.float64(part.value) for name, part in parts.items()}
     remainder, slopes = Program(tree).derivatives(values, parts)

@@ -132,7 +132,7 @@ class Recipe:
     checks: Callable[[Findings], Iterable[tuple[str, str]]] = lambda findings: ()
     noise_shape: str | None = None  # an estimated noise is proportional to this
     fitted_rows: str | None = None  # a condition on the rows that are fitted
-    remainder: str | None = None  # what response less model is called, if it is a result at every row
+    remainder: Output | None = None  # a result at every row, fitted or not, whose formula may use `response`
     response_name: str | None = None  # for plots, where the response's formula is too long
     notes: Sequence[str] = ()
     floors: Callable[[Data], Mapping[str, float]] = lambda data: {}

@@ -110,7 +110,7 @@ def _recipe(setup: Setup) -> Recipe:
         lambda data: _starts(data, form, spillover == "exponential"),
         lambda findings: _checks(findings, in_kelvin=form != "load"),
         fitted_rows="fold_elevation(elevation) >= clear_above" if remainder else None,
-        remainder="spillover" if remainder else None,
+        remainder=Output("spillover", "eq. 10", f"response - ({formula})") if remainder else None,
         notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
     )
 

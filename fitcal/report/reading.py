@@ -5,7 +5,7 @@ import re
 from typing import Any, TypeAlias
 
 from fitcal.errors import listing
-from fitcal.fit.names import split_name
+from fitcal.quantities.names import split_name
 from fitcal.report import rounding
 from fitcal.storage.record import Record
 

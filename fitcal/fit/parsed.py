@@ -1,0 +1,65 @@
+"""A fit whose formulas are parsed and whose names are resolved, but whose units are not yet known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from fitcal.config.document import Key
+from fitcal.config.schema import FitSpec
+from fitcal.data.lookup import Request
+from fitcal.data.table import DataFile
+from fitcal.formulas.parser import Syntax
+from fitcal.models.base import Argument, Model, Output, Recipe
+
+
+class Meaning(Enum):
+    """What a name in one of a fit's formulas stands for."""
+
+    COLUMN = auto()
+    ARGUMENT = auto()  # a fitted parameter, or else the formula that gives it
+    DEFINITION = auto()  # a named part of the model's formula, such as a tip's `airmass`
+    EXTRA = auto()  # a column or number that the model computes in Python
+    RESPONSE = auto()
+    RESULT = auto()  # an earlier output of this fit, or its estimated noise
+    OUTER = auto()  # an input, a derived quantity, or another fit's result
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    """`key` is its place in the config. A name that is not in `meanings` is a constant, such as pi."""
+
+    syntax: Syntax
+    key: Key
+    meanings: Mapping[str, Meaning]
+
+
+@dataclass
+class ParsedFit:
+    """`formulas` go by their roles: "formula", "response", "where", "sigma", "given tau", "output gain" and so on."""
+
+    name: str
+    key: Key
+    spec: FitSpec
+    file: DataFile
+    model: Model | None  # None for a fit of the user's own formula
+    recipe: Recipe
+    columns: dict[str, Request] = field(default_factory=dict)
+    parameters: list[str] = field(default_factory=list)
+    formulas: dict[str, ParsedFormula] = field(default_factory=dict)
+    outputs: dict[str, Output | None] = field(default_factory=dict)  # None for the user's own
+    uncertain: dict[str, str] = field(default_factory=dict)  # the columns that hold another fit's results
+    outer: set[str] = field(default_factory=set)  # the names from outside that it uses
+
+    @property
+    def arguments(self) -> dict[str, Argument]:
+        return {argument.name: argument for argument in self.model.arguments} if self.model else {}
+
+    @property
+    def noise_results(self) -> list[str]:
+        noise = self.spec.noise
+        estimated = noise.sigma is None and noise.radiometer is None
+        return ["sigma"] * estimated + ["drift_length", "white_share"] * noise.correlated
+
+    @property
+    def results(self) -> list[str]:
+        return [*self.parameters, *self.outputs, *self.noise_results]
