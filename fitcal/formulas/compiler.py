@@ -182,7 +182,7 @@ def _call(name: str, function: Function, terms: dict[str, Term]) -> Term:
         raise error("y_factor() needs powers, but is given dBm", "Convert each level with from_dbm().")
     result = generic[function.result] if function.result in generic else units.parse_unit(function.result)
     offset = function.operation.function(*(term.offset for term in alike)) if name in ("+", "-") else 0.0
-    return Term(apply(function.operation, *trees), result, offset=float(offset))
+    return Term(function.applied(*trees), result, offset=float(offset))
 
 
 def _shared_unit(name: str, terms: list[Term]) -> Unit:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fitcal.arrays import Real
 from fitcal.errors import error
+from fitcal.formulas.inlining import inlined
 from fitcal.formulas.maths import MATHS
 from fitcal.formulas.signature import Function, wrap
 from fitcal.physics import atmosphere, constants, efficiency, focus, linearity, loads, radiation, sky
@@ -72,10 +73,10 @@ _TABLE = (
     wrap(loads.diode_t_sys, "K, ", "K"),
     wrap(loads.diode_t_cal, "K, ", "K"),
     wrap(loads.receiver_temperature, ", K, K", "K"),
-    wrap(loads.y_factor, "*, *, *", ""),
+    inlined(wrap(loads.y_factor, "*, *, *", "")),
     wrap(loads.system_temperature, ", K, K", "K"),
     wrap(loads.hot_load, "K, K, ", "K"),
-    wrap(loads.cold_load, "K, K, K, K", "K"),
+    inlined(wrap(loads.cold_load, "K, K, K, K", "K")),
     wrap(linearity.linearise, "*, 1/*", "*"),
     wrap(linearity.minical_correct, "*, *, *, *, *, *", "*"),
     wrap(linearity.minical_t_sys, "*, *, *, *, K, *", "K"),
@@ -85,8 +86,8 @@ _TABLE = (
     wrap(sky.plane_airmass, "deg", ""),
     wrap(sky.curved_airmass, "deg, km", ""),
     wrap(sky.atmosphere_temperature, ", K, K", "K"),
-    wrap(sky.thin_atmosphere, "K, deg", "K"),
-    wrap(sky.spillover_remainder, "K, K, K, K, K", "K"),
+    wrap(sky.thin_atmosphere, "K, deg, km", "K"),
+    inlined(wrap(sky.spillover_remainder, "K, K, K, K, K", "K")),
     wrap(sky.spillover_rise, "deg, K, deg", "K"),
     _weather(atmosphere.zenith_opacity, ""),
     _weather(atmosphere.zenith_brightness, "K"),
@@ -99,7 +100,7 @@ _TABLE = (
     wrap(focus.focus_compromise, "*, *, *, *", "*"),
     wrap(focus.delayed, "*, s, s", "*", check=_check_series, series=2),
     wrap(efficiency.ideal_gain, "m", "K/Jy"),
-    wrap(efficiency.aperture_efficiency, "K, Jy, m", ""),
+    inlined(wrap(efficiency.aperture_efficiency, "K, Jy, m", "")),
     wrap(efficiency.sefd, "K, K/Jy", "Jy"),
     wrap(efficiency.ruze, "m, GHz", ""),
     wrap(efficiency.size_gaussian, "deg, deg, deg", ""),

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitcal.arrays import Real
 from fitcal.errors import did_you_mean, error
-from fitcal.formulas.expression import Operation
+from fitcal.formulas.expression import Expression, Operation, apply
 from fitcal.formulas.parser import Call, Name, Number, Syntax
 from fitcal.units import find_unit
 
@@ -27,6 +27,10 @@ class Function:
     result: str
     defaults: Mapping[str, Syntax] = field(default_factory=dict)
     summary: str = ""
+    inline: Callable[..., Expression] | None = None  # gives an expression in place of a call of `operation`
+
+    def applied(self, *trees: Expression) -> Expression:
+        return apply(self.operation, *trees) if self.inline is None else self.inline(*trees)
 
     def bind(self, call: Call) -> dict[str, Syntax]:
         """The syntax of every argument, in order, with defaults filled in."""

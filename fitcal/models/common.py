@@ -34,7 +34,12 @@ def calibrator(setup: Setup) -> tuple[dict[str, str], list[Output], list[str]]:
     seen = "flux / size" + " * exp(-tau * curved_airmass(elevation))" * corrected
     outputs = [
         Output("gain", "antenna temperature for each jansky", "t_source / flux_seen", "K/Jy", POSITIVE),
-        Output("efficiency", "aperture efficiency", "gain / ideal_gain(diameter)", physical=FRACTION),
+        Output(
+            "efficiency",
+            "aperture efficiency",
+            "aperture_efficiency(t_source, flux_seen, diameter)",
+            physical=FRACTION,
+        ),
     ]
     notes = ["No tau is given, so the gain includes the atmosphere's loss."] * (
         "flux" in setup.named and not corrected

@@ -28,7 +28,8 @@ from fitcal.physics import constants, sky
 
 # In kelvin for each airmass. The driest sites give 0.6 at 1.5 GHz.
 _LEAST_RISE = 0.25
-_LEAST_AIRMASS_RANGE = 0.5
+_LEAST_AIRMASS_RANGE = 0.5  # as from the zenith down to 42 deg; our choice
+# From the clearest centimetre sky to an opaque one, a quarter apart so that no minimum falls between two.
 _TRIAL_OPACITIES = np.geomspace(0.002, 8, 37)
 
 
@@ -56,40 +57,43 @@ def _elevation(data: Data) -> Array:
     return np.degrees(np.arcsin(np.minimum(1 / data["airmass"], 1)))
 
 
-def _geometry(setup: Setup) -> tuple[str, dict[str, str]]:
-    """The column that says where the antenna pointed, and the elevation and airmass that follow from it."""
-    default = "plane" if setup.options["form"] == "thin" else "curved"
-    shape = default if setup.options["airmass"] == "default" else setup.options["airmass"]
-    airmass = "plane_airmass(elevation)" if shape == "plane" else "curved_airmass(elevation, height)"
+def _geometry(setup: Setup) -> tuple[str, dict[str, str], bool]:
+    """The column that says where the antenna pointed, what follows from it, and whether the Earth is round."""
     column = next((c for c in ("elevation", "zenith_angle", "airmass") if c in setup.columns), "elevation")
-    return column, {
-        "elevation": {"airmass": airmass},
-        "zenith_angle": {"elevation": "90 deg - zenith_angle", "airmass": airmass},
-        "airmass": {"elevation": "arcsin(min(1 / airmass, 1))"},
-    }[column]
+    if column == "airmass":
+        return column, {"elevation": "arcsin(min(1 / airmass, 1))"}, False
+    shape = setup.options["airmass"]
+    curved = shape == "curved" or (shape == "default" and setup.options["form"] != "thin")
+    definitions = {"elevation": "90 deg - zenith_angle"} if column == "zenith_angle" else {}
+    definitions["airmass"] = "curved_airmass(elevation, height)" if curved else "plane_airmass(elevation)"
+    return column, definitions, curved
 
 
 def _recipe(setup: Setup) -> Recipe:
     form, spillover = setup.options["form"], setup.options["spillover"]
-    abscissa, definitions = _geometry(setup)
+    abscissa, definitions, curved = _geometry(setup)
     atm, cmb, ground, load = (
         f"planck({name}, frequency)" if "frequency" in setup.named else name
         for name in ("t_atm", "t_cmb", "t_ground", "t_load")
     )
     zenith = f"atmosphere_temperature(tau, {atm}, {cmb})"
-    along = (
-        f"{zenith} * airmass" if form == "thin" else f"atmosphere_temperature(tau * airmass, {atm}, {cmb})"
-    )
-    coupled = form == "coupling" or "eta" in setup.named
-    total = f"t_rx + t_antenna + {cmb} + {along}"
-    if coupled:
-        total = f"t_rx + t_antenna + (1 - eta) * {ground} + eta * ({cmb} + {along})"
-    extras = []
+    background, antenna, atmosphere = cmb, "t_antenna", f"atmosphere_temperature(tau * airmass, {atm}, {cmb})"
+    if form == "thin":
+        atmosphere = f"thin_atmosphere({zenith}, elevation{', height' * curved})"
+    if coupled := form == "coupling" or "eta" in setup.named:
+        # The fraction eta of the beam is on the sky, and the rest on the ground.
+        background, antenna, atmosphere = (
+            f"eta * {cmb}",
+            f"t_antenna + (1 - eta) * {ground}",
+            f"eta * {atmosphere}",
+        )
+    spill, extras = "0", []
     if spillover == "exponential":
-        total += " + spillover_rise(elevation, t_spill, spill_scale)"
+        spill = "spillover_rise(elevation, t_spill, spill_scale)"
     elif isinstance(spillover, tuple):
-        total += " + spill_factor * spill_table"
+        spill = "spill_factor * spill_table"
         extras.append(Extra("spill_table", "K", lambda data: np.interp(_elevation(data), *spillover)))
+    total = f"t_rx + cold_load({background}, {antenna}, {spill}, {atmosphere})"
     formula = total
     if form == "corrected":
         formula = f"({total}) * exp(tau * airmass)" + " / eta" * coupled
@@ -99,7 +103,13 @@ def _recipe(setup: Setup) -> Recipe:
         raise error(
             f"spillover: remainder needs system temperatures, not form: {form}", "Use spillover: exponential."
         )
-    remainder = spillover == "remainder"
+    remainder = None
+    if spillover == "remainder":
+        remainder = Output(
+            "spillover",
+            "eq. 10",
+            f"spillover_remainder(response, t_rx, {background}, {antenna}, {atmosphere})",
+        )
     return Recipe(
         formula,
         "power" if form == "load" else "t_sys",
@@ -110,7 +120,7 @@ def _recipe(setup: Setup) -> Recipe:
         lambda data: _starts(data, form, spillover == "exponential"),
         lambda findings: _checks(findings, in_kelvin=form != "load"),
         fitted_rows="fold_elevation(elevation) >= clear_above" if remainder else None,
-        remainder=Output("spillover", "eq. 10", f"response - ({formula})") if remainder else None,
+        remainder=remainder,
         notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
     )
 

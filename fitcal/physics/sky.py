@@ -30,9 +30,12 @@ def atmosphere_temperature(tau: Real, t_atm: Real, t_cmb: Real) -> Real:
     return np.expm1(-tau) * (t_cmb - t_atm)
 
 
-def thin_atmosphere(t_zenith: Real, elevation: Real) -> Real:
-    """Eq. 9: the atmosphere's noise at an elevation, while it is thin enough not to absorb itself."""
-    return t_zenith * plane_airmass(elevation)
+def thin_atmosphere(t_zenith: Real, elevation: Real, height: Real = 0.0) -> Real:
+    """Eq. 9: the atmosphere's noise at an elevation, while it is thin enough not to absorb itself.
+
+    With no `height` the airmass is the paper's 1 / sin(elevation), and otherwise that of `curved_airmass`.
+    """
+    return t_zenith * curved_airmass(elevation, height)
 
 
 def spillover_remainder(

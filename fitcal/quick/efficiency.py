@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fitcal import units
 from fitcal.config.stated import parse_stated
 from fitcal.errors import error
-from fitcal.models.steps import ONOFF
+from fitcal.models.onoff import ONOFF
 from fitcal.physics import flux
 from fitcal.quick.draft import Draft, Flag, at_flag, one_of
 from fitcal.quick.source import Selection, Source

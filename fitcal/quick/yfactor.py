@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fitcal import units
 from fitcal.config.stated import parse_stated
 from fitcal.errors import error, quoted
-from fitcal.models.steps import YFACTOR
+from fitcal.models.yfactor import YFACTOR
 from fitcal.quantities.quantity import with_unit
 from fitcal.quick.draft import Draft, Flag, at_flag, one_of
 from fitcal.quick.source import Selection, Source

@@ -1,0 +1,55 @@
+"""The noise diode against the system temperature: eq. 2."""
+
+from dataclasses import replace
+
+from fitcal.models.base import (
+    POSITIVE,
+    Argument,
+    Model,
+    Output,
+    Recipe,
+    Setup,
+    no_signal,
+)
+from fitcal.models.common import POWER, TIME
+from fitcal.models.steps import DETECTOR_ARGUMENTS, DIODE_STATE, GAIN_DRIFT, ON_OFF_PAIR, step_recipe
+
+
+def _recipe(setup: Setup) -> Recipe:
+    measures_diode = "t_sys" in setup.named
+    first = (
+        Output("t_cal", "the diode's temperature", "diode_t_cal(t_sys, step)", physical=POSITIVE)
+        if measures_diode
+        else Output(
+            "t_sys", "system temperature, diode off (eq. 2)", "diode_t_sys(t_cal, step)", physical=POSITIVE
+        )
+    )
+    return replace(
+        step_recipe(setup, ("p_on", "p_off"), "1 + step", "1 + diode * step"),
+        outputs=[first, Output("per_kelvin", "the reading for each kelvin", "level / t_sys")],
+        checks=no_signal("step"),
+    )
+
+
+DIODE = Model(
+    "diode",
+    "The noise diode's temperature from a known Tsys, or Tsys from a known diode.",
+    [POWER, replace(DIODE_STATE, aliases=(*DIODE_STATE.aliases, "state")), *ON_OFF_PAIR, TIME],
+    [
+        Argument("step", "the diode's fractional step, dP/P", physical=POSITIVE),
+        Argument("t_sys", "system temperature with the diode off, to find t_cal", "K", only_given=True),
+        Argument("t_cal", "the diode's temperature, to find t_sys", "K", only_given=True),
+        *DETECTOR_ARGUMENTS,
+    ],
+    _recipe,
+    """\
+inputs:
+  t_sys: 50 +/- 1.4 K
+fits:
+  diode:
+    model: diode
+    data: {file: diode.csv}
+    given: {t_sys: t_sys}
+""",
+    [GAIN_DRIFT],
+)

@@ -1,0 +1,81 @@
+"""Readings on and off a flux calibrator: its antenna temperature, and from that the efficiency."""
+
+from dataclasses import replace
+
+from fitcal.models.base import (
+    POSITIVE,
+    Argument,
+    Column,
+    Model,
+    Output,
+    Recipe,
+    Setup,
+    no_signal,
+)
+from fitcal.models.common import CALIBRATOR, POWER, TIME, calibrator
+from fitcal.models.steps import DETECTOR_ARGUMENTS, DIODE_STATE, GAIN_DRIFT, OFF_ON, ON_OFF_PAIR, step_recipe
+
+_COMPRESSION = "the diode's step on source over that off source"
+
+
+def _recipe(setup: Setup) -> Recipe:
+    with_diode = "diode" in setup.columns and not setup.columns.intersection(("p_on", "p_off"))
+    # Fitted as a ratio, compression could be anything where the step is zero, and the posterior would pile up there.
+    step_on = "step * compression" if "compression" in setup.named else "step_on"
+    steps = (
+        "1 + on_source * rise" + f" + diode * ((1 - on_source) * step + on_source * {step_on})" * with_diode
+    )
+    recipe = step_recipe(setup, ("p_on", "p_off"), "1 + rise", steps)
+    definitions, outputs, notes = calibrator(setup)
+    own = [
+        Output("t_source", "the source's antenna temperature", "rise * t_sys", "K", POSITIVE),
+        Output("sefd", "system equivalent flux density", "flux_seen / rise", "Jy"),
+    ]
+    if with_diode and "compression" not in setup.named:
+        own.insert(0, Output("compression", _COMPRESSION, "step_on / step"))
+    if "t_sys" not in setup.named:
+        own.insert(0, Output("t_sys", "system temperature off source (eq. 2)", "diode_t_sys(t_cal, step)"))
+    return replace(
+        recipe,
+        definitions={**recipe.definitions, **definitions},
+        outputs=own + outputs,
+        starts=lambda data: {**recipe.starts(data), "step": 0.1, "step_on": 0.1, "compression": 1.0},
+        checks=no_signal("rise"),
+        notes=notes,
+    )
+
+
+ONOFF = Model(
+    "onoff",
+    "Efficiency, K/Jy and SEFD from readings on and off a flux calibrator.",
+    [
+        POWER,
+        Column("on_source", "on or off", "", ("state", "pointing"), states=OFF_ON),
+        DIODE_STATE,
+        *ON_OFF_PAIR,
+        TIME,
+    ],
+    [
+        Argument("rise", "the fractional rise in power on the source", physical=POSITIVE),
+        Argument("step", "the diode's fractional step, if there is a diode column", physical=POSITIVE),
+        Argument("step_on", "the same on the source, as a fraction of the power off it"),
+        Argument("compression", f"in place of step_on, {_COMPRESSION}"),
+        Argument("t_sys", "system temperature off source", "K", only_given=True),
+        Argument("t_cal", "in place of t_sys, if there is a diode column", "K", only_given=True),
+        *CALIBRATOR,
+        *DETECTOR_ARGUMENTS,
+    ],
+    _recipe,
+    """\
+inputs:
+  t_sys: 50 +/- 1.4 K
+  flux: {source: Virgo A, scale: baars1977, frequency: 4.8 GHz}
+  tau: 0.0097 +/- 0.001
+fits:
+  virgo:
+    model: onoff
+    data: {file: onoff.csv}
+    given: {t_sys: t_sys, flux: flux, diameter: 22 m, tau: tau, elevation: 47.3 deg}
+""",
+    [GAIN_DRIFT],
+)

@@ -1,0 +1,89 @@
+"""System and receiver temperature from a hot and a cold load: eqs 3 to 6."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitcal.models.base import (
+    POSITIVE,
+    Argument,
+    Column,
+    Model,
+    Option,
+    Output,
+    Recipe,
+    Setup,
+    no_signal,
+)
+from fitcal.models.common import POWER, TIME
+from fitcal.models.steps import DETECTOR_ARGUMENTS, GAIN_DRIFT, step_recipe
+
+
+def _recipe(setup: Setup) -> Recipe:
+    recipe = step_recipe(setup, ("p_hot", "p_cold"), "y_read", "1 + load * (y_read - 1)")
+    planck = "frequency" in setup.named
+    hot = "planck(t_hot, frequency)" if planck else "t_hot"
+    cold = "planck(t_cold, frequency)" if planck and setup.options["cold"] == "load" else "t_cold"
+    loads = f"hot_load({hot}, {cold}, alpha), {cold}"
+    return replace(
+        recipe,
+        outputs=[
+            Output("y", "the Y-factor (eq. 4)", "y_read * from_db(linearity)", physical=(1, np.inf)),
+            Output("t_sys", "system temperature on the cold load (eq. 5)", f"system_temperature(y, {loads})"),
+            Output(
+                "t_rx", "receiver temperature (eq. 3)", f"receiver_temperature(y, {loads})", physical=POSITIVE
+            ),
+        ],
+        checks=no_signal("y_read", 1.0),
+        noise_shape=None if recipe.definitions else f"abs({recipe.response})",
+    )
+
+
+YFACTOR = Model(
+    "yfactor",
+    "System and receiver temperature from readings on a hot and a cold load.",
+    [
+        POWER,
+        Column(
+            "load",
+            "hot or cold",
+            "",
+            ("state", "target"),
+            states=("cold sky ln2 0", "hot absorber ambient warm 1"),
+        ),
+        Column("p_hot", "with p_cold, in place of power and load", aliases=("hot",), power=True),
+        Column("p_cold", "with p_hot", aliases=("cold", "sky", "p_sky"), power=True),
+        TIME,
+    ],
+    [
+        Argument("y_read", "the ratio of the readings"),
+        Argument("t_hot", "temperature of the absorber", "K", only_given=True),
+        Argument("t_cold", "temperature of the cold load or the sky", "K", only_given=True),
+        Argument(
+            "alpha", "the fraction of the horn that the absorber fills (eq. 6)", "", "1", only_given=True
+        ),
+        Argument("linearity", "the detector's error in the ratio", "dB", "0", only_given=True),
+        Argument("frequency", "asks for Planck's correction", "GHz", only_given=True),
+        *DETECTOR_ARGUMENTS,
+    ],
+    _recipe,
+    """\
+inputs:
+  t_absorber: 25 +/- 1 deg_C
+  t_cold: 10.95 +/- 1 K
+  linearity: 0 +/- 0.1 dB
+fits:
+  loads:
+    model: yfactor
+    data: {file: loads.csv}
+    given: {t_hot: t_absorber, t_cold: t_cold, linearity: linearity}
+""",
+    [
+        Option(
+            "cold",
+            "with `sky`, t_cold is a noise temperature, exempt from Planck's correction",
+            ("load", "sky"),
+        ),
+        GAIN_DRIFT,
+    ],
+)
