@@ -1,6 +1,6 @@
-"""Array types, and the block size that keeps memory from growing as draws x rows."""
+"""Array types, arrays that are read on demand, and the blocks that keep memory from growing as draws x rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import TypeAlias
 
@@ -11,9 +11,34 @@ Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Real: TypeAlias = float | Array
+ArraySource: TypeAlias = Array | Callable[[], Array]
 
 # Temporaries of this many floats stay in the cache, and below the size at which malloc maps fresh pages.
 BLOCK_ELEMENTS = 16_000
+
+
+class _LazyArrays(Mapping[str, Array]):
+    def __init__(self, sources: Mapping[str, ArraySource]) -> None:
+        self.sources = sources
+
+    def __getitem__(self, name: str) -> Array:
+        source = self.sources[name]
+        return source() if callable(source) else source
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.sources
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.sources)
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+
+def arrays_from(sources: Mapping[str, ArraySource]) -> Mapping[str, Array]:
+    """Arrays by name. One that is given as a function is fetched each time it is asked for, and never kept."""
+    arrays = _LazyArrays(sources)
+    return arrays if any(map(callable, sources.values())) else dict(arrays)
 
 
 def upper_root(matrix: Array) -> Array:

@@ -1,9 +1,9 @@
 """What `fitcal.run` and `fitcal.load` return."""
 
-import copy
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +30,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
-        return copy.deepcopy(self._record.summary)
+        return self._record.summary.to_json()
 
     @property
     def draws(self) -> Mapping[str, Array]:
@@ -45,7 +45,7 @@ class Result:
     @property
     def warnings(self) -> list[dict[str, Any]]:
         """Each has a `code`, a `message`, and the `fit` or `quantity` that it is about."""
-        return copy.deepcopy(self._record.summary["warnings"])
+        return [asdict(warning) for warning in self._record.summary.warnings]
 
     def correlation(self, first: str, second: str) -> float:
         """The correlation coefficient of two quantities, by the linear method."""
@@ -96,9 +96,7 @@ class Result:
         record = self._record
         if not record.draws:
             raise error("this result has no draws", "Run it with method='mcmc'.")
-        uncertain = (
-            n for n, entry in record.quantities.items() if entry["kind"] != "item" and entry["u"] != 0
-        )
+        uncertain = (n for n, entry in record.quantities.items() if entry.kind != "item" and entry.u != 0)
         return notebook.to_arviz(record, [self._known(name) for name in names or uncertain])
 
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True, pdf: bool = False) -> None:
@@ -107,11 +105,12 @@ class Result:
 
     def _quantity(self, name: str, key: str) -> Quantity:
         entry = self._record.quantities[self._known(name)]
-        return Quantity(math.nan if entry[key] is None else entry[key], units.parse_unit(entry["unit"]))
+        number = getattr(entry, key)
+        return Quantity(math.nan if number is None else number, units.parse_unit(entry.unit))
 
     def _known(self, name: str) -> str:
-        if name not in self._record.summary["quantities"]:
-            raise KeyError(f"no quantity '{name}'. {did_you_mean(name, self._record.summary['quantities'])}")
+        if name not in self._record.quantities:
+            raise KeyError(f"no quantity '{name}'. {did_you_mean(name, self._record.quantities)}")
         return name
 
     def __repr__(self) -> str:

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,6 +10,7 @@ from simulate_examples import BANDS, CONFIGS, T_CMB
 
 import fitcal
 from fitcal.physics import atmosphere, focus
+from fitcal.quantities.record import QuantityRecord
 from fitcal.report import reading, rounding
 from fitcal.report.plots import style
 
@@ -31,14 +31,14 @@ def table(rows: Iterable[Iterable[object]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (heading, ["---"] * len(heading), *body))
 
 
-def entry(result: fitcal.Result, name: str) -> dict[str, Any]:
-    return result.to_dict()["quantities"][name]
+def entry(result: fitcal.Result, name: str) -> QuantityRecord:
+    return QuantityRecord.model_validate(result.to_dict()["quantities"][name])
 
 
-def cost(found: dict[str, Any], source: str) -> float:
+def cost(found: QuantityRecord, source: str) -> float:
     """A source's contribution in per cent of the value."""
-    rows = (row for row in found["budget"] if row["source"] == source)
-    return 100 * next((row["contribution"] for row in rows), 0.0) / found["value"]
+    rows = (row for row in found.budget if row.source == source)
+    return 100 * next((row.contribution for row in rows), 0.0) / found.value
 
 
 def sums() -> fitcal.Result:
@@ -70,10 +70,10 @@ def beside(paper: fitcal.Result) -> str:
         (
             "noise of 0.06 dB of atmosphere at 284 K (eq. 8)",
             "4 K",
-            f"{entry(paper, 'air_of_loss')['value']:.2f} K",
+            f"{entry(paper, 'air_of_loss').value:.2f} K",
         ),
         ("mean temperature of the atmosphere at 8.6 GHz", "284 K", ours("air_mean")),
-        ("68 Jy on a perfect 22 m dish", "9.37 K", f"{entry(paper, 't_ideal')['value']:.3f} K"),
+        ("68 Jy on a perfect 22 m dish", "9.37 K", f"{entry(paper, 't_ideal').value:.3f} K"),
         ("efficiency from 6.04 K and 68 Jy", "0.646", ours("efficiency_paper")),
         ("the same, corrected for opacity and source size", "", ours("efficiency_68")),
         ("the same, on the flux scale of Baars et al. 1977", "", ours("efficiency_baars")),
@@ -86,7 +86,7 @@ def table_2(paper: fitcal.Result, runs: Runs) -> str:
     def across(cell: Callable[[str], object]) -> list[object]:
         return [cell(band) for band in BANDS]
 
-    def air(band: str) -> dict[str, Any]:
+    def air(band: str) -> QuantityRecord:
         return entry(paper, f"air_{band[:-3]}")
 
     def fitted(name: str) -> list[object]:
@@ -106,7 +106,7 @@ def table_2(paper: fitcal.Result, runs: Runs) -> str:
             [
                 "",
                 "paper over computed",
-                *across(lambda band: f"{BANDS[band].t_atmosphere / air(band)['value']:.2f}"),
+                *across(lambda band: f"{BANDS[band].t_atmosphere / air(band).value:.2f}"),
             ],
             ["", "fitted to simulated tips", *fitted("tip.t_zenith")],
             ["receiver", "paper", *across(lambda band: BANDS[band].t_rx)],
@@ -119,10 +119,10 @@ def table_2(paper: fitcal.Result, runs: Runs) -> str:
 
 def budgets(runs: Runs) -> str:
     found = [entry(run, "loads.t_sys") for run in runs.values()]
-    sources = dict.fromkeys(row["source"] for each in found for row in each["budget"])
+    sources = dict.fromkeys(row.source for each in found for row in each.budget)
     rows = [[f"`{s}`", *(f"{cost(each, s):.2f}" if cost(each, s) else "" for each in found)] for s in sources]
     return table(
-        [["per cent of Tsys", *BANDS], *rows, ["total", *(f"{100 * e['u'] / e['value']:.2f}" for e in found)]]
+        [["per cent of Tsys", *BANDS], *rows, ["total", *(f"{100 * e.u / e.value:.2f}" for e in found)]]
     )
 
 
@@ -192,9 +192,9 @@ def figure_5() -> Figure:
         x, y = (result._record.views[f"{fit}/{part}"] for part in "xy")
         peak, best, width = (entry(result, f"{fit}.{name}") for name in ("peak", "best", "width"))
         grid = np.linspace(x.min(), x.max(), 200)
-        axes.plot(x, y / peak["value"], "o", ms=4, color=colour)
-        label = f"{band}: best at {rounding.plus_minus(best['value'], best['u'], 'mm')}"
-        axes.plot(grid, focus.defocus((grid - best["value"]) / width["value"]), color=colour, label=label)
+        axes.plot(x, y / peak.value, "o", ms=4, color=colour)
+        label = f"{band}: best at {rounding.plus_minus(best.value, best.u, 'mm')}"
+        axes.plot(grid, focus.defocus((grid - best.value) / width.value), color=colour, label=label)
     axes.set(
         xlabel="subreflector position (mm)",
         ylabel="relative gain",

@@ -31,7 +31,13 @@ def test_an_item_is_the_fit_that_it_would_be_alone(tmp_path):
     found = linear(season(tmp_path, 3))
     fit = TIP | {"data": tmp_path / "tips/day1.csv", "response": "t_sys * scale"}
     alone = linear({"inputs": {"scale": "1 +/- 2.5 %"}, "fits": {"tip": fit}})
-    assert found["tip[day1].tau"] | {"kind": "fit"} == alone["tip.tau"]
+    # The batched descent fits the one and lmfit the other, so they agree as far as the derivatives are exact.
+    item, single = found["tip[day1].tau"], alone["tip.tau"]
+    assert item["value"] == pytest.approx(single["value"], rel=1e-9)
+    for key in ("u", "dof", "k", "interval"):
+        assert item[key] == pytest.approx(single[key], rel=1e-6)
+    ours, theirs = ({r["source"]: r["contribution"] for r in entry["budget"]} for entry in (item, single))
+    assert ours == pytest.approx(theirs, rel=1e-6)
 
 
 def test_matched_items_and_inputs_of_their_own(tmp_path):

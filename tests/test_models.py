@@ -1,5 +1,7 @@
 """Every built-in model finds simulated truth from its own starting values, over the range of real telescopes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,8 @@ from scipy import stats
 from support import codes, linear, one_fit, refusal, slab, tip_fit
 
 import fitcal
+from fitcal.formulas.library import FUNCTIONS
+from fitcal.formulas.maths import scaled
 
 
 def spanning(low, high):
@@ -379,3 +383,28 @@ def test_few_noisy_readings_on_and_off_a_source_have_a_proper_posterior():
         [level["posterior"][end] for end in ("low", "median", "high")], grid, cumulative / cumulative[-1]
     )
     assert below == pytest.approx([0.025, 0.5, 0.975], abs=3 * np.sqrt(0.25 / 4000))
+
+
+def _tip(**options):
+    return tip_fit(ELEVATION, noisy(40 + 3 * AIRMASS, 1, 0.02), options=options)
+
+
+@pytest.mark.parametrize(
+    ("equation", "config"),
+    [
+        ("y_factor", one_fit({"p_hot": [6.1, 5.9, 6.0], "p_cold": [1, 1, 1]}, model="yfactor")),
+        ("cold_load", _tip()),
+        ("thin_atmosphere", _tip(form="thin")),
+        ("thin_atmosphere", _tip(form="thin", airmass="curved")),
+        ("spillover_remainder", _tip(spillover="remainder")),
+    ],
+)
+def test_the_models_call_the_papers_equations(equation, config, monkeypatch):
+    def numbers():
+        record = fitcal.run(config, method="linear")._record
+        return [*(q.value for q in record.quantities.values()), *record.views.get("f/remainder", ())]
+
+    before, right = numbers(), FUNCTIONS[equation]
+    wrong = replace(right, inline=lambda *trees: scaled(right.applied(*trees), 1.1))
+    monkeypatch.setitem(FUNCTIONS, equation, wrong)
+    assert numbers() != pytest.approx(before, rel=0.01)

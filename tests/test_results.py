@@ -4,6 +4,7 @@ import csv
 import hashlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -233,8 +234,7 @@ def test_the_config_that_models_shows_does_run(name):
 )
 def test_frozen_results_of_every_format_open_whole(folder, tmp_path):
     result, stored = fitcal.load(folder), json.loads((folder / "result.json").read_text())
-    for key in ("quantities", "fits", "warnings", "notes", "provenance"):
-        assert result.to_dict()[key] == stored[key]
+    assert result.to_dict() == stored
     with np.load(folder / "draws.npz") as draws:
         assert {name: draws[name].tolist() for name in draws} == {
             name: d.tolist() for name, d in result.draws.items()
@@ -244,6 +244,32 @@ def test_frozen_results_of_every_format_open_whole(folder, tmp_path):
     result.save(tmp_path)
     assert (tmp_path / plot).exists()
     assert fitcal.load(tmp_path).to_dict()["warnings"] == stored["warnings"]
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-1-campaign", "bundles-of-format-1"])
+def test_a_stored_input_keeps_the_identity_that_later_results_know_it_by(name, tmp_path):
+    """It is a digest of the files as the first release wrote them, and must outlast their being written again."""
+    folder = ROOT / "tests/formats" / name
+    stored, sensitivities = (
+        json.loads((folder / f"{n}.json").read_text()) for n in ("result", "sensitivities")
+    )
+    identity = hashlib.sha256(json.dumps([stored["provenance"], sensitivities]).encode()).hexdigest()
+    fitcal.load(folder).save(tmp_path, plots=False)
+    for place in (folder, tmp_path):
+        config = {"inputs": {"x": {"result": str(place), "name": next(iter(stored["quantities"]))}}}
+        assert fitcal.run(config, method="linear").to_dict()["provenance"]["data"][0]["sha256"] == identity
+
+
+def test_a_key_from_a_later_release_is_kept_and_a_damaged_field_is_refused(tmp_path):
+    shutil.copytree(ROOT / "tests/formats/format-1", tmp_path, dirs_exist_ok=True)
+    stored = json.loads((tmp_path / "result.json").read_text())
+    stored["fits"]["tip"]["later"] = {"a": [1, None]}
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    assert fitcal.load(tmp_path).to_dict() == stored
+    stored["quantities"]["tip.tau"]["u"] = "small"
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    with pytest.raises(fitcal.FitcalError, match=r"result\.json: .*damaged"):
+        fitcal.load(tmp_path)
 
 
 def test_frozen_bundles_of_sources_keep_their_correlations():

@@ -1,4 +1,4 @@
-"""Making a plan from a config: what each entry uses, in what order they run, and whether their units agree."""
+"""Building the graph from a config: what each entry uses, in what order they run, and whether their units agree."""
 
 import itertools
 from collections.abc import Iterator

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from fitcal.errors import error
+from fitcal.fit.record import FitRecord, LikelihoodRecord
 
 
 @dataclass(frozen=True)
@@ -13,36 +13,30 @@ class Ranked:
     """`excess` is the criterion less the best one's; `weight` is the model's share of the support."""
 
     name: str
-    parameters: int
-    log_likelihood: float
+    likelihood: LikelihoodRecord
     excess: float
     weight: float
     converged: bool
 
 
-def rank(fits: Mapping[str, dict[str, Any]], criterion: str) -> tuple[list[list[Ranked]], list[str]]:
-    """A ranking for each set of data that two or more fits share, and the fits that are in none."""
-    groups: dict[str, dict[str, dict[str, Any]]] = {}
+def rank(fits: Mapping[str, FitRecord], criterion: str) -> tuple[list[list[Ranked]], list[str]]:
+    """A ranking for each set of data that two or more fits share, and the fits that are in none.
+
+    `criterion` is "aicc" or "bic". The weights are Akaike's (Burnham & Anderson 2002, 2.9).
+    """
+    groups: dict[str, dict[str, LikelihoodRecord]] = {}
     for name, fit in fits.items():
-        if (likelihood := fit.get("likelihood")) and likelihood[criterion] is not None:
-            groups.setdefault(likelihood["data"], {})[name] = likelihood
+        if fit.likelihood and getattr(fit.likelihood, criterion) is not None:
+            groups.setdefault(fit.likelihood.data, {})[name] = fit.likelihood
     rankings = []
     for group in (group for group in groups.values() if len(group) > 1):
-        best = min(likelihood[criterion] for likelihood in group.values())
-        excess = {name: likelihood[criterion] - best for name, likelihood in group.items()}
+        scores = {name: getattr(likelihood, criterion) for name, likelihood in group.items()}
+        excess = {
+            name: scores[name] - min(scores.values()) for name in sorted(scores, key=scores.__getitem__)
+        }
         total = sum(math.exp(-e / 2) for e in excess.values())
         rankings.append(
-            [
-                Ranked(
-                    n,
-                    group[n]["parameters"],
-                    group[n]["log_likelihood"],
-                    e,
-                    math.exp(-e / 2) / total,
-                    fits[n]["converged"],
-                )
-                for n, e in sorted(excess.items(), key=lambda item: item[1])
-            ]
+            [Ranked(n, group[n], e, math.exp(-e / 2) / total, fits[n].converged) for n, e in excess.items()]
         )
     if not rankings:
         raise error(

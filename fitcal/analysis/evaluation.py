@@ -1,9 +1,8 @@
-"""Running a plan: every quantity in turn, by the linear method and by draws."""
+"""Evaluating a graph: every quantity in turn, by the linear method and by draws."""
 
 from collections import ChainMap, Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -20,28 +19,29 @@ from fitcal.campaign.running import Campaign, run_campaign
 from fitcal.config.loader import Problems
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.problem import prepare, require_rows
+from fitcal.fit.record import FitRecord
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.fit.starts import find_starts
 from fitcal.progress import Progress, silent
 from fitcal.quantities.inputs import evaluate_group
 from fitcal.quantities.names import split_name
 from fitcal.quantities.quantity import Estimate, Formula, Remarks
+from fitcal.quantities.record import Kind, ReductionRecord
 
 
 @dataclass
 class Evaluation:
     estimates: dict[str, Estimate] = field(default_factory=dict)
-    kinds: dict[str, str] = field(default_factory=dict)  # "input", "fit" or "derived"
-    sources: dict[str, Array] = field(
-        default_factory=dict
-    )  # the draws of each budget row, (draws, components)
-    fits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    kinds: dict[str, Kind] = field(default_factory=dict)
+    # The draws of each budget row, (draws, components).
+    sources: dict[str, Array] = field(default_factory=dict)
+    fits: dict[str, FitRecord] = field(default_factory=dict)
     views: dict[str, Array] = field(default_factory=dict)  # by "FIT/name"
     campaigns: dict[str, Campaign] = field(default_factory=dict)
-    reductions: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    reductions: dict[str, list[ReductionRecord]] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
 
-    def add(self, estimates: Mapping[str, Estimate], kind: str) -> None:
+    def add(self, estimates: Mapping[str, Estimate], kind: Kind) -> None:
         self.estimates |= estimates
         self.kinds |= dict.fromkeys(estimates, kind)
 

@@ -1,4 +1,4 @@
-"""The inputs of a plan: building each, and their correlations."""
+"""The inputs of a graph: building each, and their correlations."""
 
 import itertools
 

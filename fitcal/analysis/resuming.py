@@ -23,7 +23,7 @@ def kept_campaign(graph: Graph, folder: Path, wishes: object, progress: Progress
     items = {
         name: [(item.key, item.label) for item in step.items.found] for name, step in graph.repeated.items()
     }
-    made_of = [provenance(graph.config, graph.files.hashes), resolved(graph.config), items, wishes]
+    made_of = [provenance(graph.config, graph.files.hashes).to_json(), resolved(graph.config), items, wishes]
     fingerprint = hashlib.sha256(json.dumps(made_of).encode()).hexdigest()
     progress(f"waiting for {folder}", 0, 0)
     with locked(folder) as work:

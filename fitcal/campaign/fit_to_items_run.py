@@ -14,6 +14,7 @@ from fitcal.campaign.running import Campaign, Done
 from fitcal.config.loader import Problems
 from fitcal.errors import FitcalError, listing
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.record import FitRecord
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.progress import Progress, silent
 from fitcal.quantities.quantity import Estimate, Notice, Remarks, failed
@@ -80,13 +81,7 @@ class FitToItemsRun:
             draws = draw_count(step.over.job.settings)
             return FitOutcome(
                 {f"{step.name}.{result}": failed(unit, draws) for result, unit in step.results.items()},
-                {
-                    "model": step.spec.model,
-                    "rows_used": 0,
-                    "rows_dropped": 0,
-                    "converged": False,
-                    "cause": "failed",
-                },
+                FitRecord.failed().model_copy(update={"model": step.spec.model}),
                 Remarks([Notice("fit-failed", _cause(failure), step.name)]),
             )
 
@@ -94,25 +89,30 @@ class FitToItemsRun:
         """The groups are few and rest on all their items, so they are fitted here, and anew at every run."""
         step, done, cache = self.step, self.errors.campaign.done, self.errors.campaign.cache
         assert step.groups is not None
-        campaign, groups = Campaign(step.groups, cache), step.groups.items.found
+        members = {group: [key for key in keys if key in done] for group, keys in step.members.items()}
+
+        def fit_group(key: str) -> tuple[BoundFit, FitOutcome]:
+            return self._fit(f"{step.name}[{key}]", members[key], silent)
+
+        campaign, groups = (
+            Campaign(step.groups, cache, lambda key: fit_group(key)[1]),
+            step.groups.items.found,
+        )
         for count, group in enumerate(groups):
             progress(f"{step.name}: fitting", count, len(groups))
-            name, keys = f"{step.name}[{group.key}]", [key for key in step.members[group.key] if key in done]
-            if not keys:
+            if not members[group.key]:
                 continue
             try:
-                fit, outcome = self._fit(name, keys, silent)
-                outcome.remarks.warnings += self.overlaps.check(outcome.estimates, name)
+                fit, outcome = fit_group(group.key)
+                outcome.remarks.warnings += self.overlaps.check(outcome.estimates, fit.name)
                 packed = pack_outcome(step.results, fit, outcome, step.over.job.settings, sources)
             except FitcalError as failure:
                 packed = Packed.failure(_cause(failure))
             digest = hashlib.sha256(packed.text.encode() + packed.numbers).hexdigest()
             cache.put([(digest, packed)])
-            campaign.done[group.key] = Done(group, digest, packed.about)
+            campaign.done[group.key] = Done(group, digest, packed.report)
         # A group that `where` leaves out is no failure, unless they all are.
-        campaign.done = {
-            key: d for key, d in campaign.done.items() if not d.about.get("empty")
-        } or campaign.done
+        campaign.done = {key: d for key, d in campaign.done.items() if not d.report.empty} or campaign.done
         return campaign
 
 

@@ -2,45 +2,39 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitcal import units
 from fitcal.arrays import Array
+from fitcal.campaign.record import ItemReport
 from fitcal.config.schema import Settings
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.rows import NOTHING_LEFT
 from fitcal.fit.solve import FitOutcome
 from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate
-from fitcal.quantities.record import as_shown, quantity_record, sensitivity_record, strict
+from fitcal.quantities.record import as_shown, quantity_record
+from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.uncertainty.linear import combine
 
 
 @dataclass(frozen=True)
 class Packed:
-    """JSON, and arrays laid end to end as `arrays` lists them."""
+    """An `ItemReport` as JSON, and its arrays laid end to end."""
 
     text: str
     numbers: bytes = b""
+    is_failure: bool = False
 
     @property
-    def about(self) -> dict[str, Any]:
-        return dict(json.loads(self.text))
-
-    @property
-    def is_failure(self) -> bool:
-        return self.text.startswith('{"error"')
+    def report(self) -> ItemReport:
+        return ItemReport.model_validate(json.loads(self.text))
 
     @classmethod
     def failure(cls, cause: FitcalError | str) -> "Packed":
-        cause = (
-            cause if isinstance(cause, str) else " ".join(problem.sentence for problem in cause.problems[:3])
-        )
-        return cls(json.dumps({"error": cause, "empty": NOTHING_LEFT in cause}))
+        return cls(json.dumps(ItemReport.failure(cause).to_json()), is_failure=True)
 
 
 def pack_outcome(
@@ -58,20 +52,19 @@ def pack_outcome(
     sources = {**sources, **outcome.sources}
     arrays = {f"draws/{name}": e.draws for name, e in estimates.items() if e.draws is not None}
     arrays |= {f"view/{name}": array for name, array in outcome.view.items()}
-    about: dict[str, Any] = {
-        "fit": strict(outcome.record),
-        "quantities": {
+    report = ItemReport(
+        fit=outcome.record,
+        quantities={
             name: quantity_record(e, "item", settings.coverage, sources) for name, e in estimates.items()
         },
-        "sensitivities": sensitivity_record(estimates),
-        "means": strict(column_means(fit)),
-        "warnings": [asdict(replace(notice, fit=fit.name)) for notice in outcome.remarks.warnings],
-        "notes": [note.replace(fit.name, fit_of(fit.name)) for note in outcome.remarks.notes],
-        "arrays": {name: len(array) for name, array in arrays.items()},
-    }
-    return Packed(
-        json.dumps(about), b"".join(np.asarray(array, "<f8").tobytes() for array in arrays.values())
+        sensitivities=Sensitivities.of(estimates),
+        means=dict(column_means(fit)),
+        warnings=[replace(notice, fit=fit.name) for notice in outcome.remarks.warnings],
+        notes=[note.replace(fit.name, fit_of(fit.name)) for note in outcome.remarks.notes],
+        arrays={name: len(array) for name, array in arrays.items()},
     )
+    numbers = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays.values())
+    return Packed(json.dumps(report.to_json()), numbers)
 
 
 def column_means(fit: BoundFit) -> dict[str, tuple[float, str]]:

@@ -4,7 +4,6 @@ import hashlib
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -24,6 +23,7 @@ from fitcal.formulas.expression import Constant, Symbol
 from fitcal.formulas.parser import Call, Name, Number, Syntax, Text, walk
 from fitcal.inference.residual_tests import FALSE_ALARM
 from fitcal.quantities.quantity import Estimate, Notice, derive, failed, with_unit
+from fitcal.quantities.record import ReductionRecord
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, combine
 from fitcal.uncertainty.pooling import Pool, excess_scatter
@@ -192,10 +192,10 @@ class Reducer:
                 reasons[key] = "no value"
         return chosen, reasons
 
-    def run(self) -> tuple[Estimate, dict[str, Any]]:
+    def run(self) -> tuple[Estimate, ReductionRecord]:
         reduction, draws = self.reduction, draw_count(self.settings)
         chosen, reasons = self.choose()
-        record: dict[str, Any] = {"fit": reduction.fit, "used": len(chosen), "left_out": reasons}
+        record = ReductionRecord(fit=reduction.fit, used=len(chosen), left_out=reasons)
         if reasons:
             self.warnings.append(
                 table.left_out_notice(
@@ -241,7 +241,7 @@ class Reducer:
             return self.name
         return f"{tree.name}#{hashlib.sha256(repr(list(keys)).encode()).hexdigest()[:12]}"
 
-    def test_scatter(self, pool: Pool, record: dict[str, Any]) -> float:
+    def test_scatter(self, pool: Pool, record: ReductionRecord) -> float:
         """Returns the scatter to include."""
         span, has_errors = float(np.ptp(pool.values)), pool.variance.any()
         if not pool.variance.all():
@@ -250,12 +250,8 @@ class Reducer:
             pool = replace(pool, variance=np.maximum(pool.variance, (1e-6 * span) ** 2))
         dof, chi_square = len(pool.values) - 1, pool.chi_square(0.0)
         extra = excess_scatter(pool.chi_square, dof, span)
-        record |= {
-            "chi_square": chi_square if has_errors else None,
-            "dof": dof,
-            "scatter": extra,
-            "scatter_included": self.reduction.scatter,
-        }
+        record.chi_square, record.dof = chi_square if has_errors else None, dof
+        record.scatter, record.scatter_included = extra, self.reduction.scatter
         if has_errors and special.chdtrc(dof, chi_square) < FALSE_ALARM and not self.reduction.scatter:
             self.warn(
                 "excess-scatter",

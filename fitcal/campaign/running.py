@@ -1,26 +1,29 @@
 """Running a repeated fit, and reading its items' results."""
 
 import hashlib
+import itertools
 import json
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
 
 from fitcal.arrays import Array
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Batch, Placement
 from fitcal.campaign.items import Item
 from fitcal.campaign.packing import Packed
+from fitcal.campaign.record import ItemReport
 from fitcal.campaign.repeated import Repeated
-from fitcal.campaign.worker import Job
+from fitcal.campaign.worker import Job, Task, fit_item
 from fitcal.errors import FitcalError, error
-from fitcal.fit.solve import draw_count
+from fitcal.fit.solve import FitOutcome, draw_count
 from fitcal.models.registered import named_in
 from fitcal.progress import Progress
 from fitcal.quantities.names import fit_of, split_name
 from fitcal.quantities.quantity import Estimate, failed
-from fitcal.quantities.record import estimate_of, linear_of, sensitivity_record
+from fitcal.quantities.record import estimate_of
+from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.uncertainty.source_basis import SourceBasis, expand, find_bases
 from fitcal.version import versions
 
@@ -31,43 +34,44 @@ _BATCH_SECONDS = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Done:
-    """`about` is what the worker reported; the arrays stay in the cache."""
+    """A finished item. Its arrays stay in the cache, under `digest`."""
 
     item: Item
     digest: str
-    about: dict[str, Any]
+    report: ItemReport
 
     @property
     def error(self) -> str | None:
-        return self.about.get("error")
+        return self.report.error
 
     @property
     def flags(self) -> list[str]:
-        return (
-            ["item-failed"] if self.error else list(dict.fromkeys(w["code"] for w in self.about["warnings"]))
-        )
+        return ["item-failed"] if self.error else list(dict.fromkeys(w.code for w in self.report.warnings))
 
 
 @dataclass
 class Campaign:
+    """A repeated fit that has run. `refit` fits the item of a key again, in this process."""
+
     repeated: Repeated
     cache: Cache
+    refit: Callable[[str], FitOutcome]
     bases: list[SourceBasis] = field(default_factory=list)
     done: dict[str, Done] = field(default_factory=dict)
 
     @property
     def labels(self) -> set[str]:
         """The budget rows that any item has."""
-        described = (done.about["sensitivities"]["sources"] for done in self.done.values() if not done.error)
-        return {source["label"] for sources in described for source in sources.values()}
+        return {s.label for done in self.done.values() for s in done.report.sensitivities.sources.values()}
 
-    def array(self, key: str, name: str) -> Array:
-        done, start = self.done[key], 0
-        for other, length in done.about["arrays"].items():
-            if other == name:
-                return self.cache.numbers(done.digest, start, length)
-            start += length
-        raise KeyError(name)
+    def arrays(self, key: str) -> dict[str, Callable[[], Array]]:
+        """For each of an item's arrays, named "draws/RESULT" or "view/NAME", the function that reads it."""
+        done = self.done[key]
+        lengths = done.report.arrays
+        starts = itertools.accumulate(lengths.values(), initial=0)
+        return {
+            name: partial(self.cache.numbers, done.digest, next(starts), lengths[name]) for name in lengths
+        }
 
     def estimate(self, key: str, result: str) -> Estimate:
         compressed = self.compressed_estimate(key, result, drawn=True)
@@ -79,9 +83,9 @@ class Campaign:
         draws = draw_count(job.settings) if drawn else None
         if done is None or done.error:
             return failed(job.results[result], draws)
-        entry = done.about["quantities"][result]
-        linear = linear_of(entry["value"], result, done.about["sensitivities"])
-        return estimate_of(entry, linear, None if draws is None else self.array(key, f"draws/{result}"))
+        entry = done.report.quantities[result]
+        linear = done.report.sensitivities.linear(result, entry.value)
+        return estimate_of(entry, linear, None if draws is None else self.arrays(key)[f"draws/{result}"]())
 
 
 def _fingerprint(job: Job) -> str:
@@ -95,7 +99,9 @@ def _fingerprint(job: Job) -> str:
         for name, estimate in sorted(job.known.items())
     }
     digest = hashlib.sha256(repr((job.name, spec, settings, versions(), job.results, given)).encode())
-    digest.update(json.dumps(sensitivity_record(dict(sorted(job.known.items()))), sort_keys=True).encode())
+    digest.update(
+        json.dumps(Sensitivities.of(dict(sorted(job.known.items()))).to_json(), sort_keys=True).encode()
+    )
     for _, estimate in sorted(job.known.items()):
         digest.update(b"" if estimate.draws is None else estimate.draws.tobytes())
     return digest.hexdigest()
@@ -124,8 +130,18 @@ def run_campaign(
         known={name: estimate.compressed(bases) for name, estimate in shared.items()},
         sources={label: sources[label] for label in labels & sources.keys()},
     )
-    common, campaign = _fingerprint(job), Campaign(repeated, cache, bases)
-    reports: dict[str, dict[str, Any]] = {}
+
+    def task_for(item: Item) -> Task:
+        partners = {
+            n: other.estimate(other.repeated.matcher.key_for(item), result) for n, other, result in matched
+        }
+        return repeated.task(item, partners)
+
+    campaign: Campaign = Campaign(
+        repeated, cache, lambda key: fit_item(job, task_for(campaign.done[key].item))[1], bases
+    )
+    common = _fingerprint(job)
+    reports: dict[str, ItemReport] = {}
     digests: dict[str, str] = {}
     for item in repeated.items.found:
         try:
@@ -136,7 +152,7 @@ def run_campaign(
                 if item.failure is None
             ]
         except FitcalError as failure:
-            reports[item.key] = Packed.failure(failure).about
+            reports[item.key] = ItemReport.failure(failure)
             continue
         parts = (
             common,
@@ -148,7 +164,7 @@ def run_campaign(
         )
         digests[item.key] = hashlib.sha256(repr(parts).encode()).hexdigest()
         if (text := cache.text(digests[item.key])) is not None:
-            reports[item.key] = json.loads(text)
+            reports[item.key] = Packed(text).report
     waiting = [item for item in repeated.items.found if item.key not in reports]
     cost = _ITEM_SECONDS[job.settings.method]
     size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // 8))
@@ -158,19 +174,15 @@ def run_campaign(
             batch = []
             for item in waiting[start : start + size]:
                 try:
-                    partners = {
-                        n: other.estimate(other.repeated.matcher.key_for(item), result)
-                        for n, other, result in matched
-                    }
-                    batch.append(task := repeated.task(item, partners))
+                    task = task_for(item)
                     if isinstance(task.data, bytes) and hashlib.sha256(task.data).hexdigest() != item.digest:
-                        batch.pop()
                         cache.worth_retrying = True
                         raise error(
                             "the file changed while the run was under way", "Run again.", file=item.label
                         )
+                    batch.append(task)
                 except FitcalError as failure:
-                    reports[item.key] = Packed.failure(failure).about
+                    reports[item.key] = ItemReport.failure(failure)
             if batch:
                 yield batch
 
@@ -183,12 +195,11 @@ def run_campaign(
         cache.worth_retrying |= outcomes is None
         # A failure is not kept: it is quick to find again, and its message names lines that may have moved.
         cache.put((digests[task.key], p) for task, p in zip(batch, packed, strict=True) if not p.is_failure)
-        reports |= {task.key: p.about for task, p in zip(batch, packed, strict=True)}
+        reports |= {task.key: p.report for task, p in zip(batch, packed, strict=True)}
         report()
     for item in repeated.items.found:
-        about = reports[item.key]
-        if not (about.get("empty") and repeated.items.by_rows):
+        if not (reports[item.key].empty and repeated.items.by_rows):
             campaign.done[item.key] = Done(
-                item, digests.get(item.key, "") if "error" not in about else "", about
+                item, "" if reports[item.key].error else digests[item.key], reports[item.key]
             )
     return campaign

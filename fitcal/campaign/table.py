@@ -27,7 +27,7 @@ def usable(campaign: Campaign, without: Collection[str] = UNFIT) -> tuple[list[s
     """The keys of the items that may be used, and why each of the others may not."""
     reasons = {}
     for key, done in campaign.done.items():
-        if done.error or not done.about["fit"]["converged"]:
+        if done.error or not done.report.fit.converged:
             reasons[key] = "failed" if done.error else "not converged"
         elif flagged := [flag for flag in done.flags if flag in without]:
             reasons[key] = flagged[0]
@@ -72,9 +72,9 @@ def values_of(campaign: Campaign, keys: list[str]) -> dict[str, tuple[Array, str
     for name, unit in column_units(campaign.repeated).items():
         target, values = units.parse_unit(unit), np.full(len(keys), np.nan)
         for row, key in enumerate(keys):
-            about = campaign.done[key].about
-            entry = about["quantities"].get(name)
-            value, own = (entry["value"], entry["unit"]) if entry else about["means"].get(name, (None, unit))
+            report = campaign.done[key].report
+            entry = report.quantities.get(name)
+            value, own = (entry.value, entry.unit) if entry else report.means.get(name, (None, unit))
             if value is not None and units.factor(units.to_working(units.parse_unit(own))[0], target):
                 values[row] = units.convert(value, units.parse_unit(own), target)
         found[name] = (values, unit)

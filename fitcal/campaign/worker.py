@@ -20,9 +20,9 @@ from fitcal.fit.bind import BoundFit, bind_fit
 from fitcal.fit.files import read_options
 from fitcal.fit.names import parse_fit
 from fitcal.fit.parsed import ParsedFit
-from fitcal.fit.solve import draw_count, run_fit
+from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.formulas.compiler import Term
-from fitcal.models import registered as user_models
+from fitcal.models import registered
 from fitcal.progress import silent
 from fitcal.quantities.inputs import Input, evaluate_group, stated_input
 from fitcal.quantities.quantity import Estimate
@@ -43,7 +43,7 @@ class Job:
     results: Mapping[str, str]  # the unit that each is to be given in
     known: Mapping[str, Estimate]
     sources: Mapping[str, Array]
-    models: Sequence[user_models.UserModel] = ()
+    models: Sequence[registered.UserModel] = ()
     version: str = __version__
 
 
@@ -113,7 +113,7 @@ def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
             "Install the same everywhere.",
         )
     for model in job.models:
-        user_models.install(model)
+        registered.install(model)
     found = []
     with tuned():
         for task in tasks:
@@ -127,21 +127,24 @@ def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
 
 
 def _run(job: Job, task: Task) -> Packed:
+    return pack_outcome(job.results, *fit_item(job, task), job.settings, job.sources)
+
+
+def fit_item(job: Job, task: Task) -> tuple[BoundFit, FitOutcome]:
+    """The outcome includes the item's own inputs."""
     problems, settings = Problems(job.document), job.settings
     parsed = parse_item(job, task, problems)
     fit, inputs = (None, {}) if parsed is None else bind_item(job, task, parsed, problems)
     problems.check()
     assert fit is not None
     own: dict[str, Estimate] = {}
-    sources = dict(job.sources)
+    sources = {}
     for name, made in inputs.items():
         full, label = f"{fit.name}.{name}", f"{job.name}.{name}"
         own |= evaluate_group({full: made}, np.eye(1), settings.seed, draw_count(settings), {full: label})
         if (draws := own[full].draws) is not None:
             sources[label] = draws[:, None]
     with problems.at("fits", job.name):
-        outcome = run_fit(fit, {**job.known, **task.matched, **own}, settings, silent)
+        outcome = run_fit(fit, {**job.known, **task.matched, **own}, settings, silent, is_item=True)
     problems.check()
-    return pack_outcome(
-        job.results, fit, replace(outcome, estimates=own | outcome.estimates), settings, sources
-    )
+    return fit, replace(outcome, estimates=own | outcome.estimates, sources=sources | outcome.sources)

@@ -1,14 +1,16 @@
 """The subcommands that evaluate configs."""
 
-from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fitcal.cli import console
 from fitcal.cli.console import Config, Draws, MethodFlag, NoPlots, Overrides, Seed, Strict
+
+if TYPE_CHECKING:
+    from fitcal.fit.record import FitRecord
 
 
 class Criterion(StrEnum):
@@ -77,7 +79,7 @@ def check(config: Config, settings: Overrides = None) -> None:
     with console.progress() as progress:
         remarks = Evaluator(graph, progress).check()
     console.show(terminal.graph_summary(graph))
-    console.show(terminal.remarks([asdict(w) for w in remarks.warnings], remarks.notes, console.width()))
+    console.show(terminal.remarks(remarks.warnings, remarks.notes, console.width()))
     raise typer.Exit(int(any(warning.code == "item-failed" for warning in remarks.warnings)))
 
 
@@ -88,7 +90,7 @@ def compare(
     criterion: Annotated[Criterion, typer.Option(help="bic punishes parameters harder.")] = Criterion.aicc,
 ) -> None:
     """Rank alternative models of the same data."""
-    fits: dict[str, dict[str, Any]] = {}
+    fits: dict[str, FitRecord] = {}
     correlated = set()
     with console.progress() as progress:
         from fitcal import api
@@ -99,12 +101,10 @@ def compare(
             stored = source.is_dir() or source.suffix == ".json"
             about = (
                 api.load(source) if stored else api.run(source, method="linear", progress=progress)
-            ).to_dict()
+            )._record.summary
             prefix = f"{source}: " * (len(sources) > 1)
-            fits |= {prefix + name: fit for name, fit in about["fits"].items()}
-            correlated |= {
-                prefix + w["fit"] for w in about["warnings"] if w["code"] == "correlated-residuals"
-            }
+            fits |= {prefix + name: fit for name, fit in about.fits.items()}
+            correlated |= {f"{prefix}{w.fit}" for w in about.warnings if w.code == "correlated-residuals"}
     rankings, left_out = rank(fits, criterion.value)
     for ranking in rankings:
         rows = [
@@ -119,8 +119,8 @@ def compare(
         ]
         for entry in ranking:
             numbers = [
-                str(entry.parameters),
-                f"{entry.log_likelihood:.2f}",
+                str(entry.likelihood.parameters),
+                f"{entry.likelihood.log_likelihood:.2f}",
                 f"{entry.excess:.2f}",
                 rounding.percent(entry.weight),
             ]

@@ -72,7 +72,7 @@ def conclude(
 
     text = terminal.summary(record, width(), explain=explain)
     show(text.append(f"\nReport: {folder / 'report.html'}\n{last}"))
-    raise typer.Exit(int(not record.complete or (strict and bool(record.summary["warnings"]))))
+    raise typer.Exit(int(not record.complete or (strict and bool(record.summary.warnings))))
 
 
 def width() -> int:

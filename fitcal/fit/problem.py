@@ -53,18 +53,18 @@ class FormulaResiduals:
 
 @dataclass(frozen=True, eq=False)
 class PreparedFit:
-    """`upstream` has the parts of the model that do not change within one draw."""
+    """A bound fit together with the values of all that it is given."""
 
     fit: BoundFit
     problem: Problem
-    upstream: list[Estimate]
-    outer: dict[str, float]
-    response: Array  # at the inputs' values
-    selection: Selection | None
+    upstream: list[Estimate]  # the largest parts of the formulas that have neither a parameter nor a column
+    outer: dict[str, float]  # the estimates of the names in those
+    response: Array  # (rows,), at those estimates
+    selection: Selection | None  # if the rows are sorted or binned for the noise
     _evaluated: dict[tuple[Expression, bytes], Array] = field(default_factory=dict)
 
     def at(self, tree: Expression, theta: Array) -> Array:
-        """An expression at every fitted row, for the parameters `theta` and the inputs' values."""
+        """An expression at every fitted row, for `theta`, (parameters,), and the inputs' values."""
         if (key := (tree, theta.tobytes())) not in self._evaluated:
             values = self.outer | dict(zip(self.fit.symbols, theta, strict=True))
             found = evaluate(tree, values | column_symbols(self.fit.rows.values))
@@ -76,8 +76,12 @@ class PreparedFit:
         """The columns and the response, as a model's own starts and checks see them."""
         return {**self.fit.rows.values, "response": self.response}
 
+    def upstream_draws(self, count: int) -> Array:
+        """(draws, quantities given)"""
+        return np.array([part.draws for part in self.upstream]).reshape(-1, count).T
+
     def like_residuals(self, column: Array) -> Array:
-        """A value for each fitted row, sorted and averaged as the residuals are."""
+        """`column`, (fitted rows,), sorted and averaged as the residuals are."""
         return (
             column
             if self.selection is None

@@ -1,7 +1,6 @@
 """The numbers behind a fit's plots, stored with the result so that no plot needs the data files again."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from fitcal import units
 from fitcal.arrays import Array
 from fitcal.fit.bind import BoundFit, at_columns
 from fitcal.fit.problem import PreparedFit
+from fitcal.fit.record import PlotLabels
 from fitcal.fit.scope import COLUMN
 from fitcal.formulas.expression import Expression, across_rows
 from fitcal.formulas.program import Program
@@ -25,8 +25,8 @@ def view_of(
     optimum: Optimum,
     known: Mapping[str, Estimate],
     coverage: float,
-    outliers: list[int],
-) -> tuple[dict[str, Any], dict[str, Array]]:
+    outliers: Sequence[int],
+) -> tuple[PlotLabels, dict[str, Array]]:
     """Labels for the record, and arrays. The band is the noise's alone: inputs move the data with the model."""
     fit, rows = prepared.fit, prepared.fit.rows
     x = rows.lines.astype(float) if fit.abscissa is None else rows.values[fit.abscissa]
@@ -56,14 +56,15 @@ def view_of(
     }
     if fit.remainder is not None:
         arrays |= _remainder(fit, fit.remainder, known, float(np.median(sigma)), k)
-    labels = {
-        "x": fit.abscissa or fit.parsed.file.row_word,
-        "x_unit": "" if fit.abscissa is None else units.unit_name(fit.column_units[fit.abscissa]),
-        "y": fit.spec.response or fit.parsed.recipe.response_name or fit.parsed.recipe.response,
-        "y_unit": units.unit_name(fit.response.unit),
-        "joined": bool(smooth or (abs(np.sign(np.diff(x)).sum()) == len(x) - 1 and fit.abscissa is not None)),
-        "remainder": fit.parsed.recipe.remainder and fit.parsed.recipe.remainder.name,
-    }
+    recipe = fit.parsed.recipe
+    labels = PlotLabels(
+        x=fit.abscissa or fit.parsed.file.row_word,
+        x_unit="" if fit.abscissa is None else units.unit_name(fit.column_units[fit.abscissa]),
+        y=fit.spec.response or recipe.response_name or recipe.response,
+        y_unit=units.unit_name(fit.response.unit),
+        joined=bool(smooth or (abs(np.sign(np.diff(x)).sum()) == len(x) - 1 and fit.abscissa is not None)),
+        remainder=None if recipe.remainder is None else recipe.remainder.name,
+    )
     return labels, arrays
 
 

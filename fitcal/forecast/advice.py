@@ -142,7 +142,7 @@ def _advise(graph: Graph, found: Evaluation, name: str, size: str, held: set[str
     fits = (
         step
         for step in graph.steps.values()
-        if isinstance(step, BoundFit) and found.fits[step.name]["converged"]
+        if isinstance(step, BoundFit) and found.fits[step.name].converged
     )
     readings = [r for fit in fits if (r := weigh_readings(fit, estimate.linear, found.estimates))]
     of_inputs = {n: e.unit for n, e in found.estimates.items() if found.kinds[n] == "input"}

@@ -1,13 +1,21 @@
 """The criteria that rank models of the same data: AICc (Hurvich & Tsai 1989) and BIC (Schwarz 1978)."""
 
 import math
+from typing import NamedTuple
 
 from fitcal.inference.noise_estimate import estimate_noise
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
 
 
-def criteria(problem: Problem, optimum: Optimum, log_sigmas: float) -> dict[str, float]:
+class Criteria(NamedTuple):
+    log_likelihood: float
+    parameters: int
+    aicc: float
+    bic: float
+
+
+def criteria(problem: Problem, optimum: Optimum, log_sigmas: float) -> Criteria:
     """`log_sigmas` is the sum of the logarithms of what the residuals were divided by.
 
     Every constant is kept, so that stated, estimated, correlated and robust noise can be compared.
@@ -21,9 +29,4 @@ def criteria(problem: Problem, optimum: Optimum, log_sigmas: float) -> dict[str,
     correction = (
         0.0 if not problem.noise.scaled else 2 * count * (count + 1) / spare if spare > 0 else math.nan
     )
-    return {
-        "log_likelihood": best,
-        "parameters": count,
-        "aicc": 2 * count - 2 * best + correction,
-        "bic": count * math.log(rows) - 2 * best,
-    }
+    return Criteria(best, count, 2 * count - 2 * best + correction, count * math.log(rows) - 2 * best)

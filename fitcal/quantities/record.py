@@ -1,30 +1,70 @@
-"""Estimates as the plain data of result.json."""
+"""A quantity as result.json holds it. docs/results.md describes each field."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
+from typing import Literal, TypeAlias
 
 from fitcal import units
 from fitcal.arrays import Array
 from fitcal.quantities.quantity import Estimate
-from fitcal.uncertainty import summary
-from fitcal.uncertainty.linear import CORRELATIONS, Linear, Source, combine, coverage_factor
-from fitcal.uncertainty.source_basis import SourceBasis, expand
+from fitcal.stored import Number, Stored
+from fitcal.uncertainty.linear import CORRELATIONS, Linear, combine, coverage_factor
+from fitcal.uncertainty.summary import summarise, variance_shares
 
-_PLAIN = frozenset([str, bool, int, type(None)])
+Kind: TypeAlias = Literal["input", "fit", "derived", "item"]
 
 
-def strict(value: Any) -> Any:
-    """Plain JSON types, with null for whatever is not finite."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {key: item if type(item) in _PLAIN else strict(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple)):
-        return [strict(item) for item in value]
-    return strict(value.tolist()) if isinstance(value, (np.generic, np.ndarray)) else value
+class BudgetEntry(Stored):
+    """Only an input's row has `u` and `sensitivity`, and a row from the draws has no `dof`."""
+
+    source: str
+    u: Number = None
+    sensitivity: Number = None
+    contribution: Number
+    share: Number
+    dof: Number = None
+
+    @property
+    def fraction(self) -> float:
+        """The share of the variance, or zero where the quantity has none to share."""
+        return self.share or 0.0
+
+
+class PosteriorRecord(Stored):
+    mean: Number
+    sd: Number
+    median: float
+    low: float
+    high: float
+    shortest: tuple[float, float]
+
+
+class ReductionRecord(Stored):
+    """A mean over the items of `fit`. `left_out` gives the reason for each item that it does not use."""
+
+    fit: str
+    used: int
+    left_out: dict[str, str]
+    chi_square: Number = None
+    dof: int | None = None
+    scatter: Number = None
+    scatter_included: bool = False
+
+
+class QuantityRecord(Stored):
+    kind: Kind
+    unit: str
+    value: Number
+    u: Number
+    dof: Number
+    k: Number
+    interval: tuple[Number, Number]
+    posterior: PosteriorRecord | None
+    linear_valid: bool | None
+    converged: bool
+    budget: list[BudgetEntry]
+    budget_mcmc: tuple[BudgetEntry, ...] = ()
+    reductions: tuple[ReductionRecord, ...] = ()
 
 
 def as_shown(estimate: Estimate) -> Estimate:
@@ -37,117 +77,74 @@ def as_shown(estimate: Estimate) -> Estimate:
     return Estimate(estimate.shown, linear, draws, estimate.converged)
 
 
+def estimate_of(entry: QuantityRecord, linear: Linear, draws: Array | None) -> Estimate:
+    """The inverse of `as_shown`: a stored quantity in its working unit."""
+    unit, scale, offset = units.to_working(units.parse_unit(entry.unit))
+    if offset:
+        linear = combine(linear.value * scale + offset, [(scale, linear)])
+        draws = None if draws is None else draws * scale + offset
+    return Estimate(units.unit_name(unit), linear, draws, entry.converged)
+
+
 def quantity_record(
-    estimate: Estimate, kind: str, coverage: float, sources: Mapping[str, Array]
-) -> dict[str, Any]:
+    estimate: Estimate, kind: Kind, coverage: float, sources: Mapping[str, Array]
+) -> QuantityRecord:
+    """`sources` has the draws of each budget row, (draws, components)."""
     linear = estimate.linear
     k = coverage_factor(linear.dof, coverage)
-    posterior = None if estimate.draws is None else summary.summarise(estimate.draws, coverage)
-    valid = posterior.confirms(linear.value, linear.u, k) if posterior and estimate.converged else None
-    record = {
-        "kind": kind,
-        "unit": estimate.unit,
-        "value": linear.value,
-        "u": linear.u,
-        "dof": linear.dof,
-        "k": k,
-        "interval": [linear.value - k * linear.u, linear.value + k * linear.u],
-        "posterior": posterior and _posterior(posterior),
-        "linear_valid": valid,
-        "converged": estimate.converged,
-        "budget": _budget(linear),
-    }
+    drawn = None if estimate.draws is None else summarise(estimate.draws, coverage)
+    posterior = None
+    if drawn is not None:
+        low, high = drawn.interval
+        posterior = PosteriorRecord(
+            mean=drawn.mean, sd=drawn.sd, median=drawn.median, low=low, high=high, shortest=drawn.shortest
+        )
+    record = QuantityRecord(
+        kind=kind,
+        unit=estimate.unit,
+        value=linear.value,
+        u=linear.u,
+        dof=linear.dof,
+        k=k,
+        interval=(linear.value - k * linear.u, linear.value + k * linear.u),
+        posterior=posterior,
+        linear_valid=drawn.confirms(linear.value, linear.u, k) if drawn and estimate.converged else None,
+        converged=estimate.converged,
+        budget=_budget(linear),
+    )
     labels = dict.fromkeys(source.label for source in linear.terms)
     # Without the draws of every source, those that lack them would pass for non-linearity.
     traceable = labels.keys() <= sources.keys()
-    if valid is False and kind != "input" and posterior and estimate.draws is not None and traceable:
-        drawn = {label: sources[label] for label in labels if sources[label].size}
+    if (
+        record.linear_valid is False
+        and kind != "input"
+        and drawn
+        and estimate.draws is not None
+        and traceable
+    ):
         correlated = any(row.label == CORRELATIONS for row in linear.budget())
-        shares = summary.variance_shares(estimate.draws, drawn, correlated=correlated)
-        record["budget_mcmc"] = [
-            {"source": label, "contribution": posterior.sd * math.sqrt(abs(share)), "share": share}
+        shares = variance_shares(
+            estimate.draws,
+            {label: sources[label] for label in labels if sources[label].size},
+            correlated=correlated,
+        )
+        record.budget_mcmc = tuple(
+            BudgetEntry(source=label, contribution=drawn.sd * math.sqrt(abs(share)), share=share)
             for label, share in shares.items()
-        ]
-    return dict(strict(record))
+        )
+    return record
 
 
-def _posterior(posterior: summary.Posterior) -> dict[str, Any]:
-    return {
-        "mean": posterior.mean,
-        "sd": posterior.sd,
-        "median": posterior.median,
-        "low": posterior.interval[0],
-        "high": posterior.interval[1],
-        "shortest": posterior.shortest,
-    }
-
-
-def _budget(linear: Linear) -> list[dict[str, Any]]:
+def _budget(linear: Linear) -> list[BudgetEntry]:
     if math.isnan(linear.u):
         return []
-    rows = []
-    for row in linear.budget():
-        of_input = {} if row.sensitivity is None else {"u": row.source_u, "sensitivity": row.sensitivity}
-        share = row.variance / linear.u**2 if linear.u**2 > 0 else None
-        rows.append(
-            {
-                "source": row.label,
-                **of_input,
-                "contribution": math.sqrt(abs(row.variance)),
-                "share": share,
-                "dof": row.dof,
-            }
+    return [
+        BudgetEntry(
+            source=row.label,
+            contribution=math.sqrt(abs(row.variance)),
+            share=row.variance / linear.u**2 if linear.u**2 > 0 else None,
+            dof=row.dof,
+            **({} if row.sensitivity is None else {"u": row.source_u, "sensitivity": row.sensitivity}),
         )
-    return rows
-
-
-def sensitivity_record(estimates: Mapping[str, Estimate]) -> dict[str, Any]:
-    """Every quantity's response to every source of error, from which any covariance follows."""
-    sources = {source.key: source for estimate in estimates.values() for source in estimate.linear.terms}
-    described = {
-        key: {
-            "label": s.label,
-            "dof": s.dof,
-            "u": s.u,
-            "correlations": s.correlations,
-            "group": s.group,
-            "unbounded": s.unbounded,
-        }
-        for key, s in sources.items()
-    }
-    terms = {name: {s.key: term for s, term in e.linear.terms.items()} for name, e in estimates.items()}
-    return dict(strict({"sources": described, "terms": terms}))
-
-
-def basis_record(bases: Iterable[SourceBasis]) -> dict[str, Any]:
-    return {b.source.key: {s.key: basis.tolist() for s, basis in b.members.items()} for b in bases}
-
-
-def linear_of(value: float | None, name: str, stored: Mapping[str, Any]) -> Linear:
-    """The inverse of `sensitivity_record` and `basis_record`, for one quantity."""
-
-    def source(key: str) -> Source:
-        described = stored["sources"][key]
-        return Source(key, **described | {"dof": described["dof"] or math.inf})
-
-    def arrays(lists: Mapping[str, Any]) -> dict[Source, Array]:
-        return {source(key): np.array(numbers, float) for key, numbers in lists.items()}
-
-    terms = stored["terms"][name]
-    bases = [
-        SourceBasis(source(key), arrays(members))
-        for key, members in stored.get("bundles", {}).items()
-        if key in terms
+        for row in linear.budget()
     ]
-    return expand(Linear(math.nan if value is None else value, arrays(terms)), bases)
-
-
-def estimate_of(entry: Mapping[str, Any], linear: Linear, draws: Array | None) -> Estimate:
-    """The inverse of `as_shown`: a stored quantity in its working unit."""
-    unit, scale, offset = units.to_working(units.parse_unit(entry["unit"]))
-    if offset:
-        linear, draws = (
-            combine(linear.value * scale + offset, [(scale, linear)]),
-            None if draws is None else draws * scale + offset,
-        )
-    return Estimate(units.unit_name(unit), linear, draws, entry["converged"])

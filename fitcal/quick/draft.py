@@ -19,6 +19,7 @@ from fitcal.config.document import Document, Key, parse_document
 from fitcal.config.paths import rewrite_paths
 from fitcal.config.stated import parse_stated
 from fitcal.errors import FitcalError, Problem, error, quoted
+from fitcal.quick.flags import Flag, Flags
 
 CONFIG = "analysis.yaml"
 _HEADER = "# Written by 'fitcal {command}' ({mark}). Edit it, and run it with 'fitcal run'.\n"
@@ -27,26 +28,17 @@ _COMMENT_COLUMN = 36
 _SECTIONS = {"title": -1, "inputs": 1, "correlations": 2, "fits": 3, "derived": 4}
 
 
-@dataclass(frozen=True)
-class Flag:
-    """A flag that gives an input. `u` is the uncertainty of a value that states none, and `why` its reason."""
-
-    name: str
-    example: str
-    u: str | None = None
-    why: str = ""
-
-
 @dataclass
 class Draft:
     """`data` names files by paths from the working directory; the config's own start from `folder`."""
 
     command: str
+    flags: Flags
     folder: Path
     overrides: Mapping[str, Any] = field(default_factory=dict)
     data: dict[str, Any] = field(default_factory=dict)
     comments: dict[Key, str] = field(default_factory=dict)
-    flags: dict[Key, str] = field(default_factory=dict)
+    origins: dict[Key, str] = field(default_factory=dict)  # the flag that a line came from
     assumptions: list[str] = field(default_factory=list)
 
     @property
@@ -62,13 +54,14 @@ class Draft:
             node = node.setdefault(part, {})
         node[key[-1]] = value
         self.comments |= {key: comment} if comment else {}
-        self.flags |= {key: flag} if flag else {}
+        self.origins |= {key: flag} if flag else {}
 
     def assume(self, sentence: str) -> None:
         self.assumptions.append(sentence)
 
-    def measured(self, name: str, flag: Flag, text: str, meaning: str) -> str:
-        """Add the input `name` as a flag gives it, and return the name."""
+    def measured(self, name: str, meaning: str, text: str | None = None, flag: Flag | None = None) -> str:
+        """Add the input `name`, and return the name. Unless told otherwise, the flag of that name gives it."""
+        flag, text = flag or self.flags.about(name), str(getattr(self.flags, name)) if text is None else text
         with at_flag(flag.name):
             stated, wanted = parse_stated(text), parse_stated(flag.example).unit
             if not units.equivalent(stated.unit, wanted):
@@ -84,8 +77,9 @@ class Draft:
         self.put(f"inputs.{name}", text, meaning, flag=flag.name)
         return name
 
-    def guessed(self, name: str, flag: Flag, text: str, meaning: str, why: str) -> str:
-        """Add the input `name`, which no flag gave, and return the name."""
+    def guessed(self, name: str, text: str, meaning: str, why: str) -> str:
+        """Add the input `name`, which its flag did not give, and return the name."""
+        flag = self.flags.about(name)
         self.assume(
             f"{name}, {meaning}, is {text}: {why}. State your own as in {flag.name} '{flag.example}'."
         )
@@ -99,7 +93,7 @@ class Draft:
                 "Temperatures have no Planck correction, which matters above 30 GHz. --frequency adds it."
             )
             return None
-        return self.measured("frequency", Flag("--frequency", "22 GHz"), text, "asks for Planck's correction")
+        return self.measured("frequency", "asks for Planck's correction", text)
 
     def text(self) -> str:
         """The YAML, under a header whose mark shows later whether the file has been edited."""
@@ -177,7 +171,7 @@ class Draft:
             yield
         except FitcalError as failure:
             lines = parse_document(self.text().encode(), self.path).lines
-            flag_at: dict[int | None, str] = {lines[key]: flag for key, flag in self.flags.items()}
+            flag_at: dict[int | None, str] = {lines[key]: flag for key, flag in self.origins.items()}
             problems = [self._blamed(problem, flag_at) for problem in failure.problems]
             if any(problem.file == str(self.path) for problem in problems):
                 self.save()

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,26 +9,16 @@ from fitcal.errors import FitcalError
 from fitcal.fit.bind import BoundFit
 from fitcal.models.focus import FOCUS
 from fitcal.quick.draft import Draft
-from fitcal.quick.source import Selection, Source
+from fitcal.quick.flags import FocusFlags
+from fitcal.quick.source import Source
 from fitcal.quick.trial import choose_noise, try_out
 
 _BASELINES = ("none", "constant", "linear")
 
 
-@dataclass(frozen=True)
-class FocusFlags:
-    column: str | None
-    position: str | None
-    shape: str | None
-    baseline: str | None
-    sweep: str | None
-    in_use: str | None
-    white: bool
-
-
-def draft_focus(draft: Draft, selection: Selection, flags: FocusFlags) -> None:
-    draft.put("title", f"Focus from {selection.file.name}")
-    source = Source(draft, "focus", FOCUS, selection)
+def fill(draft: Draft, flags: FocusFlags) -> None:
+    draft.put("title", f"Focus from {flags.file.name}")
+    source = Source(draft, "focus", FOCUS)
     source.column("position", flags.position, "--position")
     source.column("gain", flags.column, "--column")
     draft.put("fits.focus.options.shape", flags.shape or "gaussian")
@@ -39,7 +28,7 @@ def draft_focus(draft: Draft, selection: Selection, flags: FocusFlags) -> None:
         "fits.focus.given.in_use", flags.in_use, "the position at which the loss is given", flag="--in-use"
     )
     source.refuse_mixture()
-    sweeps = [flags.sweep or "none"]
+    sweeps: list[str] = [flags.sweep or "none"]
     if flags.sweep is None and _turns_round(source.bound()):
         sweeps += ["backlash", *["lag"] * (len(source.find("time")) == 1)]
     choices = list(itertools.product([flags.baseline] if flags.baseline else _BASELINES, sweeps))
@@ -74,8 +63,13 @@ def _score(draft: Draft, baseline: str, sweep: str) -> float:
         about = try_out(draft, options, blame=False).fits["focus"]
     except FitcalError:
         return math.inf
-    if not about["converged"]:
+    found = about.likelihood
+    if (
+        not about.converged
+        or found is None
+        or found.bic is None
+        or found.aicc is None
+        or found.log_likelihood is None
+    ):
         return math.inf
-    found = about["likelihood"]
-    score = found["bic"] + found["aicc"] - 2 * (found["parameters"] - found["log_likelihood"])
-    return float(score) if math.isfinite(score) else math.inf
+    return found.bic + found.aicc - 2 * (found.parameters - found.log_likelihood)

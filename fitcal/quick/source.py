@@ -1,8 +1,6 @@
 """The data file of a quick command, and the columns that its flags name."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -20,35 +18,25 @@ from fitcal.quick.draft import Draft, at_flag
 # NAME or a position, either of which may have a unit in brackets after it.
 _WITH_UNIT = re.compile(r"(.+?)\s*\[([^\[\]]+)\]")
 _KINDS = ("station", "antenna", "band", "frequency", "polarisation", "polarization", "detector")
-_SAME_BAND = 0.02
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The flags that say which part of a file is meant."""
-
-    file: Path
-    table: str | None = None
-    where: str | None = None
-    missing: tuple[str, ...] = ()
+_SAME_BAND = 0.02  # frequencies within this fraction of each other are channels of one band
 
 
 class Source:
     """Starts the fit `fit` of a draft."""
 
-    def __init__(self, draft: Draft, fit: str, model: Model, selection: Selection) -> None:
-        self.draft, self.key, self.selection = draft, f"fits.{fit}.data", selection
-        self.fit = fit
+    def __init__(self, draft: Draft, fit: str, model: Model) -> None:
+        self.draft, self.fit, self.key, flags = draft, fit, f"fits.{fit}.data", draft.flags
+        assert flags.file is not None
         self.expected = {column.name: column for column in model.columns}
-        self.file = read_file(selection.file, ReadOptions(missing=selection.missing))
-        self.table = _name_or_position(selection.table)
+        self.file = read_file(flags.file, ReadOptions(missing=tuple(flags.missing or ())))
+        self.table = _name_or_position(flags.table)
         with at_flag("--table"):
             self.tables = lookup.tables_of(self.file, self.table)
         draft.put(f"fits.{fit}.model", model.name, f"'fitcal models {model.name}' shows its options")
-        draft.put(f"{self.key}.file", str(selection.file))
+        draft.put(f"{self.key}.file", str(flags.file))
         draft.put(f"{self.key}.table", self.table, flag="--table")
-        draft.put(f"{self.key}.where", selection.where, flag="--where")
-        draft.put(f"{self.key}.missing", list(selection.missing) or None, flag="--missing")
+        draft.put(f"{self.key}.where", flags.where, flag="--where")
+        draft.put(f"{self.key}.missing", flags.missing or None, flag="--missing")
 
     def find(self, name: str, source: str | int | None = None) -> list[tuple[Table, FileColumn]]:
         return lookup.find(
@@ -117,7 +105,7 @@ class Source:
                 unit = "" if series.unit is None else units.unit_name(series.unit)
                 mixed[name] = f"{name} == {values[0]:.12g} {unit}".rstrip()
         if mixed:
-            where = " and ".join([*filter(None, [self.selection.where]), *mixed.values()])
+            where = " and ".join([*filter(None, [self.draft.flags.where]), *mixed.values()])
             message = f"the rows differ in {listing(list(mixed))}, so one fit would mix them"
             raise error(message, f"Choose some, as in --where '{where}'.", file=self.file.label)
 

@@ -1,54 +1,32 @@
 """The config of `fitcal tip`."""
 
-from dataclasses import dataclass
-
 from fitcal.errors import error, listing
 from fitcal.models.tip import TIP
-from fitcal.quick.draft import Draft, Flag
-from fitcal.quick.source import Selection, Source
+from fitcal.quick.draft import Draft
+from fitcal.quick.flags import TipFlags
+from fitcal.quick.source import Source
 from fitcal.quick.trial import choose_noise
 
-_T_ATM = Flag("--t-atm", "270 +/- 5 K", "10 K", "since it is seldom measured")
-_T_AIR = Flag("--t-air", "12 +/- 1 deg_C", "1 K", "as a weather station's reading is")
-_SCALE = Flag("--scale", "1 +/- 3 %", "5 %", "as a noise diode's calibration usually is")
-_T_CMB = Flag("--t-cmb", "2.7 K")
 _ATMOSPHERE = "the atmosphere's mean temperature"
 
 
-@dataclass(frozen=True)
-class TipFlags:
-    column: str | None
-    elevation: str | None
-    t_atm: str | None
-    t_air: str | None
-    t_cmb: str | None
-    scale: str | None
-    frequency: str | None
-    airmass: str | None
-    spillover: bool
-    white: bool
-
-
-def draft_tip(draft: Draft, selection: Selection, flags: TipFlags) -> None:
-    draft.put("title", f"Opacity from {selection.file.name}")
-    _columns(source := Source(draft, "tip", TIP, selection), flags)
+def fill(draft: Draft, flags: TipFlags) -> None:
+    draft.put("title", f"Opacity from {flags.file.name}")
+    _columns(source := Source(draft, "tip", TIP), flags)
     draft.put("fits.tip.given.t_atm", _atmosphere(draft, flags), "propagated, never refitted")
     meaning = "the factor on the file's kelvins"
     if flags.scale is None:
         draft.guessed(
             "scale",
-            _SCALE,
             "1 +/- 5 %",
             meaning,
             "they rest on a noise diode or a load, and tau scales with them",
         )
     else:
-        draft.measured("scale", _SCALE, flags.scale, meaning)
+        draft.measured("scale", meaning)
     draft.put("fits.tip.response", "t_sys * scale")
     if flags.t_cmb is not None:
-        draft.put(
-            "fits.tip.given.t_cmb", draft.measured("t_cmb", _T_CMB, flags.t_cmb, "the cosmic background")
-        )
+        draft.put("fits.tip.given.t_cmb", draft.measured("t_cmb", "the cosmic background"))
     draft.put("fits.tip.given.frequency", draft.planck_frequency(flags.frequency))
     draft.put("fits.tip.options.airmass", flags.airmass or "curved")
     if flags.airmass is None:
@@ -81,11 +59,11 @@ def _atmosphere(draft: Draft, flags: TipFlags) -> str:
     if flags.t_atm is not None and flags.t_air is not None:
         raise error("--t-atm and --t-air cannot go together", "Keep one.")
     if flags.t_atm is not None:
-        return draft.measured("t_atm", _T_ATM, flags.t_atm, _ATMOSPHERE)
+        return draft.measured("t_atm", _ATMOSPHERE)
     if flags.t_air is None:
         why = "that spans most sites and seasons, and --t-air narrows it"
-        return draft.guessed("t_atm", _T_ATM, "270 +/- 15 K", _ATMOSPHERE, why)
-    draft.measured("t_air", _T_AIR, flags.t_air, "the air's temperature at the site")
+        return draft.guessed("t_atm", "270 +/- 15 K", _ATMOSPHERE, why)
+    draft.measured("t_air", "the air's temperature at the site")
     draft.put("inputs.below_air", "16 +/- 7 K", f"how far {_ATMOSPHERE} lies below it; assumed")
     draft.assume(f"{_ATMOSPHERE.capitalize()} lies 16 +/- 7 K below the air's. --t-atm states it outright.")
     return "t_air - below_air"

@@ -24,7 +24,7 @@ def warned(found: Evaluation, code: str) -> bool:
 
 def _has_spikes(found: Evaluation, fit: str) -> bool:
     """Outliers that come in runs of three or more are a drift or a misfit, and giving them little weight would hide it."""
-    lines = set(found.fits[fit].get("outliers", ()))
+    lines = set(found.fits[fit].outliers)
     middles = {line for line in lines if {line - 1, line + 1} <= lines}
     lone = [line for line in lines if not {line - 1, line, line + 1} & middles]
     return 2 * len(lone) > len(lines) or (bool(lines) and not warned(found, "correlated-residuals"))
@@ -43,9 +43,9 @@ def choose_noise(draft: Draft, fit: str, *, plain: bool) -> None:
         moves = warned(found, "range-dependent")
     if not plain and warned(found, "correlated-residuals"):
         about = found.fits[fit]
-        times = float(f"{about['noise_understated_by']:.2g}")
+        times = float(f"{about.noise_understated_by:.2g}")
         draft.put(f"{key}.noise.correlated", True, "neighbouring residuals are alike")
-        draft.put(f"{key}.noise.along", about["noise_along"])
+        draft.put(f"{key}.noise.along", about.noise_along)
         draft.assume(
             "The residuals are correlated, so a drift is fitted as well as white noise. Without it the noise term "
             f"would be roughly {times:g} times too small."

@@ -1,49 +1,29 @@
 """The config of `fitcal yfactor`."""
 
-from dataclasses import dataclass
-
 from fitcal import units
 from fitcal.config.stated import parse_stated
 from fitcal.errors import error, quoted
 from fitcal.models.yfactor import YFACTOR
 from fitcal.quantities.quantity import with_unit
-from fitcal.quick.draft import Draft, Flag, at_flag, one_of
-from fitcal.quick.source import Selection, Source
+from fitcal.quick.draft import Draft, at_flag, one_of
+from fitcal.quick.flags import Flag, YFactorFlags
+from fitcal.quick.source import Source
 from fitcal.quick.trial import choose_noise, try_out
 
-_T_HOT = Flag("--t-hot", "22 +/- 0.5 deg_C", "1 K", "as an absorber's temperature usually is")
-_T_COLD = Flag("--t-cold", "77 +/- 1 K", "1 K", "the least that a cold load or the sky is usually known to")
-_LINEARITY = Flag("--linearity", "0 +/- 0.03 dB")
-_ALPHA = Flag("--alpha", "0.8 +/- 0.02", "0.02", "since it comes from a model of the horn")
 
-
-@dataclass(frozen=True)
-class YFactorFlags:
-    y: str | None
-    p_hot: str | None
-    p_cold: str | None
-    t_hot: str
-    t_cold: str
-    linearity: str | None
-    alpha: str | None
-    frequency: str | None
-    cold_sky: bool
-    white: bool
-
-
-def draft_yfactor(draft: Draft, selection: Selection | None, flags: YFactorFlags) -> None:
-    draft.put("title", "Y-factor" + (f" from {selection.file.name}" if selection else ""))
-    if selection is None:
+def fill(draft: Draft, flags: YFactorFlags) -> None:
+    draft.put("title", "Y-factor" + (f" from {flags.file.name}" if flags.file else ""))
+    if flags.file is None:
         one_of(FILE=None, y=flags.y, p_hot=flags.p_hot)
         if (flags.p_hot is None) != (flags.p_cold is None):
             raise error("--p-hot and --p-cold go together", "Give both, or --y in their place.")
     else:
-        one_of(FILE=selection, y=flags.y)
+        one_of(FILE=flags.file, y=flags.y)
     given = _loads(draft, flags)
-    if selection is None:
+    if flags.file is None:
         _from_readings(draft, flags)
         return
-    source = Source(draft, "loads", YFACTOR, selection)
+    source = Source(draft, "loads", YFACTOR)
     if flags.p_hot or flags.p_cold or not (source.find("power") and source.find("load")):
         source.column("p_hot", flags.p_hot, "--p-hot")
         source.column("p_cold", flags.p_cold, "--p-cold")
@@ -56,23 +36,21 @@ def draft_yfactor(draft: Draft, selection: Selection | None, flags: YFactorFlags
 
 def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:
     given = [
-        draft.measured("t_hot", _T_HOT, flags.t_hot, "the absorber"),
-        draft.measured("t_cold", _T_COLD, flags.t_cold, "the cold load or the sky"),
+        draft.measured("t_hot", "the absorber"),
+        draft.measured("t_cold", "the cold load or the sky"),
     ]
     if parse_stated(flags.t_hot).value <= parse_stated(flags.t_cold).value:
         raise error("the hot load is not the hotter", "Check --t-hot and --t-cold, and their units.")
     meaning = "the detector's error in the ratio"
     if flags.linearity is None:
         why = "the figure of Sinclair & Gough 1991"
-        given.append(draft.guessed("linearity", _LINEARITY, "0 +/- 0.1 dB", meaning, why))
+        given.append(draft.guessed("linearity", "0 +/- 0.1 dB", meaning, why))
     else:
-        given.append(draft.measured("linearity", _LINEARITY, _as_error(draft, flags.linearity), meaning))
+        given.append(draft.measured("linearity", meaning, _as_error(draft, flags.linearity)))
     if flags.alpha is None:
         draft.assume("The absorber fills the horn. --alpha gives the fraction if it does not.")
     else:
-        given.append(
-            draft.measured("alpha", _ALPHA, flags.alpha, "the fraction of the horn that the absorber fills")
-        )
+        given.append(draft.measured("alpha", "the fraction of the horn that the absorber fills"))
     if frequency := draft.planck_frequency(flags.frequency):
         given.append(frequency)
     return given
@@ -80,7 +58,7 @@ def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:
 
 def _as_error(draft: Draft, text: str) -> str:
     """Whoever writes a linearity of 0.1 dB means that it is good to 0.1 dB, not that it is off by just that."""
-    with at_flag(_LINEARITY.name):
+    with at_flag("--linearity"):
         stated = parse_stated(text)
     if stated.u is not None or stated.written is None:
         return text
@@ -97,7 +75,9 @@ def _reading(draft: Draft, name: str, flag: str, text: str) -> str:
     to_linear = {units.DECIBEL: "from_db", units.DBM: "from_dbm"}.get(stated.unit)
     u = f"{0.02 if to_linear else 0.005 * abs(stated.value):.2g} {units.unit_name(stated.unit)}".strip()
     example = text if stated.u is not None else f"{text} +/- {u}"
-    draft.measured(name, Flag(flag, example, u, "since one reading shows no scatter"), text, "as read")
+    draft.measured(
+        name, "as read", text, Flag("", example, u, "since one reading shows no scatter", name=flag)
+    )
     return f"{to_linear}({name})" if to_linear else name
 
 

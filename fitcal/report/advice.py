@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from rich.text import Text
 
@@ -22,7 +21,7 @@ def describe(forecast: Forecast, width: int) -> Text:
     text = terminal.heading(forecast.title, simulated=forecast.simulated)
     for number, advice in enumerate(forecast.advice):
         text.append("\n" * bool(number)).append_text(_advice(advice, width))
-    return text.append_text(terminal.remarks([asdict(w) for w in forecast.warnings], forecast.notes, width))
+    return text.append_text(terminal.remarks(forecast.warnings, forecast.notes, width))
 
 
 def _size(advice: Advice, u: float) -> str:

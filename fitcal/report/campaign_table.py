@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fitcal.campaign.record import ItemRecord
+from fitcal.quantities.record import QuantityRecord
 from fitcal.report import reading, rounding
 from fitcal.report.tables import Grid
 from fitcal.storage.record import Record
@@ -14,31 +16,29 @@ _MOST_PLOTS = 24
 _FIXED = ("fit", "key", "rows_used", "converged", "flags", "error")
 
 
-def entry_of(record: Record, name: str, item: dict[str, Any], result: str) -> dict[str, Any] | None:
-    return record.quantities.get(f"{name}[{item['key']}].{result}")
+def entry_of(record: Record, name: str, item: ItemRecord, result: str) -> QuantityRecord | None:
+    return record.quantities.get(f"{name}[{item.key}].{result}")
 
 
 def main_results(record: Record, name: str) -> list[str]:
     """Those that most people want come first; then the rest, but for the noise."""
-    results = [result for result in record.campaigns[name]["results"] if not reading.of_the_noise(result)]
+    results = [result for result in record.campaigns[name].results if not reading.of_the_noise(result)]
     first = ("tau", "t_rx", "efficiency", "gain", "sefd", "t_sys", "t_cal", "best")
     return sorted(results, key=lambda result: first.index(result) if result in first else len(first))
 
 
 def key_names(record: Record, name: str) -> list[str]:
     """The keys that say more than the item's own name does."""
-    items = record.campaigns[name]["items"]
-    names = dict.fromkeys(key for item in items for key in item["keys"])
-    names = {
-        key: None for key in names if key != "file" or len({item["keys"].get(key) for item in items}) > 1
-    }
-    return [key for key in names if any(item["keys"].get(key, item["key"]) != item["key"] for item in items)]
+    items = record.campaigns[name].items
+    names = dict.fromkeys(key for item in items for key in item.keys)
+    names = {key: None for key in names if key != "file" or len({item.keys.get(key) for item in items}) > 1}
+    return [key for key in names if any(item.keys.get(key, item.key) != item.key for item in items)]
 
 
 def tally(record: Record, name: str) -> str:
-    items = record.campaigns[name]["items"]
-    failed = sum(item["error"] is not None for item in items)
-    flagged = sum(bool(item["flags"]) for item in items) - failed
+    items = record.campaigns[name].items
+    failed = sum(item.error is not None for item in items)
+    flagged = sum(bool(item.flags) for item in items) - failed
     return (
         f"{len(items):,} items"
         + f", {failed:,} failed" * bool(failed)
@@ -50,17 +50,13 @@ def spreads(record: Record, name: str) -> list[list[str]]:
     rows = [["result", "median", "lowest", "highest", "median uncertainty", "unit"]]
     for result in main_results(record, name):
         entries = [
-            e
-            for item in record.campaigns[name]["items"]
-            if (e := entry_of(record, name, item, result)) and e["u"]
+            e for item in record.campaigns[name].items if (e := entry_of(record, name, item, result)) and e.u
         ]
         if entries:
-            values, u = (
-                [entry["value"] for entry in entries],
-                float(np.median([entry["u"] for entry in entries])),
-            )
+            values, errors = np.array([(entry.value, entry.u) for entry in entries], float).T
+            u = float(np.median(errors))
             shown, power = rounding.rounded([float(np.median(values)), min(values), max(values), u], u)
-            rows.append([result, *(number + power for number in shown), entries[0]["unit"]])
+            rows.append([result, *(number + power for number in shown), entries[0].unit])
     return rows
 
 
@@ -70,24 +66,26 @@ def summary_grid(record: Record) -> Grid:
     rows = []
     for name, campaign in record.campaigns.items():
         keys = key_names(record, name)
-        for item in campaign["items"]:
-            fit = record.summary["fits"][f"{name}[{item['key']}]"]
-            row = {"fit": name, "key": item["key"]} | {f"key_{key}": item["keys"].get(key) for key in keys}
-            for result in campaign["results"]:
+        for item in campaign.items:
+            fit = record.fits[f"{name}[{item.key}]"]
+            row: dict[str, Any] = {"fit": name, "key": item.key} | {
+                f"key_{key}": item.keys.get(key) for key in keys
+            }
+            for result in campaign.results:
                 if entry := entry_of(record, name, item, result):
                     title = (
                         result
-                        if units.setdefault(result, entry["unit"]) == entry["unit"] and result not in _FIXED
+                        if units.setdefault(result, entry.unit) == entry.unit and result not in _FIXED
                         else f"{name}.{result}"
                     )
-                    units[title] = units[f"u_{title}"] = entry["unit"]
-                    row |= {title: entry["value"], f"u_{title}": entry["u"]}
+                    units[title] = units[f"u_{title}"] = entry.unit
+                    row |= {title: entry.value, f"u_{title}": entry.u}
             rows.append(
                 row
                 | dict(
                     zip(
                         _FIXED[2:],
-                        (fit["rows_used"], fit["converged"], " ".join(item["flags"]), item["error"] or ""),
+                        (fit.rows_used, fit.converged, " ".join(item.flags), item.error or ""),
                         strict=True,
                     )
                 )
@@ -114,24 +112,22 @@ class Overview:
 
 
 def overview(record: Record, name: str) -> Overview:
-    items, units = record.campaigns[name]["items"], record.campaigns[name]["results"]
+    items, units = record.campaigns[name].items, record.campaigns[name].results
     keys, results = key_names(record, name), main_results(record, name)[:6]
     listed = (
-        items if len(items) <= _MOST_ROWS else sorted(items, key=lambda item: not item["flags"])[:_MOST_ROWS]
+        items if len(items) <= _MOST_ROWS else sorted(items, key=lambda item: not item.flags)[:_MOST_ROWS]
     )
     rows = []
     for item in listed:
         cells: list[tuple[str, float | None]] = [
-            (text, None) for text in (item["key"], *(item["keys"].get(k, "") for k in keys))
+            (text, None) for text in (item.key, *(item.keys.get(k, "") for k in keys))
         ]
         for entry in (entry_of(record, name, item, result) for result in results):
-            cells.append(
-                (rounding.plus_minus(entry["value"], entry["u"]), entry["value"]) if entry else ("", None)
-            )
-        rows.append((bool(item["flags"]), [*cells, (", ".join(item["flags"]), None)]))
-    sample = next((item for item in items if item["error"] is None), items[0])
-    shown = {r: (entry_of(record, name, sample, r) or {"unit": units[r]})["unit"] for r in results}
-    plotted = [f"{name}[{item['key']}]" for item in sorted(items, key=lambda item: -len(item["flags"]))]
+            cells.append((rounding.plus_minus(entry.value, entry.u), entry.value) if entry else ("", None))
+        rows.append((bool(item.flags), [*cells, (", ".join(item.flags), None)]))
+    sample = next((item for item in items if item.error is None), items[0])
+    shown = {r: e.unit if (e := entry_of(record, name, sample, r)) else units[r] for r in results}
+    plotted = [f"{name}[{item.key}]" for item in sorted(items, key=lambda item: -len(item.flags))]
     return Overview(
         name,
         tally(record, name),

@@ -10,6 +10,7 @@ from fitcal.fit.views import FIT_ARRAYS
 from fitcal.processes import core_count, new_pool
 from fitcal.progress import Progress
 from fitcal.quantities.quantity import Notice
+from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.report.page import Picture
 from fitcal.storage.record import Record
 
@@ -24,11 +25,7 @@ def drawing(
     record: Record, kinds: tuple[str, ...], jobs: int | None
 ) -> Iterator[Callable[[Path, Progress], Drawn]]:
     """Begins the plots, and yields the function that finishes them. With `jobs` None, every core may help."""
-    items = [
-        fit
-        for fit, about in record.summary["fits"].items()
-        if "item_of" in about and f"{fit}/x" in record.views
-    ]
+    items = [fit for fit, about in record.fits.items() if about.item_of and f"{fit}/x" in record.views]
     helpers = len(items) // _PLOTS_WORTH_A_PROCESS if kinds else 0
     begun: dict[str, Future[Files]] = {}
     with ExitStack() as stack:
@@ -43,9 +40,16 @@ def drawing(
 
 def _excerpt(record: Record, fit: str) -> Record:
     """As much of a record as the plot of one item needs."""
-    summary = {key: record.summary[key] for key in ("title", "simulated", "coverage")}
+    without: dict[str, object] = {
+        "quantities": {},
+        "campaigns": {},
+        "warnings": [],
+        "notes": [],
+        "provenance": None,
+    }
+    summary = record.summary.model_copy(update=without | {"fits": {fit: record.fits[fit]}})
     views = {f"{fit}/{part}": record.views[f"{fit}/{part}"] for part in FIT_ARRAYS}
-    return Record(summary | {"fits": {fit: record.summary["fits"][fit]}}, {}, views, {})
+    return Record(summary, {}, views, Sensitivities.of({}))
 
 
 def _draw_item(record: Record, fit: str, kinds: tuple[str, ...]) -> Files:

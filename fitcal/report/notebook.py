@@ -33,5 +33,5 @@ def to_arviz(record: Record, names: list[str]) -> Any:
     is_old = arviz.__version__.startswith("0.")
     data = arviz.from_dict(posterior=posterior) if is_old else arviz.from_dict({"posterior": posterior})
     for name, key in keys.items():
-        data["posterior"][key].attrs["units"] = record.quantities[name]["unit"]
+        data.posterior[key].attrs["units"] = record.quantities[name].unit
     return data

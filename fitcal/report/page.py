@@ -44,9 +44,7 @@ def templates() -> Any:
 
 def render_page(record: Record, pictures: Sequence[Picture]) -> str:
     headlines = dict(list(reading.headlines(record).items())[-_MOST_BUDGETS:])
-    linear = {
-        name: record.linear(name) for name in list(headlines)[-_MOST_CORRELATED:] if headlines[name]["u"]
-    }
+    linear = {name: record.linear(name) for name in list(headlines)[-_MOST_CORRELATED:] if headlines[name].u}
     matrix = {name: [correlation(a, b) for b in linear.values()] for name, a in linear.items()}
     return str(
         templates()
@@ -58,7 +56,7 @@ def render_page(record: Record, pictures: Sequence[Picture]) -> str:
             headlines=headlines,
             matrix={name: [0.0 if math.isnan(r) else r for r in row] for name, row in matrix.items()},
             pictures=pictures,
-            fits={name: fit for name, fit in record.summary["fits"].items() if "item_of" not in fit},
+            fits={name: fit for name, fit in record.fits.items() if not fit.item_of},
             campaigns=[campaign_table.overview(record, name) for name in record.campaigns],
         )
     )

@@ -2,14 +2,14 @@
 
 import math
 import re
-from typing import Any, TypeAlias
+from dataclasses import replace
 
 from fitcal.errors import listing
 from fitcal.quantities.names import split_name
+from fitcal.quantities.quantity import Notice
+from fitcal.quantities.record import BudgetEntry, QuantityRecord
 from fitcal.report import rounding
 from fitcal.storage.record import Record
-
-Entry: TypeAlias = dict[str, Any]
 
 SIMULATED = "simulated data"
 _MOST_FAILURES = 8
@@ -17,86 +17,84 @@ _GRAVE = ("fit-failed", "item-failed", "not-converged", "no-value", "dead-channe
 _OF_THE_NOISE = (".sigma", ".drift_length", ".white_share")
 
 
-def results(record: Record) -> dict[str, Entry]:
+def results(record: Record) -> dict[str, QuantityRecord]:
     """What was computed; or the inputs, if there is nothing else."""
-    found = {name: entry for name, entry in record.quantities.items() if entry["kind"] in ("fit", "derived")}
+    found = {name: entry for name, entry in record.quantities.items() if entry.kind in ("fit", "derived")}
     return (
         found
         if found or record.campaigns
-        else {name: entry for name, entry in record.quantities.items() if entry["kind"] == "input"}
+        else {name: entry for name, entry in record.quantities.items() if entry.kind == "input"}
     )
 
 
-def headlines(record: Record) -> dict[str, Entry]:
+def headlines(record: Record) -> dict[str, QuantityRecord]:
     """The results that have a budget worth showing."""
     return {
         n: entry for n, entry in results(record).items() if not n.endswith(_OF_THE_NOISE) and budget(entry)
     }
 
 
-def is_unconfirmed(name: str, entry: Entry) -> bool:
+def is_unconfirmed(name: str, entry: QuantityRecord) -> bool:
     """Whether to say that value ± u does not hold. Of an estimated noise, which is always skewed, it goes unsaid."""
-    return entry["linear_valid"] is False and not name.endswith(_OF_THE_NOISE)
+    return entry.linear_valid is False and not name.endswith(_OF_THE_NOISE)
 
 
-def budget(entry: Entry) -> list[Entry]:
+def budget(entry: QuantityRecord) -> list[BudgetEntry]:
     """The shares from the draws where the linear budget misleads, and otherwise the linear one."""
     return [
-        row for row in entry["budget_mcmc" if needs_draws(entry) else "budget"] if row["share"] is not None
+        row for row in (entry.budget_mcmc if needs_draws(entry) else entry.budget) if row.share is not None
     ]
 
 
-def needs_draws(entry: Entry) -> bool:
+def needs_draws(entry: QuantityRecord) -> bool:
     """Whether the linear uncertainty itself is off, and not merely the shape of the distribution."""
-    if not entry.get("budget_mcmc") or entry["posterior"]["sd"] is None:
+    if not entry.budget_mcmc or entry.posterior is None or entry.posterior.sd is None:
         return False
-    return not entry["u"] or abs(entry["posterior"]["sd"] / entry["u"] - 1) > 0.1
+    return not entry.u or abs(entry.posterior.sd / entry.u - 1) > 0.1
 
 
-def spread(entry: Entry) -> float | None:
-    return entry["posterior"]["sd"] if needs_draws(entry) else entry["u"]
+def spread(entry: QuantityRecord) -> float | None:
+    return entry.posterior.sd if entry.posterior and needs_draws(entry) else entry.u
 
 
-def limits(entry: Entry) -> tuple[float | None, float | None]:
+def limits(entry: QuantityRecord) -> tuple[float | None, float | None]:
     """The ends of the interval to quote: that of the draws, if there are any."""
-    posterior = entry["posterior"]
-    return (
-        (posterior["low"], posterior["high"]) if posterior else (entry["interval"][0], entry["interval"][1])
-    )
+    posterior = entry.posterior
+    return (posterior.low, posterior.high) if posterior else entry.interval
 
 
-def quoted_interval(entry: Entry) -> str:
+def quoted_interval(entry: QuantityRecord) -> str:
     return rounding.interval(*limits(entry))
 
 
-def value_of(entry: Entry) -> str:
-    return rounding.plus_minus(entry["value"], entry["u"], entry["unit"])
+def value_of(entry: QuantityRecord) -> str:
+    return rounding.plus_minus(entry.value, entry.u, entry.unit)
 
 
-def largest(entry: Entry, most: int = 3) -> str:
-    rows = sorted(budget(entry), key=lambda row: -abs(row["share"]))[:most]
+def largest(entry: QuantityRecord, most: int = 3) -> str:
+    rows = sorted(budget(entry), key=lambda row: -abs(row.fraction))[:most]
     return ", ".join(
-        f"{row['source']} {rounding.percent(row['share'])}" for row in rows if abs(row["share"]) >= 0.005
+        f"{row.source} {rounding.percent(row.share)}" for row in rows if abs(row.fraction) >= 0.005
     )
 
 
 def coverage(record: Record) -> str:
-    return f"{100 * record.summary['coverage']:.6g} %"
+    return f"{100 * record.summary.coverage:.6g} %"
 
 
-def limit_sentence(name: str, entry: Entry, record: Record) -> str:
+def limit_sentence(name: str, entry: QuantityRecord, record: Record) -> str:
     """What limits a result, and what halving that term would gain."""
-    rows = [row for row in budget(entry) if row["source"] not in ("correlations", "non-linear remainder")]
+    rows = [row for row in budget(entry) if row.source not in ("correlations", "non-linear remainder")]
     u = spread(entry)
     if not rows or not u:
         return ""
-    top = max(rows, key=lambda row: row["share"])
-    remainder = next((row["share"] for row in budget(entry) if row["source"] == "non-linear remainder"), 0)
-    if remainder > top["share"]:
+    top = max(rows, key=lambda row: row.fraction)
+    remainder = next((row.fraction for row in budget(entry) if row.source == "non-linear remainder"), 0)
+    if remainder > top.fraction:
         return f"{name} is limited by errors acting together ({rounding.percent(remainder)} of the variance), not by any one."
-    source, unit = top["source"], f" {entry['unit']}".rstrip()
+    source, unit = top.source, f" {entry.unit}".rstrip()
     halved = (
-        u * math.sqrt(max(1 - 0.75 * top["share"], 0))
+        u * math.sqrt(max(1 - 0.75 * top.fraction, 0))
         if needs_draws(entry)
         else record.linear(name).scaled({source: 0.5}).u
     )
@@ -104,7 +102,7 @@ def limit_sentence(name: str, entry: Entry, record: Record) -> str:
     what = f"the noise in the data of {source.removesuffix('.noise')}" if is_noise else source
     how = "Halving it, with four times as many independent readings," if is_noise else "Halving that term"
     return (
-        f"{name} is limited by {what} ({rounding.percent(top['share'])} of the variance). {how} would take the "
+        f"{name} is limited by {what} ({rounding.percent(top.fraction)} of the variance). {how} would take the "
         f"uncertainty from {rounding.number(u, 2)}{unit} to {rounding.number(halved, 2)}{unit}."
     )
 
@@ -125,19 +123,19 @@ def with_unit(value: float | None, unit: str, digits: int = 3) -> str:
     return f"{rounding.number(value, digits)} {unit}".rstrip()
 
 
-def grouped_warnings(record: Record) -> list[Entry]:
+def grouped_warnings(record: Record) -> list[Notice]:
     """The warnings, with those that many items of a repeated fit have told once."""
-    groups: dict[object, list[Entry]] = {}
-    for index, warning in enumerate(record.summary["warnings"]):
-        fit, key, _ = split_name(warning["fit"] or "")
-        groups.setdefault(index if key is None else (fit, warning["code"]), []).append(warning)
+    groups: dict[object, list[Notice]] = {}
+    for index, warning in enumerate(record.summary.warnings):
+        fit, key, _ = split_name(warning.fit or "")
+        groups.setdefault(index if key is None else (fit, warning.code), []).append(warning)
     found = []
     for group in groups.values():
         # Each failure has a cause of its own, whereas one kind of warning says much the same of every item.
-        failed = group[0]["code"] == "item-failed"
+        failed = group[0].code == "item-failed"
         told = _MOST_FAILURES if failed else 1
         found += group[:told]
-        if rest := list(dict.fromkeys(split_name(warning["fit"])[1] for warning in group[told:])):
+        if rest := list(dict.fromkeys(split_name(warning.fit or "")[1] for warning in group[told:])):
             more = "Others failed too, for causes that summary.csv gives" if failed else "Likewise"
-            found[-1] = found[-1] | {"message": f"{found[-1]['message']} {more}: {listing(rest, 5)}."}
-    return sorted(found, key=lambda warning: warning["code"] not in _GRAVE)
+            found[-1] = replace(found[-1], message=f"{found[-1].message} {more}: {listing(rest, 5)}.")
+    return sorted(found, key=lambda warning: warning.code not in _GRAVE)

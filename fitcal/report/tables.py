@@ -35,22 +35,22 @@ def budget_grid(record: Record, names: list[str] | None = None) -> Grid:
         [],
     )
     quantities = record.quantities
-    for name in names or [name for name, entry in quantities.items() if entry["kind"] != "input"]:
+    for name in names or [name for name, entry in quantities.items() if entry.kind != "input"]:
         entry = quantities[name]
-        for method, key in (("linear", "budget"), ("mcmc", "budget_mcmc")):
-            for row in entry.get(key, []):
-                size = row["contribution"]
-                relative = 100 * size / abs(entry["value"]) if entry["value"] and size is not None else None
+        for method, rows in (("linear", entry.budget), ("mcmc", entry.budget_mcmc)):
+            for row in rows:
+                size = row.contribution
+                relative = 100 * size / abs(entry.value) if entry.value and size is not None else None
                 cells = [
-                    row["source"],
-                    row.get("u"),
-                    row.get("sensitivity"),
+                    row.source,
+                    row.u,
+                    row.sensitivity,
                     size,
                     relative,
-                    row["share"],
-                    row.get("dof"),
+                    row.share,
+                    row.dof,
                 ]
-                grid.rows.append([name, entry["unit"], method, *cells])
+                grid.rows.append([name, entry.unit, method, *cells])
     return grid
 
 
@@ -59,16 +59,16 @@ def results_grid(record: Record, names: list[str] | None = None) -> Grid:
     quantities = record.quantities
     for name in names or reading.results(record):
         entry = quantities[name]
-        cells = [entry[key] for key in ("unit", "value", "u", "dof")]
-        grid.rows.append([name, *cells, *reading.limits(entry), entry["linear_valid"], entry["converged"]])
+        cells = [entry.unit, entry.value, entry.u, entry.dof]
+        grid.rows.append([name, *cells, *reading.limits(entry), entry.linear_valid, entry.converged])
     return grid
 
 
 def remainder_grid(record: Record, fit: str) -> Grid:
-    labels = record.summary["fits"][fit]["plot"]
-    name = labels["remainder"]
+    labels = record.labels(fit)
+    name = str(labels.remainder)
     columns = [record.views[f"{fit}/remainder{part}"].tolist() for part in ("_x", "", "_u")]
-    units = {labels["x"]: labels["x_unit"], name: labels["y_unit"], f"u_{name}": labels["y_unit"]}
+    units = {labels.x: labels.x_unit, name: labels.y_unit, f"u_{name}": labels.y_unit}
     return Grid(list(units), [list(row) for row in zip(*columns, strict=True)], units)
 
 
@@ -101,6 +101,6 @@ def to_astropy(grid: Grid, meta: dict[str, Any] | None = None) -> Any:
 
 
 def write_ecsv(grid: Grid, record: Record, path: Path) -> None:
-    meta = {key: record.summary[key] for key in ("title", "simulated", "coverage")}
+    meta = record.summary.model_dump(include={"title", "simulated", "coverage"})
     safe = Grid(grid.heading, [list(map(inert, row)) for row in grid.rows], grid.units)
     to_astropy(safe, meta).write(path, format="ascii.ecsv", overwrite=True)

@@ -1,12 +1,12 @@
 """Results as text."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from rich.text import Text
 
 from fitcal.analysis.graph import Graph
 from fitcal.fit.bind import BoundFit
+from fitcal.quantities.quantity import Notice
 from fitcal.report import campaign_table, reading
 from fitcal.report.text import columns, paragraph, printable
 from fitcal.storage.record import Record
@@ -24,11 +24,11 @@ def heading(title: str, *, simulated: bool) -> Text:
 def summary(record: Record, width: int = 100, *, explain: str | None = None) -> Text:
     """`explain` names a result whose limit is to be told in a sentence."""
     about = record.summary
-    text = heading(about["title"], simulated=about["simulated"])
+    text = heading(about.title, simulated=about.simulated)
     rows = [["quantity", "value", f"{reading.coverage(record)} interval", "largest shares of the variance"]]
     entries = reading.results(record)
     for name, entry in entries.items():
-        mark = " !" if not entry["converged"] else " *" if reading.is_unconfirmed(name, entry) else ""
+        mark = " !" if not entry.converged else " *" if reading.is_unconfirmed(name, entry) else ""
         rows.append(
             [name, reading.value_of(entry) + mark, reading.quoted_interval(entry), reading.largest(entry)]
         )
@@ -38,25 +38,23 @@ def summary(record: Record, width: int = 100, *, explain: str | None = None) -> 
         text.append_text(columns(rows, ("cyan", "bold")))
     if any(reading.is_unconfirmed(name, entry) for name, entry in entries.items()):
         text.append("* The draws do not confirm value ± u: quote the interval.\n", "dim")
-    if not all(entry["converged"] for entry in entries.values()):
+    if not all(entry.converged for entry in entries.values()):
         text.append("! Not to be trusted: it rests on a fit that failed or did not converge.\n", "red")
     if explain and (sentence := reading.limit_sentence(explain, record.quantities[explain], record)):
         text.append("\n").append_text(paragraph(explain, sentence.removeprefix(f"{explain} "), "cyan", width))
-    return text.append_text(remarks(reading.grouped_warnings(record), about["notes"], width))
+    return text.append_text(remarks(reading.grouped_warnings(record), about.notes, width))
 
 
 def _campaign(record: Record, name: str) -> Text:
     text = Text().append(f"{name}: {campaign_table.tally(record, name)}\n", "bold")
-    items = record.campaigns[name]["items"]
+    items = record.campaigns[name].items
     if len(items) > _MOST_ITEMS:
         return text.append_text(columns(campaign_table.spreads(record, name), ("cyan",)))
     shown = campaign_table.main_results(record, name)[:4]
     rows = [["item", *shown, "flags"]]
     for item in items:
-        entries = [record.quantities.get(f"{name}[{item['key']}].{result}") for result in shown]
-        rows.append(
-            [item["key"], *(reading.value_of(e) if e else "" for e in entries), ", ".join(item["flags"])]
-        )
+        entries = [record.quantities.get(f"{name}[{item.key}].{result}") for result in shown]
+        rows.append([item.key, *(reading.value_of(e) if e else "" for e in entries), ", ".join(item.flags)])
     return text.append_text(columns(rows, ("cyan",)))
 
 
@@ -76,13 +74,13 @@ def graph_summary(graph: Graph) -> Text:
     return Text(printable("\n".join(lines)) + "\n")
 
 
-def remarks(warnings: Sequence[dict[str, Any]], notes: Sequence[str], width: int) -> Text:
+def remarks(warnings: Sequence[Notice], notes: Sequence[str], width: int) -> Text:
     text = Text("\n" if warnings or notes else "")
     for note in notes:
         text.append_text(paragraph("note:", note, "dim", width))
     for warning in warnings[:_MOST_WARNINGS]:
-        head = f"warning {warning['code']}" + (f" in {warning['fit']}:" if warning["fit"] else ":")
-        text.append_text(paragraph(head, warning["message"], "yellow", width))
+        head = f"warning {warning.code}" + (f" in {warning.fit}:" if warning.fit else ":")
+        text.append_text(paragraph(head, warning.message, "yellow", width))
     if len(warnings) > _MOST_WARNINGS:
         text.append(f"and {len(warnings) - _MOST_WARNINGS} more warnings, listed in the report.\n", "yellow")
     return text

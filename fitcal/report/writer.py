@@ -1,6 +1,5 @@
 """Writing a whole results folder."""
 
-from dataclasses import asdict, replace
 from pathlib import Path
 
 from fitcal.progress import Progress, silent
@@ -23,8 +22,8 @@ def write_results(
     progress: Progress = silent,
 ) -> Record:
     """Replace the results in `folder`. Returns the record with a warning for each plot that failed."""
-    kept = [warning for warning in record.summary["warnings"] if warning["code"] != "plot-failed"]
-    record = replace(record, summary=record.summary | {"warnings": kept})
+    kept = [warning for warning in record.summary.warnings if warning.code != "plot-failed"]
+    record = record.with_summary(warnings=kept)
     kinds = ("png", "pdf")[: plots * (1 + pdf)]
     with replacing(folder) as stage, drawing(record, kinds, jobs) as finish:
         progress("writing the results", 0, 0)
@@ -32,9 +31,7 @@ def write_results(
         _write_tables(record, stage)
         pictures, failures = finish(stage, progress)
         if failures:
-            record = replace(
-                record, summary=record.summary | {"warnings": kept + list(map(asdict, failures))}
-            )
+            record = record.with_summary(warnings=kept + failures)
             write_record(record, stage, folder)
         (stage / "report.html").write_text(render_page(record, pictures), encoding="utf-8", errors="replace")
     return record
@@ -42,9 +39,9 @@ def write_results(
 
 def _write_tables(record: Record, stage: Path) -> None:
     tables.write_csv(tables.budget_grid(record), stage / "budget.csv")
-    for fit, about in record.summary["fits"].items():
+    for fit in record.fits:
         if f"{fit}/remainder" in record.views:
-            stem = file_stem(f"{about['plot']['remainder']}_{fit}")
+            stem = file_stem(f"{record.labels(fit).remainder}_{fit}")
             tables.write_csv(tables.remainder_grid(record, fit), stage / f"{stem}.csv")
     if record.campaigns:
         grid = campaign_table.summary_grid(record)

@@ -1,62 +1,74 @@
-"""Everything that a run produces, as it is stored: whatever shows a result reads only this."""
+"""Everything that a run produces, as it is stored. Whatever shows a result reads only this."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from fitcal.arrays import Array
-from fitcal.quantities.record import linear_of
+from fitcal.campaign.record import CampaignRecord
+from fitcal.fit.record import FitRecord, PlotLabels
+from fitcal.quantities.quantity import Notice
+from fitcal.quantities.record import QuantityRecord
+from fitcal.quantities.sensitivities import Sensitivities
+from fitcal.storage.provenance import Provenance
+from fitcal.stored import Stored
 from fitcal.uncertainty.linear import Linear
 
 FORMAT = 1
 
 
-class LazyArrays(Mapping[str, Array]):
-    """Arrays in memory, and others that are fetched each time they are asked for."""
+class Summary(Stored):
+    """result.json."""
 
-    def __init__(self, sources: Mapping[str, Array | Callable[[], Array]]) -> None:
-        self.sources = dict(sources)
-
-    def __getitem__(self, name: str) -> Array:
-        source = self.sources[name]
-        return source() if callable(source) else source
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.sources
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.sources)
-
-    def __len__(self) -> int:
-        return len(self.sources)
+    format: int
+    title: str
+    simulated: bool
+    coverage: float
+    quantities: dict[str, QuantityRecord]
+    fits: dict[str, FitRecord]
+    campaigns: dict[str, CampaignRecord]
+    warnings: list[Notice]
+    notes: list[str]
+    provenance: Provenance
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`summary` is result.json. `config` is the resolved config, whose paths start from `folder`."""
-
-    summary: dict[str, Any]
-    draws: Mapping[str, Array]
-    views: Mapping[str, Array]
-    sensitivities: dict[str, Any]
-    config: dict[str, Any] = field(default_factory=dict)
+    summary: Summary
+    draws: Mapping[str, Array]  # (draws,) for each quantity
+    views: Mapping[str, Array]  # the arrays behind the plots, by "FIT/name"
+    sensitivities: Sensitivities
+    config: dict[str, Any] = field(default_factory=dict)  # resolved; its paths start from `folder`
     folder: Path = field(default_factory=Path)
 
     @property
-    def quantities(self) -> dict[str, dict[str, Any]]:
-        return self.summary["quantities"]
+    def quantities(self) -> dict[str, QuantityRecord]:
+        return self.summary.quantities
 
     @property
-    def campaigns(self) -> dict[str, dict[str, Any]]:
-        return self.summary["campaigns"]
+    def fits(self) -> dict[str, FitRecord]:
+        return self.summary.fits
+
+    @property
+    def campaigns(self) -> dict[str, CampaignRecord]:
+        return self.summary.campaigns
 
     @property
     def complete(self) -> bool:
         """Whether every fit has converged and every quantity has a value."""
-        fits, quantities = self.summary["fits"].values(), self.summary["quantities"].values()
-        return all(fit["converged"] for fit in fits) and all(q["value"] is not None for q in quantities)
+        converged = all(fit.converged for fit in self.fits.values())
+        return converged and all(entry.value is not None for entry in self.quantities.values())
 
     def linear(self, name: str) -> Linear:
         """A quantity with its sensitivities, as the run had it."""
-        return linear_of(self.quantities[name]["value"], name, self.sensitivities)
+        return self.sensitivities.linear(name, self.quantities[name].value)
+
+    def labels(self, fit: str) -> PlotLabels:
+        """Of a fit whose arrays are among the `views`."""
+        labels = self.fits[fit].plot
+        assert labels is not None
+        return labels
+
+    def with_summary(self, **changes: Any) -> "Record":
+        return replace(self, summary=self.summary.model_copy(update=changes))

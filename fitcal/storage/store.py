@@ -11,24 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, arrays_from
 from fitcal.config.document import parse_stored, to_yaml
 from fitcal.config.paths import path_of, rewrite_paths
 from fitcal.errors import error
+from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.storage.folder import RESULT, readable
-from fitcal.storage.record import FORMAT, LazyArrays, Record
+from fitcal.storage.record import FORMAT, Record, Summary
 
 DRAWS, VIEWS, SENSITIVITIES, CONFIG = "draws.npz", "fits.npz", "sensitivities.json", "config.resolved.yaml"
-_SMALL_BYTES = 50_000_000
+_SMALL_BYTES = 50_000_000  # arrays up to this are read at once, so that no file stays open
 
 
 def write_record(record: Record, stage: Path, final: Path) -> None:
     """Write into `stage` what will be moved to `final`."""
-    indent = 1 if len(record.summary["quantities"]) < 1000 else None
-    text = json.dumps(record.summary, indent=indent, allow_nan=False, ensure_ascii=True)
+    indent = 1 if len(record.quantities) < 1000 else None
+    text = json.dumps(record.summary.to_json(), indent=indent, allow_nan=False, ensure_ascii=True)
     (stage / RESULT).write_text(text + "\n", encoding="utf-8")
     (stage / SENSITIVITIES).write_text(
-        json.dumps(record.sensitivities, allow_nan=False) + "\n", encoding="utf-8"
+        json.dumps(record.sensitivities.to_json(), allow_nan=False) + "\n", encoding="utf-8"
     )
     write_arrays(stage / DRAWS, record.draws)
     write_arrays(stage / VIEWS, record.views)
@@ -57,9 +58,10 @@ def read_record(path: Path) -> Record:
     with readable(folder) as source:
         file = source / RESULT
         try:
-            summary = json.loads(file.read_text(encoding="utf-8"))
-            _check_format(summary, file)
-            sensitivities = json.loads((file := source / SENSITIVITIES).read_text(encoding="utf-8"))
+            _check_format(written := json.loads(file.read_text(encoding="utf-8")), file)
+            summary = Summary.model_validate(written)
+            written = json.loads((file := source / SENSITIVITIES).read_text(encoding="utf-8"))
+            sensitivities = Sensitivities.model_validate(written)
             draws = _read_arrays(file := source / DRAWS)
             views = _read_arrays(file := source / VIEWS)
             config = parse_stored((file := source / CONFIG).read_text(encoding="utf-8"))
@@ -83,7 +85,7 @@ def _read_arrays(path: Path) -> Mapping[str, Array]:
         with archive.open(name) as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)
 
-    arrays = LazyArrays({name.removesuffix(".npy"): partial(read, name) for name in archive.namelist()})
+    arrays = arrays_from({name.removesuffix(".npy"): partial(read, name) for name in archive.namelist()})
     return dict(arrays) if path.stat().st_size < _SMALL_BYTES else arrays
 
 

@@ -40,7 +40,7 @@ class StoredInputs:
 
     def estimate(self, name: str, spec: StoredSpec) -> Estimate:
         run = self._open(spec.result)
-        quantities = run.record.summary["quantities"]
+        quantities = run.record.quantities
         if spec.name not in quantities:
             raise error(
                 f"{spec.result} has no quantity {quoted(spec.name)}", did_you_mean(spec.name, quantities)
@@ -67,9 +67,10 @@ class StoredInputs:
         path = path_of(written, self.files.folder).resolve()
         if path not in self._runs:
             record = read_record(path)
-            self.files.simulated |= record.summary["simulated"]
+            self.files.simulated |= record.summary.simulated
+            # Later results name their sources by this, so every release must work it out alike.
             identity = hashlib.sha256(
-                json.dumps([record.summary["provenance"], record.sensitivities]).encode()
+                json.dumps([record.summary.provenance.to_json(), record.sensitivities.to_json()]).encode()
             ).hexdigest()
             names = [
                 part for part in Path(written).parts if part not in ("results", "result.json", "..", "/")
@@ -78,7 +79,7 @@ class StoredInputs:
             while title in {run.title for run in self._runs.values() if run.identity != identity}:
                 title += "'"
             self._runs[path], self.files.hashes[written] = _Run(record, identity, title), identity
-            if (stored := record.summary["provenance"]["draws"] or 0) < self.settings.draws and stored:
+            if (stored := record.summary.provenance.draws or 0) < self.settings.draws and stored:
                 self.remarks.notes.append(
                     f"{shown_path(written)} has only {stored} draws, so each is used more than once."
                 )

@@ -19,7 +19,7 @@ _MOST_DRAWS_FOR_SHARES = 50_000
 
 
 @dataclass(frozen=True)
-class Posterior:
+class DrawSummary:
     mean: float
     sd: float
     median: float
@@ -34,7 +34,7 @@ class Posterior:
         return all(abs(linear - drawn) <= slack + 3 * noise for linear, drawn, noise in ends)
 
 
-def summarise(draws: Array, coverage: float) -> Posterior | None:
+def summarise(draws: Array, coverage: float) -> DrawSummary | None:
     """The summary of the finite draws, or None if there are hardly any."""
     ordered = np.sort(draws[np.isfinite(draws)])
     count = len(ordered)
@@ -56,7 +56,7 @@ def summarise(draws: Array, coverage: float) -> Posterior | None:
     with np.errstate(over="ignore", invalid="ignore"):
         mean, sd = float(ordered[count // 2] + offsets.mean()), float(offsets.std(ddof=1))
     shortest = float(ordered[start]), float(ordered[start + inside])
-    return Posterior(mean, sd, at(0.5), (at(tail), at(1 - tail)), shortest, (low_noise, high_noise))
+    return DrawSummary(mean, sd, at(0.5), (at(tail), at(1 - tail)), shortest, (low_noise, high_noise))
 
 
 def variance_shares(draws: Array, sources: Mapping[str, Array], *, correlated: bool) -> dict[str, float]:

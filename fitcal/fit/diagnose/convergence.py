@@ -5,6 +5,8 @@ import numpy as np
 from fitcal.errors import listing
 from fitcal.fit.diagnose.parameters import describe_mode
 from fitcal.fit.problem import PreparedFit
+from fitcal.fit.record import Cause
+from fitcal.fit.solution import Solution
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import with_unit
@@ -14,10 +16,9 @@ from fitcal.sampler.sampling import Samples
 _WEIGHTY = 0.02
 
 
-def verdict(
-    prepared: PreparedFit, optimum: Optimum, rivals: list[Mode], samples: Samples | None, max_steps: int
-) -> tuple[str | None, str]:
+def verdict(solution: Solution, samples: Samples | None, max_steps: int) -> tuple[Cause | None, str]:
     """The cause and its message, or None for a fit that has converged."""
+    prepared, optimum = solution.prepared, solution.optimum
     names = [parameter.name for parameter in prepared.fit.parameters]
     unbounded = np.flatnonzero(optimum.errors.undetermined).tolist() if samples is None else samples.runaway
     if unbounded:
@@ -25,7 +26,7 @@ def verdict(
             f"The posterior is improper: the data set no limit to {listing([names[j] for j in unbounded])}. "
             "Add min: and max: or a prior: under parameters:, or move a parameter under given:."
         )
-    for mode in rivals:
+    for mode in solution.rivals:
         if _counts(prepared, optimum, mode) and not _is_covered(mode, samples):
             return "several modes", (
                 f"The posterior has several modes: {describe_mode(prepared, optimum, mode)} is about as probable, and "

@@ -1,8 +1,7 @@
 """Findings about what is left when the model is taken from the data."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import special
@@ -11,6 +10,7 @@ from fitcal.arrays import Array, Indices
 from fitcal.errors import listing
 from fitcal.fit.diagnose.parameters import Finding
 from fitcal.fit.problem import PreparedFit
+from fitcal.fit.record import FitRecord
 from fitcal.inference import residual_tests
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import with_unit
@@ -24,38 +24,35 @@ _WORTH_A_WARNING = 1.25  # times too small
 _ROBUST_OUTLIER = 4.5  # scales of Student's t, beyond which a row keeps under a fifth of its weight
 
 
-def examine(prepared: PreparedFit, optimum: Optimum) -> tuple[list[Finding], dict[str, Any]]:
+def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[Finding]:
     problem, noise = prepared.problem, prepared.problem.noise
     residuals = optimum.stacked[-1]
     whitened = noise.whiten(residuals[None, None], optimum.hyper[None])[0, 0]
     free, lines = problem.rows - optimum.errors.fitted, prepared.fit.rows.lines[prepared.first_rows]
-    facts: dict[str, Any] = {
-        "chi_square": None if noise.scaled else float(whitened @ whitened),
-        "outliers": [],
-    }
+    record.chi_square, record.outliers = None if noise.scaled else float(whitened @ whitened), ()
     findings: list[Finding] = []
     # Coarse readings of one level may well be all alike, and need only a stated noise.
     if problem.rows > 2 and np.ptp(prepared.response) == 0 and (noise.scaled or problem.size > 1):
         findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < 1e3 * noise.floor:
-        return findings, facts  # what is left is rounding
+        return findings  # what is left is rounding
     if noise.robust:
         far = np.flatnonzero(np.abs(whitened) > _ROBUST_OUTLIER)
     else:
         least = 0.0 if noise.scaled else 1.0
         far = residual_tests.outliers(residuals, free, max(least, resolution(prepared, optimum)))
-    facts["outliers"] = lines[far].tolist()
+    record.outliers = tuple(lines[far].tolist())
     rest = np.delete(np.arange(len(residuals)), far)
     jump = residual_tests.level_jump(residuals)
     if jump is not None:
         findings.append(_jump(prepared, optimum, lines, *jump))
     if far.size:
-        findings.append(_outliers(prepared, facts["outliers"]))
+        findings.append(_outliers(prepared, record.outliers))
     if not noise.correlated:
-        findings += _correlation(prepared, residuals, rest, facts)
+        findings += _correlation(prepared, residuals, rest, record)
     if not noise.scaled:
         findings += _chi_square(whitened[rest] if noise.robust else whitened, optimum.errors.fitted)
-    return findings, facts
+    return findings
 
 
 def resolution(prepared: PreparedFit, optimum: Optimum) -> float:
@@ -80,7 +77,7 @@ def _jump(prepared: PreparedFit, optimum: Optimum, lines: Indices, row: int, siz
     )
 
 
-def _outliers(prepared: PreparedFit, lines: list[int]) -> Finding:
+def _outliers(prepared: PreparedFit, lines: Sequence[int]) -> Finding:
     word = prepared.fit.parsed.file.row_word
     which = (
         f"{len(lines)} outliers, at {word}s {listing(lines)}"
@@ -99,7 +96,7 @@ def _outliers(prepared: PreparedFit, lines: list[int]) -> Finding:
 
 
 def _correlation(
-    prepared: PreparedFit, residuals: Array, rest: Indices, facts: dict[str, Any]
+    prepared: PreparedFit, residuals: Array, rest: Indices, record: FitRecord
 ) -> Iterator[Finding]:
     factor, lag_one = residual_tests.understatement(residuals[rest])
     column, along = prepared.fit.abscissa, None
@@ -107,9 +104,9 @@ def _correlation(
         order = np.argsort(prepared.like_residuals(prepared.fit.rows.values[column])[rest], kind="stable")
         factor, lag_one = max((factor, lag_one), residual_tests.understatement(residuals[rest][order]))
         along = column
-    facts["noise_understated_by"] = factor
+    record.noise_understated_by = factor
     if factor >= _WORTH_A_WARNING:
-        facts["noise_along"] = along
+        record.noise_along = along
         between = f"neighbours in {along}" if along else "neighbouring rows"
         option = "correlated: true" + f", along: {along}" * bool(along)
         yield (

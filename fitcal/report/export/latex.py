@@ -29,10 +29,10 @@ def _maths(number: str) -> str:
 
 
 def _table(record: Record, subject: str, align: str, rows: list[list[str]]) -> str:
-    title = record.summary["title"]
-    caption = (f"{title}: {subject}" if title else subject) + f" ({reading.SIMULATED})" * record.summary[
-        "simulated"
-    ]
+    title = record.summary.title
+    caption = (
+        f"{title}: {subject}" if title else subject
+    ) + f" ({reading.SIMULATED})" * record.summary.simulated
     heading, *body = (" & ".join(row) + r" \\" for row in rows)
     opening = [
         r"\begin{table}",
@@ -50,10 +50,8 @@ def results_table(record: Record, names: list[str]) -> str:
     quantities = record.quantities
     for name in names or reading.results(record):
         entry = quantities[name]
-        value = _maths(rounding.plus_minus(entry["value"], entry["u"])) + " (not converged)" * (
-            not entry["converged"]
-        )
-        rows.append([escape(name), value, escape(entry["unit"]), _maths(reading.quoted_interval(entry))])
+        value = _maths(rounding.plus_minus(entry.value, entry.u)) + " (not converged)" * (not entry.converged)
+        rows.append([escape(name), value, escape(entry.unit), _maths(reading.quoted_interval(entry))])
     return _table(record, "results, with standard uncertainties", "lrlr", rows)
 
 
@@ -61,17 +59,15 @@ def budget_tables(record: Record, names: list[str]) -> str:
     tables, quantities = [], record.quantities
     for name in names or reading.headlines(record):
         entry = quantities[name]
-        rows = [
-            ["Source", "$u(x_i)$", "$c_i$", escape(reading.label("Contribution", entry["unit"])), "Share"]
-        ]
+        rows = [["Source", "$u(x_i)$", "$c_i$", escape(reading.label("Contribution", entry.unit)), "Share"]]
         for row in reading.budget(entry):
-            unit = escape(quantities.get(row["source"], {}).get("unit", ""))
+            unit = escape(quantities[row.source].unit if row.source in quantities else "")
             numbers = [
-                rounding.number(row.get("sensitivity")),
-                rounding.number(row["contribution"]),
-                rounding.percent(row["share"]),
+                rounding.number(row.sensitivity),
+                rounding.number(row.contribution),
+                rounding.percent(row.share),
             ]
-            own = f"{_maths(rounding.number(row['u'], 2))} {unit}".strip() if "u" in row else ""
-            rows.append([escape(row["source"]), own, *map(_maths, numbers)])
+            own = f"{_maths(rounding.number(row.u, 2))} {unit}".strip() if row.u is not None else ""
+            rows.append([escape(row.source), own, *map(_maths, numbers)])
         tables.append(_table(record, f"error budget of {name}", "lrrrr", rows))
     return "\n".join(tables)

@@ -70,7 +70,7 @@ def build_receiver(record: Record | None, base: Receiver, choices: Choices) -> t
         spillover=base.spillover if choices.spillover is None else values.spillover(choices.spillover),
     )
     flat = ["The gain curve is flat: the result has no gain_curve fit."] * (curve is BLANK.curve)
-    simulated = ["Made from simulated data."] * bool(record and record.summary["simulated"])
+    simulated = ["Made from simulated data."] * bool(record and record.summary.simulated)
     return receiver, [*simulated, *values.origins, *flat]
 
 
@@ -126,7 +126,7 @@ class _Values:
     def __init__(self, record: Record | None) -> None:
         self.record = record
         self.quantities = record.quantities if record else {}
-        self.fits = record.summary["fits"] if record else {}
+        self.fits = record.fits if record else {}
         self.origins: list[str] = []
 
     def number(self, text: str, unit: str, what: str | None = None) -> float:
@@ -137,10 +137,10 @@ class _Values:
             number, own = units.parse_measure(text)
             return units.convert(number, wanted if own is None else own, wanted)
         entry = self.quantities[text]
-        if entry["value"] is None or not entry["converged"]:
+        if entry.value is None or not entry.converged:
             raise error(f"{text} rests on a fit that did not converge", "Mend that before exporting it.")
         self.origins += [f"{what}: {text} = {reading.value_of(entry)}".replace("±", "+/-")] if what else []
-        return float(f"{units.convert(entry['value'], units.parse_unit(entry['unit']), wanted):.8g}")
+        return float(f"{units.convert(entry.value, units.parse_unit(entry.unit), wanted):.8g}")
 
     def hands(self, label: str, usual: list[str]) -> list[str]:
         if label and label.lower() not in HANDS:
@@ -167,7 +167,7 @@ class _Values:
         return rows
 
     def fit(self, name: str, model: str) -> str:
-        suitable = [each for each, fit in self.fits.items() if fit.get("model") == model]
+        suitable = [each for each, fit in self.fits.items() if fit.model == model]
         if name not in suitable:
             raise error(
                 f"{quoted(name)} is not a {model} fit of this result", did_you_mean(name, suitable, "ones")
@@ -175,7 +175,7 @@ class _Values:
         return name
 
     def gain_fit(self, chosen: str | None) -> str | None:
-        fits = [name for name, fit in self.fits.items() if fit.get("model") == "gain_curve"]
+        fits = [name for name, fit in self.fits.items() if fit.model == "gain_curve"]
         if chosen is None and len(fits) > 1:
             raise error(f"the result has several gain curves: {listing(fits)}", "Choose one with --gain.")
         return next(iter(fits), None) if chosen is None else self.fit(chosen, "gain_curve")
@@ -183,16 +183,16 @@ class _Values:
     def gain_curve(self, fit: str) -> tuple[GainCurve, float | None]:
         """The curve scaled to peak at one within the elevations measured, and that peak if it is in K/Jy."""
         assert self.record is not None
-        names = [f"{fit}.{name}" for name in self.fits[fit]["parameters"]]
-        if names != [f"{fit}.c{n}" for n in range(len(names))] or self.fits[fit]["formula"].count(
+        names = [f"{fit}.{name}" for name in self.fits[fit].parameters]
+        if names != [f"{fit}.c{n}" for n in range(len(names))] or self.fits[fit].formula.count(
             "+"
         ) + 1 != len(names):
             raise error(
                 f"{fit} has coefficients that were given, not fitted", "Export a fit that fits them all."
             )
-        coefficients = np.array([self.number(name, self.quantities[name]["unit"]) for name in names])
+        coefficients = np.array([self.number(name, self.quantities[name].unit) for name in names])
         peak = float(self.record.views[f"{fit}/curve"].max())
-        ratio = units.factor(units.parse_unit(self.quantities[names[0]]["unit"]), units.parse_unit("K/Jy"))
+        ratio = units.factor(units.parse_unit(self.quantities[names[0]].unit), units.parse_unit("K/Jy"))
         self.origins.append(f"Gain curve{' and its peak, the DPFU' if ratio else ''}: the fit {fit}")
         curve = GainCurve("ELEV", tuple(float(f"{c:.8g}") for c in coefficients / peak))
         return curve, None if ratio is None else float(f"{peak * ratio:.6g}")
@@ -204,7 +204,7 @@ class _Values:
             kelvins = spillover_rise(
                 elevations, self.number(f"{fit}.t_spill", "K"), self.number(f"{fit}.spill_scale", "deg")
             )
-        elif f"{fit}/remainder" in views and self.fits[fit]["plot"]["x"] == "elevation":
+        elif f"{fit}/remainder" in views and self.record and self.record.labels(fit).x == "elevation":
             measured = np.asarray(fold_elevation(views[f"{fit}/remainder_x"]))
             nearest = np.abs(measured[:, None] - elevations).argmin(axis=1)
             groups = [nearest == index for index in np.unique(nearest)]

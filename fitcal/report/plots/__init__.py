@@ -8,11 +8,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from fitcal.report import reading
-from fitcal.report.plots import budget as budget_plot
-from fitcal.report.plots import campaign as campaign_plot
-from fitcal.report.plots import corner as corner_plot
-from fitcal.report.plots import fit as fit_plot
-from fitcal.report.plots import style
+from fitcal.report.plots import budget_plot, campaign_plot, corner_plot, fit_plot, style
 from fitcal.storage.record import Record
 
 
@@ -64,16 +60,16 @@ def list_plots(record: Record) -> dict[str, Plot]:
                 f"items_{name}",
                 Plot("items", f"The items of {name}", partial(campaign_plot.plot_items, record, name), name),
             )
-    for fit, about in record.summary["fits"].items():
+    for fit, about in record.fits.items():
         if f"{fit}/x" not in record.views:
             continue
         add(f"fit_{fit}", plot_of_fit(record, fit))
-        if remainder := about["plot"]["remainder"]:
+        if remainder := record.labels(fit).remainder:
             caption = f"The {remainder} of {fit}, row by row"
             add(
                 f"{remainder}_{fit}", Plot("fit", caption, partial(fit_plot.plot_remainder, record, fit), fit)
             )
-        if "item_of" not in about and not set(names := corner_plot.fit_names(record, fit)) <= set(main):
+        if not about.item_of and not set(names := corner_plot.fit_names(record, fit)) <= set(main):
             make = partial(corner_plot.plot_corner, record, names, fit)
             add(f"corner_{fit}", Plot("corner", f"The parameters of {fit}", make, fit))
     return plots

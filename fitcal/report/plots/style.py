@@ -58,5 +58,5 @@ def new_figure(width: float, height: float, *, constrained: bool = True) -> Figu
 
 
 def heading(record: Record, subject: str) -> str:
-    title = record.summary["title"][:70].replace("\n", " ")
-    return (f"{title}: {subject}" if title else subject) + f" [{SIMULATED}]" * record.summary["simulated"]
+    title = record.summary.title[:70].replace("\n", " ")
+    return (f"{title}: {subject}" if title else subject) + f" [{SIMULATED}]" * record.summary.simulated

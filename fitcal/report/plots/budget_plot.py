@@ -17,7 +17,7 @@ def budget_names(record: Record) -> list[str]:
     entries = reading.headlines(record)
     chosen = record.config.get("corner", ())
     mixed = {
-        name: sum(row["share"] > 0.01 for row in reading.budget(entry)) for name, entry in entries.items()
+        name: sum(row.fraction > 0.01 for row in reading.budget(entry)) for name, entry in entries.items()
     }
     wanted = [name for name in entries if name in chosen or len(reading.budget(entries[name])) > 1] or list(
         entries
@@ -33,15 +33,15 @@ def plot_budgets(record: Record, names: Sequence[str]) -> Figure:
     panels = figure.subplots(down, across, squeeze=False).ravel()
     for axes, name in zip(panels, names, strict=False):
         entry = record.quantities[name]
-        rows = sorted(reading.budget(entry), key=lambda row: -abs(row["share"]))[:_MOST_BARS]
-        sizes = [row["contribution"] for row in rows]
-        colours = [style.ORANGE if row["source"].endswith(".noise") else style.BLUE for row in rows]
+        rows = sorted(reading.budget(entry), key=lambda row: -abs(row.fraction))[:_MOST_BARS]
+        sizes = [row.contribution or 0.0 for row in rows]
+        colours = [style.ORANGE if row.source.endswith(".noise") else style.BLUE for row in rows]
         bars = axes.barh(range(len(rows)), sizes, color=colours, height=0.7)
-        axes.bar_label(bars, [rounding.percent(row["share"]) for row in rows], padding=3, fontsize=9)
-        axes.set_yticks(range(len(rows)), [row["source"][:30] for row in rows])
+        axes.bar_label(bars, [rounding.percent(row.share) for row in rows], padding=3, fontsize=9)
+        axes.set_yticks(range(len(rows)), [row.source[:30] for row in rows])
         axes.set(xlim=(0, 1.2 * max(sizes)), ylim=(max(len(rows), 3) - 0.4, -0.6))
         axes.set_xlabel(
-            reading.label("contribution" + ", from the draws" * reading.needs_draws(entry), entry["unit"])
+            reading.label("contribution" + ", from the draws" * reading.needs_draws(entry), entry.unit)
         )
         axes.set_title(f"{name} = {reading.value_of(entry)}", loc="left")
         axes.locator_params(axis="x", nbins=5)

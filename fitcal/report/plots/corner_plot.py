@@ -18,18 +18,16 @@ _MATTERS = 0.03  # of a result's variance
 
 
 def varying(record: Record, names: Sequence[str]) -> list[str]:
-    posteriors = {name: record.summary["quantities"][name]["posterior"] for name in names}
-    return [
-        name for name, posterior in posteriors.items() if posterior and posterior["high"] > posterior["low"]
-    ]
+    posteriors = {name: record.quantities[name].posterior for name in names}
+    return [name for name, posterior in posteriors.items() if posterior and posterior.high > posterior.low]
 
 
 def with_inputs(record: Record, names: Sequence[str]) -> list[str]:
     quantities = record.quantities
     shares: dict[str, float] = {}
     for row in (row for name in names for row in reading.budget(quantities[name])):
-        if row["source"] in quantities and row["source"] not in names:
-            shares[row["source"]] = shares.get(row["source"], 0.0) + row["share"]
+        if row.source in quantities and row.source not in names:
+            shares[row.source] = shares.get(row.source, 0.0) + row.fraction
     ranked = sorted(
         (name for name, share in shares.items() if share > _MATTERS), key=lambda name: -shares[name]
     )
@@ -54,7 +52,7 @@ def main_names(record: Record) -> list[str]:
 
 
 def fit_names(record: Record, fit: str) -> list[str]:
-    names = varying(record, [f"{fit}.{name}" for name in record.summary["fits"][fit]["parameters"]])[:8]
+    names = varying(record, [f"{fit}.{name}" for name in record.fits[fit].parameters])[:8]
     return with_inputs(record, names) if len(names) > 1 else []
 
 
@@ -65,7 +63,7 @@ def plot_corner(record: Record, names: Sequence[str], subject: str) -> Figure:
     samples = samples[np.isfinite(samples).all(axis=1)]
     entries = [record.quantities[name] for name in names]
     shown, labels = zip(
-        *(_tidy(s, n, e["unit"]) for s, n, e in zip(samples.T, names, entries, strict=True)), strict=True
+        *(_tidy(s, n, e.unit) for s, n, e in zip(samples.T, names, entries, strict=True)), strict=True
     )
     size = max(1.4 + 1.65 * len(names), 5.0)
     figure = style.new_figure(size, size + 0.4, constrained=False)
@@ -94,9 +92,10 @@ def plot_corner(record: Record, names: Sequence[str], subject: str) -> Figure:
     )
     panels = np.array(figure.axes, object).reshape(len(names), len(names))
     for index, entry in enumerate(entries):
-        posterior = entry["posterior"]
-        robust = (posterior["high"] - posterior["low"]) / 2
-        text = rounding.plus_minus(posterior["median"], min(posterior["sd"] or robust, robust), entry["unit"])
+        posterior = entry.posterior
+        assert posterior is not None
+        robust = (posterior.high - posterior.low) / 2
+        text = rounding.plus_minus(posterior.median, min(posterior.sd or robust, robust), entry.unit)
         panels[index, index].set_title(f"{names[index][:28]}\n{text}", fontsize=9, loc="left")
         panels[-1, index].xaxis.set_label_coords(0.5, -0.42 if len(names) > 2 else -0.27)
         panels[index, 0].yaxis.set_label_coords(-0.42 if len(names) > 2 else -0.27, 0.5)

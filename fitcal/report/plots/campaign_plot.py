@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal import dates
+from fitcal.campaign.record import ItemRecord
 from fitcal.campaign.table import UNFIT
 from fitcal.report import campaign_table, reading
 from fitcal.report.plots import style
@@ -16,20 +17,20 @@ _MOST_PANELS = 3
 _MOST_TICKS = 30
 
 
-def _shown(record: Record, name: str) -> list[dict[str, Any]]:
+def _shown(record: Record, name: str) -> list[ItemRecord]:
     """Items that are no measurement would only stretch the axes."""
-    fits = record.summary["fits"]
-    items = record.campaigns[name]["items"]
-    return [i for i in items if fits[f"{name}[{i['key']}]"]["converged"] and not set(i["flags"]) & set(UNFIT)]
+    fits = record.fits
+    items = record.campaigns[name].items
+    return [i for i in items if fits[f"{name}[{i.key}]"].converged and not set(i.flags) & set(UNFIT)]
 
 
 def plotted_results(record: Record, name: str) -> list[str]:
     return campaign_table.main_results(record, name)[:_MOST_PANELS] if _shown(record, name) else []
 
 
-def _abscissa(record: Record, name: str, items: list[dict[str, Any]]) -> tuple[str, str, list[Any]]:
+def _abscissa(record: Record, name: str, items: list[ItemRecord]) -> tuple[str, str, list[Any]]:
     """The key to plot against, its label and its values: a date if there is one, else a number, else the item."""
-    varied = {key: [item["keys"].get(key, "") for item in items] for key in items[0]["keys"]}
+    varied = {key: [item.keys.get(key, "") for item in items] for key in items[0].keys}
     varied = dict(sorted(varied.items(), key=lambda pair: -len(set(pair[1]))))
     for key, texts in varied.items():
         # 2016.060 alone is as likely a number.
@@ -41,7 +42,7 @@ def _abscissa(record: Record, name: str, items: list[dict[str, Any]]) -> tuple[s
             if len(set(texts)) > 1:
                 return (
                     key,
-                    reading.label(key, record.campaigns[name]["key_units"].get(key, "")),
+                    reading.label(key, record.campaigns[name].key_units.get(key, "")),
                     list(map(float, texts)),
                 )
         except ValueError:
@@ -52,19 +53,19 @@ def _abscissa(record: Record, name: str, items: list[dict[str, Any]]) -> tuple[s
 def plot_items(record: Record, name: str) -> Figure:
     items, results = _shown(record, name), plotted_results(record, name)
     key, label, x = _abscissa(record, name, items)
-    others = {k: [item["keys"].get(k, "") for item in items] for k in items[0]["keys"] if k != key}
+    others = {k: [item.keys.get(k, "") for item in items] for k in items[0].keys if k != key}
     kinds = [
         k for k, texts in others.items() if 1 < len(set(texts)) <= min(len(style.PALETTE), len(items) / 2)
     ]
     by = min(kinds, key=lambda k: len(set(others[k])), default=None)
     series = others[by] if by else [""] * len(items)
-    flagged = np.array([bool(item["flags"]) for item in items])
+    flagged = np.array([bool(item.flags) for item in items])
     figure = style.new_figure(8.5, 1.3 + 2.1 * len(results))
     panels = figure.subplots(len(results), 1, sharex=True, squeeze=False)[:, 0]
     many = len(items) > 300
     for axes, result in zip(panels, results, strict=True):
-        entries = [campaign_table.entry_of(record, name, item, result) or {} for item in items]
-        y, u = (np.array([entry[part] for entry in entries], float) for part in ("value", "u"))
+        entries = [e for item in items if (e := campaign_table.entry_of(record, name, item, result))]
+        y, u = np.array([(entry.value, entry.u) for entry in entries], float).T
         for index, kind in enumerate(dict.fromkeys(series)):
             rows = np.flatnonzero(np.array(series) == kind)
             look = {
@@ -86,15 +87,15 @@ def plot_items(record: Record, name: str) -> Figure:
             axes.plot(
                 np.array(x)[flagged], y[flagged], "o", ms=10, mfc="none", color=style.GREY, label="flagged"
             )
-        axes.set_ylabel(reading.label(result, entries[0]["unit"]))
+        axes.set_ylabel(reading.label(result, entries[0].unit))
     if not key and len(items) <= _MOST_TICKS:
-        panels[-1].set_xticks(x, [item["key"][:20] for item in items], rotation=45, ha="right")
+        panels[-1].set_xticks(x, [item.key[:20] for item in items], rotation=45, ha="right")
     elif label.endswith("(UTC)"):
         panels[-1].xaxis.set_major_formatter(
             matplotlib.dates.ConciseDateFormatter(panels[-1].xaxis.get_major_locator())
         )
     panels[-1].set_xlabel(label)
-    hidden = len(record.campaigns[name]["items"]) - len(items)
+    hidden = len(record.campaigns[name].items) - len(items)
     caption = "Bars are standard uncertainties, shared errors included. " * (not many)
     panels[0].set_title(
         f"{style.heading(record, name)}\n{caption}{f'{hidden} unusable items are left out.' * bool(hidden)}".strip()

@@ -14,11 +14,11 @@ _MOST_POINTS = 20_000
 
 
 def plot_fit(record: Record, fit: str) -> Figure:
-    labels = record.summary["fits"][fit]["plot"]
+    labels = record.labels(fit)
     x, y, fitted, sigma, outlier, grid, curve, band = (record.views[f"{fit}/{name}"] for name in FIT_ARRAYS)
     outlier_rows = np.flatnonzero(outlier)
     # Fixed margins halve the time, which counts where a campaign has dozens of these.
-    is_item = "item_of" in record.summary["fits"][fit]
+    is_item = record.fits[fit].item_of is not None
     figure = style.new_figure(7.5, 5.2, constrained=not is_item)
     if is_item:
         figure.subplots_adjust(left=0.15, right=0.97, bottom=0.17, top=0.93, hspace=0.08)
@@ -45,7 +45,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
             )
     order = np.argsort(grid, kind="stable")[every if len(grid) == len(x) else slice(None)]
     named = f"{reading.coverage(record)} band, from the noise"
-    if labels["joined"]:
+    if labels.joined:
         above.plot(grid[order], curve[order], color=style.BLUE, lw=1.4, label="model")
         for axes, centre in ((above, curve[order]), (below, 0)):
             axes.fill_between(
@@ -68,10 +68,10 @@ def plot_fit(record: Record, fit: str) -> Figure:
             label=f"model, with {named}",
         )
     below.axhline(0, color=style.BLUE, lw=0.8)
-    above.set_ylabel(textwrap.fill(reading.label(labels["y"][:80], labels["y_unit"]), 34))
+    above.set_ylabel(textwrap.fill(reading.label(labels.y[:80], labels.y_unit), 34))
     below.set(
-        xlabel=reading.label(labels["x"], labels["x_unit"]),
-        ylabel=reading.label("residual", labels["y_unit"]),
+        xlabel=reading.label(labels.x, labels.x_unit),
+        ylabel=reading.label("residual", labels.y_unit),
     )
     above.set_title(style.heading(record, fit))
     figure.legend(
@@ -81,7 +81,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
 
 
 def plot_remainder(record: Record, fit: str) -> Figure:
-    labels = record.summary["fits"][fit]["plot"]
+    labels = record.labels(fit)
     x, values, band = (record.views[f"{fit}/remainder{part}"] for part in ("_x", "", "_band"))
     order = np.argsort(x, kind="stable")
     figure = style.new_figure(7.5, 4)
@@ -99,8 +99,8 @@ def plot_remainder(record: Record, fit: str) -> Figure:
     axes.plot(x, values, "o", ms=3.5 if len(x) <= 200 else 1, color=style.BLUE, label="response less model")
     axes.axhline(0, color=style.GREY, lw=0.8)
     axes.set(
-        xlabel=reading.label(labels["x"], labels["x_unit"]),
-        ylabel=reading.label(labels["remainder"], labels["y_unit"]),
+        xlabel=reading.label(labels.x, labels.x_unit),
+        ylabel=reading.label(str(labels.remainder), labels.y_unit),
     )
     axes.set_title(style.heading(record, fit))
     axes.legend()

@@ -1,0 +1,56 @@
+"""A repeated fit as result.json holds it, and an item as a worker reports it."""
+
+from typing import Self
+
+from pydantic import Field
+
+from fitcal.errors import FitcalError
+from fitcal.fit.record import FitRecord
+from fitcal.fit.rows import NOTHING_LEFT
+from fitcal.quantities.quantity import Notice
+from fitcal.quantities.record import QuantityRecord
+from fitcal.quantities.sensitivities import Sensitivities
+from fitcal.stored import Number, Stored
+
+
+class ItemRecord(Stored):
+    """`flags` are the codes of its warnings. `means` has the mean and the unit of each column that it used."""
+
+    key: str
+    keys: dict[str, str]
+    flags: list[str]
+    error: str | None
+    means: dict[str, tuple[Number, str]]
+
+
+class CampaignRecord(Stored):
+    """`results` and `key_units` give units by name. The items' numbers stand among the other quantities."""
+
+    results: dict[str, str]
+    key_units: dict[str, str]
+    items: list[ItemRecord]
+
+
+class ItemReport(Stored):
+    """Results go by their own names, without the fit's. `arrays` has the length of each array that goes with it."""
+
+    error: str | None = None
+    empty: bool = False  # whether the error is only that `where` has left it no row
+    fit: FitRecord
+    quantities: dict[str, QuantityRecord] = Field(default_factory=dict)
+    sensitivities: Sensitivities
+    means: dict[str, tuple[Number, str]] = Field(default_factory=dict)
+    warnings: list[Notice] = Field(default_factory=list)
+    notes: list[str] = Field(default_factory=list)
+    arrays: dict[str, int] = Field(default_factory=dict)
+
+    @classmethod
+    def failure(cls, cause: FitcalError | str) -> Self:
+        if not isinstance(cause, str):
+            cause = " ".join(problem.sentence for problem in cause.problems[:3])
+        return cls(
+            error=cause,
+            empty=NOTHING_LEFT in cause,
+            fit=FitRecord.failed(),
+            sensitivities=Sensitivities.of({}),
+        )

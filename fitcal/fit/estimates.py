@@ -1,0 +1,118 @@
+"""A solved fit's results as named quantities, each with its sources of error and its draws."""
+
+import math
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fitcal import units
+from fitcal.arrays import Array
+from fitcal.fit.solution import Solution
+from fitcal.quantities.names import fit_of
+from fitcal.quantities.quantity import Estimate, Notice, unphysical
+from fitcal.sampler.sampling import Samples
+from fitcal.uncertainty.draws import generator, stratified
+from fitcal.uncertainty.linear import Linear, Source, combine
+
+
+@dataclass
+class Results:
+    """`sources` has the draws of the fit's own budget rows, (draws, components). The rest are warnings."""
+
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    sources: dict[str, Array] = field(default_factory=dict)
+    of_parameters: list[Notice] = field(default_factory=list)
+    of_outputs: list[Notice] = field(default_factory=list)
+
+
+def own_source(fit: str, what: str, dof: float = math.inf) -> Source:
+    """Each item of a repeated fit has errors of its own, but they all share a row of a budget."""
+    return Source(f"{fit}.{what}", f"{fit_of(fit)}.{what}", dof, unbounded=what == "undetermined")
+
+
+def estimate_results(
+    solution: Solution, samples: Samples | None, known: Mapping[str, Estimate], seed: int, *, converged: bool
+) -> Results:
+    """The parameters, the outputs, and last the noise."""
+    fit, results = solution.prepared.fit, Results()
+    own, theta = _own_errors(solution, samples, seed, results)
+
+    def estimate(result: str, value: float, errors: Linear, slopes: Array, draws: Array | None) -> Estimate:
+        """`slopes`, (quantities given,), carry the errors of what the fit is given."""
+        upstream = solution.prepared.upstream
+        parts = ((float(slope), part.linear) for slope, part in zip(slopes, upstream, strict=True))
+        return Estimate(
+            units.unit_name(fit.results[result].unit),
+            combine(float(value), [(1.0, errors), *parts]),
+            None if draws is None else np.ascontiguousarray(draws),
+            converged and all(part.converged for part in upstream),
+        )
+
+    for j, (name, parameter) in enumerate(zip(fit.symbols, fit.parameters, strict=True)):
+        errors = Linear(0.0, {source: terms[j] for source, terms in own.items()})
+        drawn = None if theta is None else theta[:, j]
+        results.estimates[name] = estimate(
+            parameter.name, solution.optimum.theta[j], errors, solution.sensitivity.theta[j], drawn
+        )
+        results.of_parameters += unphysical(name, results.estimates[name], parameter.physical)
+    of_noise = {
+        f"{fit.name}.{r}": estimate(r, *_noise_result(r, solution, samples)) for r in fit.parsed.noise_results
+    }
+    visible, draws = ChainMap(results.estimates, of_noise, dict(known)), None if theta is None else len(theta)
+    for result, formula in fit.outputs.items():
+        name = f"{fit.name}.{result}"
+        results.estimates[name], notices = formula.outcome(name, visible, draws, after_fit=True)
+        results.of_outputs += notices
+    results.estimates |= of_noise
+    return results
+
+
+def _own_errors(
+    solution: Solution, samples: Samples | None, seed: int, results: Results
+) -> tuple[dict[Source, Array], Array | None]:
+    """The response to each of the fit's own sources, (parameters, components); and the draws, (draws, parameters)."""
+    fit, optimum = solution.prepared.fit, solution.optimum
+    own = {(noise := own_source(fit.name, "noise", optimum.noise.dof)): optimum.errors.noise}
+    theta = None
+    if samples is not None:
+        theta, results.sources[noise.label] = samples.theta, samples.own
+    for (j, _), column in zip(
+        solution.prepared.problem.informative_priors, optimum.errors.priors.T, strict=True
+    ):
+        own[prior := own_source(fit.name, f"{fit.parameters[j].name}.prior")] = column[:, None]
+        # In the draws a prior cannot be told from the noise, whose row therefore takes both.
+        results.sources[prior.label] = np.empty((0 if theta is None else len(theta), 0))
+    if optimum.errors.free.size:
+        own[own_source(fit.name, "undetermined")] = optimum.errors.free
+    if fit.spec.model_error and solution.cuts:
+        source, shift = (
+            own_source(fit.name, "model_error"),
+            max(solution.cuts, key=lambda cut: cut.size).shift,
+        )
+        own[source] = shift[:, None]
+        if theta is not None:
+            normal = special.ndtri(stratified(generator(seed, source.key), len(theta)))[:, None]
+            theta, results.sources[source.label] = theta + normal * shift, normal
+    elif fit.spec.model_error:
+        message = "There are too few rows to leave out an end, so model_error adds nothing."
+        results.of_parameters.append(Notice("model-error-unknown", message, fit.name))
+    return own, theta
+
+
+def _noise_result(
+    result: str, solution: Solution, samples: Samples | None
+) -> tuple[float, Linear, Array, Array | None]:
+    """The value, own errors, slopes and draws of one hyperparameter, taken back from its logarithm or logit."""
+    name, optimum = solution.prepared.fit.name, solution.optimum
+    index = {"drift_length": 0, "white_share": 1, "sigma": -1}[result]
+    function: Callable[[Any], Any] = special.expit if result == "white_share" else np.exp
+    value = float(function(optimum.hyper[index]))
+    slope = value * (1 - value) if result == "white_share" else value
+    source = Source(f"{name}.noise estimate", own_source(name, "noise").label)
+    errors = Linear(0.0, {source: slope * np.linalg.cholesky(optimum.noise.covariance)[index]})
+    slopes = slope * solution.sensitivity.log_scale * (result == "sigma")
+    return value, errors, slopes, None if samples is None else function(samples.hyper[:, index])

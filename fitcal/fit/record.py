@@ -1,0 +1,94 @@
+"""A fit as result.json holds it. docs/results.md describes each field."""
+
+from typing import Literal, Self, TypeAlias
+
+from fitcal.stored import Number, Stored
+
+Cause: TypeAlias = Literal["failed", "improper posterior", "several modes", "step limit", "optimiser"]
+
+
+class LikelihoodRecord(Stored):
+    """Fits with the same `data`, a digest of the response, can be ranked. `parameters` counts the noise's too."""
+
+    data: str
+    log_likelihood: Number
+    parameters: int
+    aicc: Number
+    bic: Number
+
+
+class OptimiserRecord(Stored):
+    """`evaluations` of the model by lmfit, which are 0 for an item that the batched descent settled.
+
+    `start`, `low` and `high` have a number for each parameter; a bound of None is no bound.
+    """
+
+    evaluations: int
+    settled: bool
+    start: list[Number]
+    low: list[Number]
+    high: list[Number]
+
+
+class SamplerRecord(Stored):
+    """The last four are the criteria of `sampler.convergence`. `exploring_steps` are among the `steps`."""
+
+    steps: int
+    exploring_steps: int = 0
+    acceptance: float
+    drift: Number
+    memory: Number
+    unmoved: Number
+    missing: Number
+
+
+class RangeShift(Stored):
+    """How far each parameter moves if the rows beyond `limit`, at the "low" or "high" `end`, are left out."""
+
+    end: str
+    column: str | None
+    limit: float
+    shift: dict[str, Number]
+
+
+class PlotLabels(Stored):
+    """`joined` says whether the model is drawn as a line. `remainder` names a result at every row."""
+
+    x: str
+    x_unit: str
+    y: str
+    y_unit: str
+    joined: bool
+    remainder: str | None
+
+
+class FitRecord(Stored):
+    """A fit that failed has only the fields that were known by then."""
+
+    item_of: str | None = None
+    model: str | None = None
+    formula: str = ""
+    parameters: tuple[str, ...] = ()
+    rows_used: int
+    rows_dropped: int
+    rows_excluded: int = 0
+    dropped_lines: tuple[int, ...] = ()
+    converged: bool
+    cause: Cause | None
+    scatter: Number = None
+    residual_rms: Number = None
+    dof: Number = None
+    likelihood: LikelihoodRecord | None = None
+    optimiser: OptimiserRecord | None = None
+    sampler: SamplerRecord | None = None
+    chi_square: Number = None
+    outliers: tuple[int, ...] = ()
+    noise_understated_by: Number = None
+    noise_along: str | None = None
+    range_shifts: tuple[RangeShift, ...] = ()
+    plot: PlotLabels | None = None
+
+    @classmethod
+    def failed(cls) -> Self:
+        """Of a fit that did not get as far as its rows."""
+        return cls(rows_used=0, rows_dropped=0, converged=False, cause="failed")

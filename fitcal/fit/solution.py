@@ -1,0 +1,40 @@
+"""A fit by the linear method: its best minimum, the rivals to that, and how it moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitcal.arrays import Array
+from fitcal.fit.problem import PreparedFit
+from fitcal.fit.starts import find_starts
+from fitcal.inference import modes
+from fitcal.inference.end_cuts import EndCut, cut_ends
+from fitcal.inference.optimum import Optimum
+from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
+from fitcal.uncertainty.draws import generator
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    prepared: PreparedFit
+    start: Array  # (parameters,): the user's starting values, or the best of the model's
+    optimum: Optimum
+    rivals: list[modes.Mode]
+    sensitivity: Sensitivity
+    cuts: list[EndCut]
+
+
+def find_solution(prepared: PreparedFit, *, by_lmfit: bool) -> Solution:
+    fit, problem, starts = prepared.fit, prepared.problem, find_starts(prepared)
+    low, high = np.array([p.physical for p in fit.parameters]).T
+    # A model knows where its other minima lie. A formula's are sought from scattered starts, alike for every seed.
+    rng = None if fit.parsed.model else generator(0, "starts")
+    optimum, rivals = modes.search(
+        problem, starts, lambda theta: bool(((low <= theta) & (theta <= high)).all()), rng, by_lmfit=by_lmfit
+    )
+    u = np.array([part.linear.u for part in prepared.upstream])
+    sensitivity = find_sensitivity(problem, optimum, np.where(np.isnan(u), np.abs(problem.nominal), u))
+    cuts = []
+    if fit.abscissa is not None:
+        cuts = cut_ends(problem, optimum, prepared.like_residuals(fit.rows.values[fit.abscissa]))
+    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts)
