@@ -1,8 +1,21 @@
 """NIST's certified non-linear regressions, from both of their starting points."""
 
+import nist
 import numpy as np
 import pytest
 from support import SHARED, linear, one_fit, reference_cases
+
+
+@pytest.mark.parametrize("start", [0, 1], ids=["far", "near"])
+@pytest.mark.parametrize("name", nist.PROBLEMS)
+def test_certified_digits_of_the_hard_problems(name, start):
+    problem = nist.PROBLEMS[name]
+    found = linear(nist.config(problem, start))
+    parameters = [found[f"f.{b}"] for b in problem.names]
+    assert [b["value"] for b in parameters] == pytest.approx(problem.certified, rel=1e-6, abs=0)
+    assert [b["u"] for b in parameters] == pytest.approx(problem.certified_sd, rel=1e-4, abs=0)
+    assert parameters[0]["dof"] == pytest.approx(len(problem.x) - len(parameters))
+    assert found["f.sigma"]["value"] == pytest.approx(problem.residual_sd, rel=1e-8, abs=0)
 
 
 def nist_config(case, start):
@@ -20,8 +33,8 @@ def nist_config(case, start):
 
 
 @pytest.mark.parametrize("start", ["start1", "start2"])
-@pytest.mark.parametrize("case", reference_cases("nist"))
-def test_certified_digits(case, start):
+@pytest.mark.parametrize("case", [case for case in reference_cases("nist") if case.id not in nist.PROBLEMS])
+def test_certified_digits_of_the_other_problems(case, start):
     found = linear(nist_config(case, start))
     # Lanczos1's residuals are the rounding of its data, which double precision holds to about three digits.
     tolerance = 1e-2 if case["name"] == "Lanczos1" else 1e-3
