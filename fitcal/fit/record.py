@@ -31,7 +31,7 @@ class OptimiserRecord(Stored):
 
 
 class SamplerRecord(Stored):
-    """The last four are the criteria of `sampler.convergence`. `exploring_steps` are among the `steps`."""
+    """The last four are the criteria of `sampler.convergence`. `exploring_steps` are emcee's own, besides `steps`."""
 
     steps: int
     exploring_steps: int = 0

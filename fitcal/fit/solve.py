@@ -164,6 +164,7 @@ def _record_statistics(solution: Solution, samples: Samples | None, record: FitR
     if samples is not None and (checks := samples.checks) is not None:
         record.sampler = SamplerRecord(
             steps=samples.steps,
+            exploring_steps=samples.exploring_steps,
             acceptance=samples.acceptance,
             drift=checks.drift,
             memory=checks.memory,

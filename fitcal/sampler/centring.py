@@ -1,4 +1,8 @@
-"""Finding each walker's centre and spread: by a polynomial in the upstream draws, or else one by one."""
+"""Finding each walker's centre and spread: its own optimum, and the Cholesky factor of the covariance there.
+
+The batched descent finds them for some walkers, and a polynomial in the upstream draws (a response surface) gives the
+rest. If that misses, the descent finds them all. They only shape the proposal, so a poor one costs steps, not accuracy.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -9,22 +13,29 @@ from fitcal.arrays import Array, Indices, upper_root
 from fitcal.inference.descent import Descent, descend
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
-from fitcal.sampler.frame import Frame, Triangle
-from fitcal.sampler.profiles import Survey
+from fitcal.sampler.geometry import Geometry
+from fitcal.sampler.standardisation import BoundedAffine, Standardisation
 
-_NEAR = 6.0  # standard deviations within which a bound shapes the coordinates
-_TRIAL_WALKERS = 64
+_NEAR = 6.0  # standard deviations within which a bound shapes the coordinates; no draw goes further
+_TRIAL_WALKERS = 64  # at the least, and three for each term of the polynomial
+# How far the polynomial may miss, typically and at worst, before the rate of acceptance suffers: in standard
+# deviations for a centre, and as a fraction for a spread.
+_CENTRE_MISS, _WORST_CENTRE_MISS = 0.25, 1.5
+_SPREAD_MISS, _WORST_SPREAD_MISS = 0.1, 0.5
 
 
-def build_frames(
-    problem: Problem, optimum: Optimum, slopes: Array, survey: Survey, upstream: Array
-) -> tuple[Frame, Frame]:
-    """The walkers' frame, and the same frame at the upstream quantities' own values."""
+def standardise(
+    problem: Problem, optimum: Optimum, slopes: Array, geometry: Geometry, upstream: Array
+) -> tuple[Standardisation, Standardisation]:
+    """For the walkers of `upstream`, (walkers, quantities given), and for one at those quantities' estimates.
+
+    `slopes`, (parameters, quantities given), are the optimum's sensitivities.
+    """
     sd = optimum.errors.sd
     room = np.minimum(optimum.theta - problem.low, problem.high - optimum.theta)
     pressed = (room < 2 * sd) | optimum.errors.undetermined
     # A bound is simple for a coordinate that comes early. So is a bend, given which the others are Gaussian.
-    order = np.lexsort((-np.round(survey.bending, 6), ~pressed, survey.linear & survey.hard))
+    order = np.lexsort((-np.round(geometry.bending, 6), ~pressed, geometry.linear & geometry.hard))
     solver = _Solver(problem, optimum, np.nan_to_num(slopes), order)
     nominal = centre, factor = solver.solve(problem.nominal[None])
     if upstream.shape[1]:
@@ -38,9 +49,9 @@ def build_frames(
     reach = _NEAR * np.sqrt(np.einsum("wij,wij->wi", factor, factor))
     near = np.asarray(((centre - reach < low) | (centre + reach > high)).any(axis=0))
 
-    def frame(given: Array, centre: Array, factor: Array) -> Frame:
+    def assembled(given: Array, centre: Array, factor: Array) -> Standardisation:
         hyper, theta = (
-            Triangle(
+            BoundedAffine(
                 centre[:, part].T.copy(),
                 factor[:, part, part].transpose(1, 2, 0).copy(),
                 low[part],
@@ -49,9 +60,11 @@ def build_frames(
             )
             for part in (slice(hypers), slice(hypers, None))
         )
-        return Frame(problem, given, order, hyper, theta, int(survey.linear.sum()) * survey.hard)
+        return Standardisation(
+            problem, given, order, hyper, theta, int(geometry.linear.sum()) * geometry.hard
+        )
 
-    return frame(upstream, centre, factor), frame(problem.nominal[None], *nominal)
+    return assembled(upstream, centre, factor), assembled(problem.nominal[None], *nominal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +75,10 @@ class _Solver:
     order: Indices
 
     def solve(self, upstream: Array) -> tuple[Array, Array]:
-        """Centre and triangular factor for each row of `upstream`; NaN where the model is not finite."""
+        """The centres, (walkers, coordinates), and the factors, (walkers, coordinates, coordinates).
+
+        `upstream` is (walkers, quantities given). A centre is NaN where the model is not finite.
+        """
         problem, optimum, count = self.problem, self.optimum, len(upstream)
         hyper = np.tile(optimum.hyper, (count, 1))
 
@@ -74,6 +90,7 @@ class _Solver:
             # The straight-line guess may have left the model's domain, or its valley.
             again = downhill(np.tile(optimum.theta, (count, 1)), 25)
             found = downhill(np.where((again.cost < found.cost)[:, None], again.theta, found.theta), 5)
+        # Where a draw of the inputs fits the data worse, an estimated noise is larger.
         for _ in range(3 * problem.noise.scaled):
             rounding = (problem.noise.floor * np.exp(-hyper[:, -1])) ** 2 * problem.rows
             change = 0.5 * np.log(
@@ -89,13 +106,14 @@ class _Solver:
         return self.assemble(found.theta, found.r_factor, hyper)
 
     def assemble(self, theta: Array, r_factor: Array, hyper: Array) -> tuple[Array, Array]:
+        """What `solve` returns, from the end of a descent. A centre may lie beyond a bound, as a Gaussian's would."""
         size, hypers, backward = self.problem.size, hyper.shape[1], self.order[::-1]
         broken = np.asarray(~np.isfinite(r_factor).all(axis=(1, 2)))
         r_factor = np.where(broken[:, None, None], np.eye(size + 1), r_factor)[:, :, [*backward, size]]
         # No parameter is wider than its bounds allow, whatever the data say.
-        walls = 2 / (self.problem.high - self.problem.low)[backward]
-        walls = np.maximum(walls, 1e-13 * np.linalg.norm(r_factor[:, :, :size], axis=1) + 1e-150)
-        root = upper_root(np.concatenate([r_factor, walls[:, :, None] * np.eye(size, size + 1)], axis=1))
+        of_bounds = 2 / (self.problem.high - self.problem.low)[backward]
+        of_bounds = np.maximum(of_bounds, 1e-13 * np.linalg.norm(r_factor[:, :, :size], axis=1) + 1e-150)
+        root = upper_root(np.concatenate([r_factor, of_bounds[:, :, None] * np.eye(size, size + 1)], axis=1))
         inverse = np.linalg.inv(root[:, :size, :size])
         centre = theta[:, backward] - np.einsum("wij,wj->wi", inverse, root[:, :size, size])
         inverse *= np.sign(np.einsum("wii->wi", inverse))[:, None, :]
@@ -106,7 +124,10 @@ class _Solver:
 
 
 def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, Array] | None:
-    """Centres and factors from a polynomial through those of some walkers, or None if it misses them."""
+    """`_Solver.solve` from a polynomial through some walkers, or None if it misses them.
+
+    `nominal` is the factor at the estimates, (1, coordinates, coordinates).
+    """
     count, given = upstream.shape
     x = np.ascontiguousarray(upstream.T)
     x = (x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-300)
@@ -130,13 +151,20 @@ def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, A
         coefficients[0] += flat[0]
         return np.moveaxis((coefficients.T @ design).reshape(*values.shape[1:], count), -1, 0)
 
-    def warp(guess: Array) -> Array:
+    def distortion(guess: Array) -> Array:
         return np.abs(np.linalg.solve(factors, guess) - np.eye(factors.shape[1])).max(axis=(1, 2))
 
     centre, factor = polynomial(centres), nominal
-    if np.median(warp(nominal)) > 0.1 or warp(nominal).max() > 0.5:
+    if np.median(distortion(nominal)) > _SPREAD_MISS or distortion(nominal).max() > _WORST_SPREAD_MISS:
         factor = polynomial(factors)
-        if warp(factor[trial]).max() > 0.5 or not (np.einsum("wii->wi", factor) > 0).all():
+        if (
+            distortion(factor[trial]).max() > _WORST_SPREAD_MISS
+            or not (np.einsum("wii->wi", factor) > 0).all()
+        ):
             return None
     miss = np.linalg.norm(np.linalg.solve(factors, (centre[trial] - centres)[:, :, None]), axis=(1, 2))
-    return None if np.sqrt(np.mean(miss**2)) > 0.25 or miss.max() > 1.5 else (centre, factor)
+    return (
+        None
+        if np.sqrt(np.mean(miss**2)) > _CENTRE_MISS or miss.max() > _WORST_CENTRE_MISS
+        else (centre, factor)
+    )

@@ -1,8 +1,8 @@
 """Whether thousands of short chains have reached their posterior.
 
-The autocorrelation time of one chain says nothing here. The ensemble as a whole must have stopped
-drifting, must have forgotten where it started, and must have next to no walker that never left
-and no region that is still filling.
+The autocorrelation time of one chain says nothing here: walkers parked in two modes give 1, and a frozen one NaN.
+With many short chains the ensemble is judged as a whole (as in Margossian et al. 2024), by four criteria of our own.
+Positions are in reference coordinates, (coordinates, walkers).
 """
 
 import math
@@ -13,8 +13,17 @@ import numpy as np
 
 from fitcal.arrays import Array
 
-# In standard errors. Some tens of statistics are compared, and a false alarm costs only more steps.
+# In standard errors. One statistic in 7,000 passes it by chance; some tens are compared, and a false alarm costs
+# only more steps.
 _DRIFT_LIMIT = 3.8
+# A correlation of 0.02 with the start, beyond 3.5 of its own standard errors, leaves too little of it to matter.
+_MEMORY_LIMIT, _MEMORY_ERRORS = 0.02, 3.5
+# The standard error of the probability in a 2.5 % tail, times the root of the number of draws.
+_TAIL_ERROR = math.sqrt(0.025 * 0.975)
+# One walker may stand for no more than this part of the negligible share, so that it takes three to make a region.
+_MOST_OF_ONE = 0.385
+# Positions are cut off here, so that one walker far out does not drown the rest. A tail begins at the second.
+_FURTHEST, _TAIL = 4.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -26,32 +35,52 @@ class Checks:
     walkers: int
 
     @property
+    def failures(self) -> list[str]:
+        """The criteria that are not met. NaN meets none."""
+        met = {
+            "drift": self.drift < _DRIFT_LIMIT,
+            "memory": self.memory < _MEMORY_LIMIT + _MEMORY_ERRORS / math.sqrt(self.walkers),
+            "unmoved": is_negligible(self.unmoved, self.walkers),
+            "missing": is_negligible(self.missing, self.walkers),
+        }
+        return [name for name in met if not met[name]]
+
+    @property
     def passed(self) -> bool:
-        settled = self.drift < _DRIFT_LIMIT and self.memory < 0.02 + 3.5 / math.sqrt(self.walkers)
-        return settled and is_negligible(max(self.unmoved, self.missing), self.walkers)
+        return not self.failures
 
 
-def _statistics(g: Array) -> Iterator[Array]:
-    for coordinate in g:
-        tamed = coordinate.clip(-4, 4)
-        yield from (tamed, np.abs(tamed), 1.0 * (tamed > 2), 1.0 * (tamed < -2))
-    yield np.einsum("ij,ij->j", g, g).clip(0, len(g) + 20)
+def check(start: Array, middle: Array, end: Array, retained: Array, shortfall: Array) -> Checks:
+    """From the positions at three times, and the `Ensemble`'s two tallies, each (walkers,)."""
+    return Checks(
+        drift(middle, end), memory(start, end), float(retained.mean()), missing(shortfall), len(retained)
+    )
+
+
+def _statistics(positions: Array) -> Iterator[Array]:
+    """Each is (walkers,): for every coordinate its value, its size and its two tails; then the distance from zero."""
+    for coordinate in positions.clip(-_FURTHEST, _FURTHEST):
+        yield from (coordinate, np.abs(coordinate), 1.0 * (coordinate > _TAIL), 1.0 * (coordinate < -_TAIL))
+    yield np.einsum("ij,ij->j", positions, positions).clip(max=len(positions) + _FURTHEST**2)
 
 
 def drift(before: Array, after: Array) -> float:
-    """The largest change in a mean, a width or a tail, in standard errors of that change."""
+    """The largest change in a mean, a width or a tail, in standard errors of that change: a paired z test."""
     changes = (b - a for a, b in zip(_statistics(before), _statistics(after), strict=True))
     return max(abs(float(change.sum())) / math.sqrt(change @ change + 1e-300) for change in changes)
 
 
 def memory(start: Array, end: Array) -> float:
     """The largest correlation of a coordinate, or of its size, with its value at the start."""
-    found = [0.0]
-    for first, last in zip(start, end, strict=True):
-        for view in (lambda x: x.clip(-4, 4), lambda x: np.abs(x).clip(0, 4)):
-            a, b = (x - x.mean() for x in (view(first), view(last)))
-            found.append(abs(float(a @ b)) / math.sqrt((a @ a) * (b @ b) + 1e-300))
-    return max(found)
+    start, end = (positions.clip(-_FURTHEST, _FURTHEST) for positions in (start, end))
+    pairs = (*zip(start, end, strict=True), *zip(np.abs(start), np.abs(end), strict=True))
+    centred = ((a - a.mean(), b - b.mean()) for a, b in pairs)
+    return max(abs(float(a @ b)) / math.sqrt((a @ a) * (b @ b) + 1e-300) for a, b in centred)
+
+
+def missing(shortfall: Array) -> float:
+    """The probability that the walkers lack, from `Ensemble.shortfall`."""
+    return float(np.minimum(shortfall, _MOST_OF_ONE * _TAIL_ERROR * math.sqrt(len(shortfall))).mean())
 
 
 def is_steady(before: Array, after: Array) -> bool:
@@ -60,15 +89,4 @@ def is_steady(before: Array, after: Array) -> bool:
 
 def is_negligible(share: float, walkers: int) -> bool:
     """Whether a share of the probability is within the Monte Carlo error of a 2.5 % tail."""
-    return share < 0.156 / math.sqrt(walkers)
-
-
-def missing(shortfall: Array) -> float:
-    """The probability that the walkers lack. One or two odd walkers are not yet a region."""
-    return float(np.minimum(shortfall, 0.06 * math.sqrt(len(shortfall))).mean())
-
-
-def check(start: Array, middle: Array, end: Array, retained: Array, shortfall: Array) -> Checks:
-    return Checks(
-        drift(middle, end), memory(start, end), float(retained.mean()), missing(shortfall), len(retained)
-    )
+    return share < _TAIL_ERROR / math.sqrt(walkers)

@@ -1,8 +1,11 @@
-"""The sum of squared residuals from a handful of rows, by empirical interpolation.
+"""The sum of squared residuals from a handful of rows, by discrete empirical interpolation.
 
-Across a posterior, the residuals of a smooth model vary in only a few directions, however many rows there are.
-Their values at as many well-chosen rows then give all the others. The sampler checks this against the full
-sum once it has finished, and starts again without it if they differ.
+Across a posterior, the residuals of a smooth model vary in only a few directions, however many rows there are. The
+singular vectors of some snapshots give those directions, and the residuals at as many well-chosen rows then give all
+the others (Chaturantabut & Sorensen 2010; the rows by pivoted QR, Drmac & Gugercin 2016). The sampler checks this
+against the full sum once it has finished, and starts again without it if they differ.
+
+`theta` is (walkers, parameters), and `upstream` (walkers, quantities given).
 """
 
 from dataclasses import dataclass
@@ -12,11 +15,16 @@ import numpy as np
 from fitcal.arrays import Array, blocks
 from fitcal.inference.residuals import Residuals
 
-SNAPSHOTS = 160
-TOLERANCE = 0.01  # in the log posterior, at the walkers where it is worst
-_LEFT_OVER = 3e-5  # the root mean square length of what the directions miss, in units of the noise
-_CHECKED = 200
-_FEWEST_ROWS, _MOST_ROWS = 40, 200_000
+SNAPSHOTS = 160  # four for each of the most directions that are kept
+TOLERANCE = 0.01  # in the log posterior, at the walkers where it is worst: 1 % of their probability
+# The rms length of what the directions may miss, in units of the noise. Times the residuals' own length, which is the
+# root of the rows, that stays within the tolerance up to the most rows.
+_LEFT_OVER = 3e-5
+_CHECKED = 200  # walkers of each kind
+_FEWEST_ROWS, _MOST_ROWS = (
+    40,
+    200_000,
+)  # fewer leave nothing to save; more would not fit in memory as snapshots
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +32,10 @@ class Interpolation:
     """The residuals have the components `values @ matrix + offset` along the directions, and `rest` across them."""
 
     few: Residuals
-    matrix: Array
-    offset: Array
+    matrix: Array  # (few rows, directions)
+    offset: Array  # (directions,)
     rest: float
-    middle: Array  # of the components, over the snapshots
+    middle: Array  # (directions,): of the components, over the snapshots
     spread: Array
 
     def _components(self, theta: Array, upstream: Array) -> Array:
@@ -37,12 +45,12 @@ class Interpolation:
         found += self.offset
         return found
 
-    def misfit(self, theta: Array, upstream: Array) -> Array:
+    def sum_of_squares(self, theta: Array, upstream: Array) -> Array:
         components = self._components(theta, upstream)
         return np.einsum("ij,ij->i", components, components) + self.rest
 
     def holds(self, full: Residuals, theta: Array, upstream: Array, scale: Array) -> bool:
-        """Whether it does at the walkers least like the snapshots, and at as many ordinary ones."""
+        """Whether it does at the walkers least like the snapshots, and as many others, with noise `scale`, (walkers,)."""
         unlike = (((self._components(theta, upstream) - self.middle) / self.spread) ** 2).sum(axis=1)
         count = min(_CHECKED, len(theta) - 1)
         chosen = np.concatenate([np.argpartition(-unlike, count)[:count], np.arange(count)])
@@ -51,7 +59,9 @@ class Interpolation:
             [(full.values(theta[p], upstream[p]) ** 2).sum(axis=1) for p in blocks(len(chosen), full.rows)]
         )
         return bool(
-            (0.5 * np.abs(exact - self.misfit(theta, upstream)) < TOLERANCE * scale[chosen] ** 2).all()
+            (
+                0.5 * np.abs(exact - self.sum_of_squares(theta, upstream)) < TOLERANCE * scale[chosen] ** 2
+            ).all()
         )
 
 

@@ -1,7 +1,9 @@
-"""Draws of a fit's parameters, each conditional on one draw of what the fit is given.
+"""Sampling one fit, from its optimum to its draws.
 
-A small pilot ensemble learns the proposal. Then every walker steps under that fixed proposal until the
-checks pass; if they do not, the proposal is learned again and all steps so far count as warm-up.
+1. `geometry` profiles the posterior, to see whether it is improper, hard or ordinary.
+2. `centring` gives each walker its own centre and spread.
+3. `chains` has a pilot ensemble learn the proposal, with emcee exploring where that is hard, and then steps every
+   walker under that fixed proposal until the checks of `convergence` pass.
 """
 
 import math
@@ -14,37 +16,42 @@ from fitcal.arrays import Array
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
 from fitcal.inference.sensitivity import Sensitivity
-from fitcal.sampler import convergence
-from fitcal.sampler.centring import build_frames
+from fitcal.sampler.centring import standardise
+from fitcal.sampler.chains import Chains
 from fitcal.sampler.convergence import Checks
-from fitcal.sampler.ensemble import Ensemble, Target
+from fitcal.sampler.geometry import endless_parameters, find_geometry, free_without_limit
 from fitcal.sampler.interpolation import SNAPSHOTS, interpolate
-from fitcal.sampler.profiles import survey
-from fitcal.sampler.starts import along_profiles, sketch, start_at, start_by_rejection
+from fitcal.sampler.starts import along_profiles, first_proposal, start_at
+from fitcal.sampler.target import Target
 from fitcal.sampler.transport import Transport, learn
 
+# Fewer walkers can neither learn a proposal nor show convergence, so draws are repeated to make this many.
 FEWEST_WALKERS = 1000
-_HARD_PILOT = 4000
-_MOST_CONTEXTS = 4
-_MOST_TO_LEARN_FROM = 8000
-_WORTH_CONDENSING = 200_000  # walkers times rows
-_RUNAWAY = 1e4  # times the width that the curvature at the optimum gives
+_LARGEST_PILOT = (
+    4000  # enough to have walkers in a tail of 1 in 2,000, the furthest that a profile is judged by
+)
+_FEWEST_DRAWS, _FEWEST_SOUND_WALKERS = 20, 100  # that are finite; fewer give no interval at all
+_MOST_CONTEXTS = 4  # each adds some ten terms to try in every regression of the transport map
+_WORTH_INTERPOLATING = (
+    200_000  # walkers times rows; below this, the snapshots and the check cost what is saved
+)
+_USUAL_ACCEPTANCE = 0.7  # of a first proposal
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Arrays are (draws, ...), NaN for a draw whose model is not finite.
+    """Arrays are NaN for a draw whose model is not finite."""
 
-    `own` holds the draws as they would be if nothing upstream were uncertain: the noise's part of them.
-    """
-
-    theta: Array
-    hyper: Array
-    own: Array
+    theta: Array  # (draws, parameters)
+    hyper: Array  # (draws, hyperparameters)
+    own: Array  # both, as they would be if nothing upstream were uncertain: the noise's part of the draws
     steps: int = 0
+    exploring_steps: int = 0  # by emcee's differential evolution, besides `steps`
     acceptance: float = 0.0
     checks: Checks | None = None
-    runaway: Sequence[int] = ()  # the parameters to which the posterior sets no limit
+    runaway: Sequence[
+        int
+    ] = ()  # the parameters to which the posterior sets no limit; then there are no draws
 
     @property
     def converged(self) -> bool:
@@ -62,161 +69,78 @@ def sample(
     *,
     every_row: bool = False,
 ) -> Samples:
-    """`upstream` is (draws, quantities). `progress` hears the number of steps taken."""
+    """A draw for each row of `upstream`, (draws, quantities given). `progress` hears the number of steps taken."""
     size = problem.size + problem.noise.size
     found = np.full((len(upstream), 2 * size), np.nan)
     theta, hyper, own = np.split(found, [problem.size, size], axis=1)
-    free, boxed = optimum.errors.free, np.isfinite(problem.high - problem.low)
-    # A direction that the data leave free is harmless if it runs into bounds at both ends.
-    walled = free[boxed] / np.maximum(np.abs(free[boxed]).max(axis=1, keepdims=True, initial=0), 1e-300)
-    proper = not free.size or (boxed.any() and np.linalg.matrix_rank(walled, 1e-6) == free.shape[1])
-    endless = [] if proper else np.flatnonzero(optimum.errors.undetermined & ~boxed).tolist()
-    if endless or (endless := (landscape := survey(problem, optimum)).endless):
+    geometry = find_geometry(problem, optimum)
+    if endless := free_without_limit(problem, optimum) or endless_parameters(problem, optimum, geometry):
         return Samples(theta, hyper, own, runaway=endless)
     usable = np.flatnonzero(np.isfinite(upstream).all(axis=1))
-    if len(usable) < 20:
+    if len(usable) < _FEWEST_DRAWS:
         raise ArithmeticError("hardly any draw of what it is given is finite")
-    # Few walkers can neither learn a proposal nor show convergence, so draws are repeated to make more.
-    walkers = np.resize(usable, max(len(usable), FEWEST_WALKERS))
-    frame, nominal = build_frames(problem, optimum, sensitivity.theta, landscape, upstream[walkers])
-    sound = np.flatnonzero(np.isfinite(frame.theta.centre).all(axis=0))
-    if len(sound) < 100:
-        raise ArithmeticError("the model is not finite for most draws of what it is given")
-    run = _Run(
-        Target(frame, _context(frame.upstream, optimum, sensitivity)).take(sound), rng, max_steps, progress
+    draw_of_walker = np.resize(usable, max(len(usable), FEWEST_WALKERS))
+    standardisation, nominal = standardise(
+        problem, optimum, sensitivity.theta, geometry, upstream[draw_of_walker]
     )
-    if landscape.hard:
-        pilot = run.target.take(run.walkers[:_HARD_PILOT])
-        z = along_profiles(pilot, optimum, landscape, rng)
-        transport = learn(z, pilot.context)
-        g = transport.inverse(z, pilot.context)
+    sound = np.flatnonzero(np.isfinite(standardisation.theta.centre).all(axis=0))
+    if len(sound) < _FEWEST_SOUND_WALKERS:
+        raise ArithmeticError("the model is not finite for most draws of what it is given")
+    target = Target(standardisation, _context(standardisation.upstream, optimum, sensitivity)).take(sound)
+    if geometry.hard:
+        pilot = target.take(np.arange(min(len(sound), _LARGEST_PILOT)))
+        starts = along_profiles(pilot, optimum, geometry, rng)
+        transport = learn(starts, pilot.context)
+        reference = transport.inverse(starts, pilot.context)
     else:
-        transport = sketch(nominal, optimum, landscape, rng) if landscape.profiles else Transport.plain(size)
+        transport = first_proposal(nominal, optimum, geometry, rng)
         if not (every_row or problem.noise.correlated or problem.noise.robust):
-            run.target = _condensed(run.target, transport, optimum, rng.spawn(1)[0])
-        pilot = run.target.take(run.walkers[: max(FEWEST_WALKERS, min(len(sound) // 10, _HARD_PILOT))])
-        g = rng.standard_normal((size, len(pilot.frame.upstream)))
-    ensemble, checks = run.finish(run.warm_up(start_at(pilot, transport, g, 0.7, rng)), hard=landscape.hard)
-    z = ensemble.z
+            target = _interpolated(target, transport, optimum, rng.spawn(1)[0])
+        pilot = target.take(
+            np.arange(len(sound))[: np.clip(len(sound) // 10, FEWEST_WALKERS, _LARGEST_PILOT)]
+        )
+        reference = rng.standard_normal((size, pilot.walkers))
+    chains = Chains(target, rng, max_steps, progress, hard=geometry.hard)
+    ensemble, checks = chains.finish(
+        chains.warm_up(start_at(pilot, transport, reference, _USUAL_ACCEPTANCE, rng))
+    )
+    standardised = ensemble.standardised
+    if not checks.passed and (straying := chains.straying(standardised)):
+        return Samples(theta, hyper, own, runaway=straying)
     with np.errstate(all="ignore"):
-        placed = [
-            f.place(z)[:2] for f in (ensemble.target.frame, nominal.take(np.zeros(len(sound), np.intp)))
-        ]
-        if (condensed := ensemble.target.interpolation) is not None:
-            (at, hyper_at), given = placed[0], ensemble.target.frame.upstream
-            if not condensed.holds(problem.residuals, at, given, np.exp(problem.noise.log_scale(hyper_at))):
-                return sample(
-                    problem, optimum, sensitivity, upstream, rng, max_steps, progress, every_row=True
-                )
+        drawn, drawn_hyper, _ = target.standardisation.forward(standardised)
+        of_noise = nominal.take(np.zeros(len(sound), np.intp)).forward(standardised)[:2]
+        scale = np.exp(problem.noise.log_scale(drawn_hyper))
+        interpolation, given = target.interpolation, target.standardisation.upstream
+        if interpolation is not None and not interpolation.holds(problem.residuals, drawn, given, scale):
+            return sample(problem, optimum, sensitivity, upstream, rng, max_steps, progress, every_row=True)
     kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
-    found[walkers[sound[kept]]] = np.hstack([*placed[0], *placed[1]])[kept]
-    runaway = [] if checks.passed else run.runaway(z, _RUNAWAY / 100)
-    return Samples(theta, hyper, own, run.steps, ensemble.acceptance, checks, runaway)
+    found[draw_of_walker[sound[kept]]] = np.hstack([drawn, drawn_hyper, *of_noise])[kept]
+    return Samples(theta, hyper, own, chains.steps, chains.exploring_steps, ensemble.acceptance, checks)
 
 
-def _condensed(target: Target, transport: Transport, optimum: Optimum, rng: np.random.Generator) -> Target:
+def _interpolated(target: Target, transport: Transport, optimum: Optimum, rng: np.random.Generator) -> Target:
     """The target on a few rows, if they stand for all at points spread wider than the posterior."""
-    problem, count = target.frame.problem, len(target.frame.upstream)
-    if count * problem.rows < _WORTH_CONDENSING:
+    problem, given = target.standardisation.problem, target.standardisation.upstream
+    if target.walkers * problem.rows < _WORTH_INTERPOLATING:
         return target
-    given = target.frame.upstream
     ends = np.concatenate([given.argmin(axis=0), given.argmax(axis=0)])[: SNAPSHOTS // 4]
-    few = target.take(np.concatenate([ends, rng.integers(count, size=SNAPSHOTS - len(ends))]))
-    g = np.clip(1.6 * rng.standard_normal((target.frame.size, SNAPSHOTS)), -3.3, 3.3)
+    few = target.take(np.concatenate([ends, rng.integers(target.walkers, size=SNAPSHOTS - len(ends))]))
+    # Wide enough that these few reach as far as thousands of draws will, but not into the map's widened tails.
+    reference = np.clip(1.6 * rng.standard_normal((target.size, SNAPSHOTS)), -3.3, 3.3)
     with np.errstate(all="ignore"):
-        theta = problem.clip(few.frame.place(transport.forward(g, few.context)[0])[0])
+        theta = problem.clip(few.standardisation.forward(transport.forward(reference, few.context)[0])[0])
         scale = math.exp(problem.noise.log_scale(optimum.hyper[None])[0])
-        condensed = interpolate(problem.residuals, theta, few.frame.upstream, scale)
-    return replace(target, interpolation=condensed)
+        return replace(
+            target, interpolation=interpolate(problem.residuals, theta, few.standardisation.upstream, scale)
+        )
 
 
 def _context(upstream: Array, optimum: Optimum, sensitivity: Sensitivity) -> Array:
-    """The upstream draws that move the optimum most, which the posterior's shape may depend on too."""
+    """(variables, walkers): those of `upstream`, (walkers, quantities given), that move the optimum most."""
     spread = upstream.std(axis=0)
     sd = np.maximum(optimum.errors.sd, 1e-150)
     with np.errstate(all="ignore"):
         influence = np.nan_to_num(np.abs(sensitivity.theta * spread / sd[:, None]).max(axis=0))
     chosen = [i for i in np.argsort(-influence, kind="stable") if spread[i] > 0][:_MOST_CONTEXTS]
     return np.ascontiguousarray(((upstream - upstream.mean(axis=0))[:, chosen] / spread[chosen]).T)
-
-
-class _Run:
-    def __init__(
-        self, target: Target, rng: np.random.Generator, max_steps: int, progress: Callable[[int], None]
-    ) -> None:
-        self.target, self.rng, self.max_steps, self.progress = target, rng, max_steps, progress
-        self.size, self.walkers = target.frame.size, np.arange(len(target.frame.upstream))
-        self.steps = 0
-
-    def advance(self, ensemble: Ensemble, steps: int) -> None:
-        for _ in range(0, steps, 4):
-            chunk = min(4, steps, self.max_steps - self.steps)
-            if chunk > 0:
-                ensemble.advance(chunk)
-            self.steps, steps = self.steps + chunk, steps - chunk
-            self.progress(self.steps)
-
-    def relearn(self, ensemble: Ensemble) -> Ensemble:
-        z, context = ensemble.z, ensemble.target.context
-        sound = np.flatnonzero(np.isfinite(ensemble.log_density))
-        if len(sound) < 50:
-            raise ArithmeticError("the posterior is not finite around the optimum")
-        # The walkers that the old proposal served worst count several times, so that the new one reaches them.
-        taught, shortfall = sound[:_MOST_TO_LEARN_FROM], ensemble.shortfall
-        worst = sound[np.argsort(-shortfall[sound], kind="stable")[: len(taught) // 100]]
-        taught = np.concatenate(
-            [taught, np.repeat(worst, np.minimum(8 * shortfall[worst], 4).astype(np.intp))]
-        )
-        transport = learn(z[:, taught], context[:, taught])
-        return start_at(
-            ensemble.target, transport, transport.inverse(z, context), ensemble.acceptance, self.rng
-        )
-
-    def runaway(self, z: Array, limit: float) -> list[int]:
-        order = self.target.frame.order
-        widths = np.quantile(np.abs(z[self.size - len(order) :]), 0.98, axis=1)
-        return sorted(int(j) for j in order[widths > limit])
-
-    def warm_up(self, ensemble: Ensemble) -> Ensemble:
-        """The pilot, once it has stopped drifting and its proposal has stopped improving."""
-        best = previous = 0.0
-        while True:
-            before = ensemble.g.copy()
-            self.advance(ensemble, int(np.clip(3 / (previous or 0.7), 4, 24)))
-            improving = ensemble.acceptance > best + 0.03
-            steady = convergence.is_steady(before, ensemble.g)
-            if steady and (ensemble.acceptance > 0.8 or not improving):
-                return ensemble
-            if 2 * self.steps >= self.max_steps or self.runaway(ensemble.z, _RUNAWAY):
-                return ensemble
-            best, previous = max(best, ensemble.acceptance), max(ensemble.acceptance, 0.01)
-            ensemble = self.relearn(ensemble)
-
-    def finish(self, pilot: Ensemble, *, hard: bool) -> tuple[Ensemble, Checks]:
-        """Every walker, stepped until the checks pass. On a hard posterior they start where the pilot stands."""
-        ensemble = None if hard else start_by_rejection(self.target, pilot, self.rng)
-        if ensemble is None:
-            g = pilot.g[:, self.walkers % pilot.g.shape[1]]
-            ensemble = start_at(self.target, pilot.transport, g, pilot.acceptance, self.rng)
-        patience = int(14 / max(pilot.acceptance, 0.15))
-        while True:
-            history = {0: ensemble.g.copy()}
-            while (taken := max(history)) < patience:
-                stride = max(1, math.ceil(taken / 5))
-                self.advance(ensemble, stride)
-                history[taken + stride] = ensemble.g.copy()
-                middle = max(step for step in history if 2 * step <= taken + stride)
-                history = {step: g for step, g in history.items() if step == 0 or step >= middle}
-                spent = self.steps >= self.max_steps
-                cheap = (ensemble.retained.mean(), convergence.missing(ensemble.shortfall))
-                if spent or (middle and convergence.is_negligible(max(cheap), len(self.walkers))):
-                    checks = _check(ensemble, history[0], history[middle])
-                    if spent or checks.passed:
-                        return ensemble, checks
-            if self.runaway(ensemble.z, _RUNAWAY):
-                return ensemble, _check(ensemble, history[0], history[middle])
-            ensemble, patience = self.relearn(ensemble), int(1.5 * patience)
-
-
-def _check(ensemble: Ensemble, start: Array, middle: Array) -> Checks:
-    return convergence.check(start, middle, ensemble.g, ensemble.retained, ensemble.shortfall)

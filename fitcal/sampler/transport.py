@@ -1,9 +1,10 @@
-"""A triangular map from a standard normal to the posterior, learned from the ensemble.
+"""The proposal: a triangular (Knothe-Rosenblatt) map from a standard normal to the posterior, learned from samples.
 
-Coordinate j is mean + scale * shape(g_j). The mean and the log scale are sparse polynomials in the earlier
-coordinates and the walker's upstream draws, which follows curved ridges and funnels. The shape is piecewise
-linear through the quantiles of what remains, which follows skew; its tails are widened on purpose, because
-an independence sampler is safe only where the proposal reaches further than the target.
+This is transport-map MCMC (Parno & Marzouk 2018), with a map simple enough to be learned by regression. Coordinate j is
+mean + scale * shape(reference_j). The mean and the log scale are sparse polynomials in the earlier coordinates and the
+walker's upstream draws, which follows curved ridges and funnels. The shape is piecewise linear through the quantiles
+of what remains, which follows skew. Its tails are widened on purpose, because an independence sampler is safe only
+where the proposal reaches further than the target (Mengersen & Tweedie 1996).
 """
 
 import itertools
@@ -15,11 +16,15 @@ from scipy import special
 
 from fitcal.arrays import Array
 
-_KNOTS = np.arange(-4.5, 4.6, 0.5)
-_LEARNED = np.abs(_KNOTS) <= 2.5
-_TAIL_GROWTH = np.array([1.7, 2.8, 5.0, 12.0])
-_WORTH_A_TERM = 12.0  # the fall in chi-square that a term must bring
-_PAIRED = 9  # how many variables may stand in a product with another
+_KNOTS = np.arange(-4.5, 4.6, 0.5)  # of the shape, in the reference coordinate
+_LEARNED = np.abs(_KNOTS) <= 2.5  # further out, a thousand walkers have too few to show a quantile
+_TAIL_GROWTH = np.array(
+    [1.7, 2.8, 5.0, 12.0]
+)  # of the steps beyond: a tail about as heavy as Student's with 4 dof
+_WORTH_A_TERM = 12.0  # the fall in chi-square that a term must bring, which one in 2,000 does by chance
+_MOST_TERMS = 30  # each is evaluated at every step
+_PAIRED = 9  # how many variables may stand in a product with another; the pairs grow as the square
+_BEYOND = 1.3  # times the furthest sample, where the powers of a variable stop growing
 
 Monomial: TypeAlias = tuple[int, ...]
 
@@ -42,22 +47,22 @@ class _Variables:
     def __init__(self, transport: "Transport", rows: list[Array]) -> None:
         self.transport, self.rows = transport, rows
         self.plain: dict[int, Array] = {}
-        self.tamed: dict[Monomial, Array] = {}
+        self.clipped: dict[Monomial, Array] = {}
 
     def feature(self, monomial: Monomial) -> Array:
         """Linear terms run on for ever. Higher ones stop a little beyond the ensemble, or they would explode."""
         if len(monomial) > 1:
-            return self._tamed(monomial)
+            return self._clipped(monomial)
         if (v := monomial[0]) not in self.plain:
             self.plain[v] = (self.rows[v] - self.transport.offset[v]) * (1 / self.transport.unit[v])
         return self.plain[v]
 
-    def _tamed(self, monomial: Monomial) -> Array:
-        if monomial not in self.tamed and len(monomial) == 1:
-            self.tamed[monomial] = self.feature(monomial).clip(*self.transport.reach[monomial[0]])
-        elif monomial not in self.tamed:
-            self.tamed[monomial] = self._tamed(monomial[:-1]) * self._tamed(monomial[-1:])
-        return self.tamed[monomial]
+    def _clipped(self, monomial: Monomial) -> Array:
+        if monomial not in self.clipped and len(monomial) == 1:
+            self.clipped[monomial] = self.feature(monomial).clip(*self.transport.reach[monomial[0]])
+        elif monomial not in self.clipped:
+            self.clipped[monomial] = self._clipped(monomial[:-1]) * self._clipped(monomial[-1:])
+        return self.clipped[monomial]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +81,9 @@ class Transport:
     """Arrays are (coordinates, walkers). The variables are any context's rows, and then the coordinates."""
 
     coordinates: tuple[_Coordinate, ...]
-    offset: Array
-    unit: Array
-    reach: Array  # (variables, 2)
+    offset: Array  # (variables,): their medians
+    unit: Array  # (variables,): their spreads
+    reach: Array  # (variables, 2): where their powers are clipped
 
     @classmethod
     def plain(cls, size: int) -> "Transport":
@@ -88,49 +93,51 @@ class Transport:
         )
         return cls((coordinate,) * size, np.zeros(size), np.ones(size), np.zeros((size, 2)))
 
-    def forward(self, g: Array, context: Array) -> tuple[Array, Array]:
-        """The coordinates, and the log Jacobian."""
-        z, log_jacobian = np.empty_like(g), np.zeros(g.shape[1])
-        variables = _Variables(self, [*context, *z][-len(self.offset) :])
+    def forward(self, reference: Array, context: Array) -> tuple[Array, Array]:
+        """The standardised coordinates, and the log Jacobian, (walkers,). `context` is as in `Target`."""
+        standardised, log_jacobian = np.empty_like(reference), np.zeros(reference.shape[1])
+        variables = _Variables(self, [*context, *standardised][-len(self.offset) :])
         for j, coordinate in enumerate(self.coordinates):
             slopes = 2 * np.diff(coordinate.shape)
             intercepts = coordinate.shape[:-1] - slopes * _KNOTS[:-1]
-            segment = (2 * g[j] - 2 * _KNOTS[0]).astype(np.intp)
+            segment = (2 * reference[j] - 2 * _KNOTS[0]).astype(np.intp)
             mean, log_scale = coordinate.locate(variables)
-            shaped = intercepts.take(segment, mode="clip") + slopes.take(segment, mode="clip") * g[j]
-            z[j] = mean + np.exp(log_scale) * shaped
+            shaped = intercepts.take(segment, mode="clip") + slopes.take(segment, mode="clip") * reference[j]
+            standardised[j] = mean + np.exp(log_scale) * shaped
             log_jacobian += np.log(slopes).take(segment, mode="clip") + log_scale
-        return z, log_jacobian
+        return standardised, log_jacobian
 
-    def inverse(self, z: Array, context: Array) -> Array:
-        variables = _Variables(self, [*context, *z][-len(self.offset) :])
-        g = np.empty_like(z)
+    def inverse(self, standardised: Array, context: Array) -> Array:
+        variables = _Variables(self, [*context, *standardised][-len(self.offset) :])
+        reference = np.empty_like(standardised)
         for j, coordinate in enumerate(self.coordinates):
             mean, log_scale = coordinate.locate(variables)
-            standard, shape = (z[j] - mean) * np.exp(-log_scale), coordinate.shape
+            standard, shape = (standardised[j] - mean) * np.exp(-log_scale), coordinate.shape
             segment = np.clip(np.searchsorted(shape, standard) - 1, 0, len(shape) - 2)
-            g[j] = _KNOTS[segment] + 0.5 * (standard - shape[segment]) / np.diff(shape)[segment]
-        return g
+            reference[j] = _KNOTS[segment] + 0.5 * (standard - shape[segment]) / np.diff(shape)[segment]
+        return reference
 
 
-def learn(z: Array, context: Array, fair: int | None = None) -> Transport:
-    """The map that makes the ensemble `z` look like a standard normal.
+def learn(standardised: Array, context: Array, fair: int | None = None) -> Transport:
+    """The map under which samples, (coordinates, samples), with their `context`, come from a standard normal.
 
-    Only the first `fair` walkers are taken to be rightly spread. Any others are spread wider, to show the
+    Only the first `fair` samples are taken to be rightly spread. Any others are spread wider, to show the
     ridges further out.
     """
-    values = np.vstack([context, z])
+    values = np.vstack([context, standardised])
     left, offset, right = np.quantile(values[:, :1000], [0.16, 0.5, 0.84], axis=1)
     ends = np.column_stack([values.min(axis=1), values.max(axis=1)])
     unit = np.maximum((right - left) / 2, 1e-12 * np.ptp(ends, axis=1) + 1e-300)
-    empty = Transport((), offset, unit, 1.3 * (ends - offset[:, None]) / unit[:, None])
+    empty = Transport((), offset, unit, _BEYOND * (ends - offset[:, None]) / unit[:, None])
     first, variables = len(context), _Variables(empty, list(values))
     coordinates = []
-    for j in range(len(z)):
+    for j in range(len(standardised)):
         earlier = [*range(first, first + j), *range(first)]
         monomials = _monomials(earlier, earlier[: min(j, 3)])
-        features = np.array([variables.feature(m) for m in monomials]).reshape(len(monomials), z.shape[1])
-        coordinates.append(_learn_coordinate(z[j], unit[first + j], monomials, features, fair))
+        features = np.array([variables.feature(m) for m in monomials]).reshape(
+            len(monomials), standardised.shape[1]
+        )
+        coordinates.append(_learn_coordinate(standardised[j], unit[first + j], monomials, features, fair))
     return replace(empty, coordinates=tuple(coordinates))
 
 
@@ -143,17 +150,20 @@ def _monomials(variables: list[int], leading: list[int]) -> list[Monomial]:
 
 
 def _learn_coordinate(
-    z: Array, spread: float, monomials: list[Monomial], features: Array, fair: int | None
+    standardised: Array, spread: float, monomials: list[Monomial], features: Array, fair: int | None
 ) -> _Coordinate:
-    residual, scale = z - np.median(z), np.full(len(z), spread)
+    """Mean and log scale in turn, by reweighted least squares. `standardised` is (samples,), `features` (terms, samples)."""
+    residual, scale = standardised - np.median(standardised), np.full(len(standardised), spread)
     gentle = [i for i, monomial in enumerate(monomials) if len(monomial) <= 3]
     for _ in range(4):
         weights = 1 / np.maximum(scale, np.abs(residual) / 3)
-        mean, fitted = _regress(z, weights, monomials, features)
-        residual = z - fitted
+        mean, fitted = _regress(standardised, weights, monomials, features)
+        residual = standardised - fitted
         typical = np.median(np.abs(residual) / scale) + 1e-12
         size = np.log(np.abs(residual) + 0.3 * typical * scale)
-        log_scale, fitted = _regress(size, np.ones(len(z)), [monomials[i] for i in gentle], features[gentle])
+        log_scale, fitted = _regress(
+            size, np.ones(len(standardised)), [monomials[i] for i in gentle], features[gentle]
+        )
         before, scale = scale, np.exp(fitted)
         if np.std(np.log(scale / before)) < 0.15 and typical > 0.45:
             break
@@ -164,6 +174,7 @@ def _learn_coordinate(
 
 
 def _with_tails(inner: Array, least: float, most: float) -> Array:
+    """The shape at all knots, from that at the learned ones and the furthest samples on each side."""
     steps = np.maximum(np.diff(inner), 1e-3 * (inner[7] - inner[3]) + 1e-12 * (1 + np.abs(inner).max()))
     inner = inner[0] + np.concatenate([[0], np.cumsum(steps)])
     # The outermost steps rest on few walkers, so each tail takes the larger of two estimates.
@@ -176,7 +187,7 @@ def _with_tails(inner: Array, least: float, most: float) -> Array:
 def _regress(
     y: Array, weights: Array, monomials: list[Monomial], features: Array
 ) -> tuple[_Polynomial, Array]:
-    """Weighted least squares that adds the most useful term for as long as one is worth having."""
+    """Forward stepwise regression of `y`, (samples,), on `features`, (terms, samples); and its fitted values."""
     columns = np.vstack([np.ones(len(y)), features, y]) * weights
     norms = np.maximum(np.linalg.norm(columns, axis=1), 1e-300)
     columns /= norms[:, None]
@@ -188,7 +199,7 @@ def _regress(
         own = np.diag(left)[:-1]
         gain = np.where(own > 1e-9, left[-1, :-1] ** 2 / np.maximum(own, 1e-9), 0.0)
         pick = int(gain.argmax())
-        if len(chosen) > 30 or not gain[pick] * len(y) > _WORTH_A_TERM * max(left[-1, -1], 1e-13):
+        if len(chosen) > _MOST_TERMS or not gain[pick] * len(y) > _WORTH_A_TERM * max(left[-1, -1], 1e-13):
             break
     solved = np.linalg.solve(gram[np.ix_(chosen, chosen)], gram[chosen, -1]) * norms[-1] / norms[chosen]
     picked = np.array(chosen[1:], np.intp) - 1
