@@ -1,36 +1,59 @@
 """The worked examples of JCGM 100 and 101, and closed forms for every distribution."""
 
+import json
+from decimal import Decimal
+
+import gum
 import numpy as np
 import pytest
 from scipy import stats
-from support import linear, quantities, reference_cases, row, shared
+from support import linear, one_fit, quantities, row, shared
 
 import fitcal
 
 DRAWS = 1_000_000
+SEED = 1
+
+# A published Monte Carlo figure has sampling noise of its own. These allowances, in standard deviations of
+# the result, are about five times the scatter between runs of a million trials.
+NOISE = {"moments": 0.005, "symmetric": 0.012, "shortest": 0.05}
 
 
-def gum_config(case):
-    keys = {"normal": ("u",), "t": ("scale",)}
-    inputs = {
-        name: {
-            k: v
-            for k, v in spec.items()
-            if v is not None and k in ("dist", "value", "dof", "d", *keys.get(spec["dist"], ("half_width",)))
-        }
-        for name, spec in case["inputs"].items()
-    }
-    return {
-        "inputs": inputs,
-        "correlations": case["correlations"],
-        "derived": case["formulas"],
-        "coverage": case["coverage"],
-    }
+def printed(figures, noise=0.0):
+    """What rounds to each of the figures, give or take `noise`."""
+    return [
+        pytest.approx(float(figure), abs=0.5 * 10.0 ** Decimal(figure).as_tuple().exponent + noise)
+        for figure in figures.split()
+    ]
 
 
-@pytest.mark.parametrize("case", reference_cases("gum"))
-def test_worked_example(case):
-    result = fitcal.run(gum_config(case), draws=DRAWS)
+@pytest.fixture(scope="module", params=gum.EXAMPLES)
+def worked(request):
+    """The name of an example and its result, which is costly and so serves several tests."""
+    return request.param, fitcal.run(gum.EXAMPLES[request.param].config, draws=DRAWS, seed=SEED)
+
+
+def test_a_worked_example_has_its_published_figures(worked):
+    name, result = worked
+    example, found = gum.EXAMPLES[name], result.to_dict()["quantities"]
+    for output, figures in example.linear.items():
+        entry, expected = found[output], printed(figures)
+        assert [entry["value"], entry["u"], *entry["interval"]][: len(expected)] == expected
+        assert example.linear_valid in (None, entry["linear_valid"])
+    if example.monte_carlo:
+        [posterior] = [found[output]["posterior"] for output in example.linear]
+        figures, sd = example.monte_carlo, posterior["sd"]
+        ends = (
+            posterior["shortest"] if example.interval == "shortest" else [posterior["low"], posterior["high"]]
+        )
+        assert [posterior["mean"], sd] == printed(figures, NOISE["moments"] * sd)[:2]
+        assert ends == printed(figures, NOISE[example.interval] * sd)[2:]
+
+
+def test_a_worked_example_agrees_with_an_independent_calculation_to_more_digits(worked):
+    cases = json.loads(shared("reference/gum/cases.json").read_text())["cases"]
+    example, result = worked
+    [case] = [case for case in cases if case["name"] == example]
     found = result.to_dict()["quantities"]
     for name, expected in case["computed"]["linear"].items():
         entry = found[name]
@@ -58,22 +81,37 @@ def test_worked_example(case):
         assert result.correlation(a, b) == pytest.approx(r, rel=1e-8)
 
 
-@pytest.mark.parametrize("case", reference_cases("gum"))
-def test_the_verdict_holds_with_the_default_number_of_draws(case):
-    found = quantities(gum_config(case))
-    for name in case["formulas"]:
-        assert case.get("linear_valid") in (None, found[name]["linear_valid"])
+@pytest.mark.parametrize(
+    "name", [name for name, case in gum.EXAMPLES.items() if case.linear_valid is not None]
+)
+def test_the_verdict_holds_with_the_default_number_of_draws(name):
+    example = gum.EXAMPLES[name]
+    [output] = example.linear
+    assert quantities(example.config, seed=SEED)[output]["linear_valid"] is example.linear_valid
+
+
+def test_the_end_gauge_h1_has_its_published_budget_and_coverage_factor():
+    length = quantities(gum.EXAMPLES["H1_end_gauge"].config, draws=100_000, seed=SEED)["l"]
+    sources = ["l_s", "d0", "d1", "d2", "d_alpha", "d_theta"]
+    assert [row(length, source)["contribution"] for source in sources] == printed("25 5.8 3.9 6.7 2.9 16.6")
+    assert 16.7 <= length["dof"] < 16.8
+    # The second-order terms, which the draws include, raise u from 32 to 34 nm.
+    assert [length["k"], length["posterior"]["sd"]] == printed("2.92 34")
+
+
+def test_resistance_and_reactance_h2_have_their_published_correlations():
+    result = fitcal.run(gum.IMPEDANCE, method="linear")
+    assert [result.correlation(a, b) for a, b in ("RX", "RZ", "XZ")] == printed("-0.588 -0.485 0.993")
+    assert result.to_dict()["quantities"]["X"]["u"] == pytest.approx(0.295, abs=0.001)
 
 
 def test_thermometer_h3_through_the_fit():
-    fit = {
-        "formula": "y1 + y2 * (t - 20)",
-        "response": "b",
-        "data": shared("reference/gum/H3.csv"),
-        "parameters": {"y1": 0, "y2": 0},
-    }
-    result = fitcal.run({"fits": {"f": fit}, "derived": {"b30": "f.y1 + f.y2 * 10"}})
-    b30 = result.to_dict()["quantities"]["b30"]
+    fit = {"formula": "y1 + y2 * (t - 20)", "response": "b", "parameters": {"y1": 0, "y2": 0}}
+    result = fitcal.run(one_fit(gum.THERMOMETER, derived={"b30": "f.y1 + f.y2 * 10"}, **fit), seed=SEED)
+    found = result.to_dict()["quantities"]
+    line = [found[name][key] for name in ("f.y1", "f.y2") for key in ("value", "u")]
+    assert [*line, found["f.sigma"]["value"]] == printed("-0.1712 0.0029 0.00218 0.00067 0.0035")
+    b30 = found["b30"]
     assert (b30["value"], b30["u"], b30["dof"]) == pytest.approx((-0.14937681, 0.0041385958, 9), rel=1e-7)
     assert result.correlation("f.y1", "f.y2") == pytest.approx(-0.9304296, rel=1e-6)
     assert b30["linear_valid"]
