@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint results docs
+.PHONY: demo test lint mutation results docs
 
 demo: .venv/installed
 	$(BIN)/fitcal run configs/atca/analysis.yaml --out demo
@@ -13,6 +13,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# ONLY=linear or ONLY=physics checks one module or one folder.
+mutation: .venv/installed-mutation
+	$(BIN)/python scripts/mutation.py $(ONLY)
 
 results: .venv/installed
 	$(BIN)/python scripts/reproduce_paper.py
@@ -29,4 +33,8 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed
+
+.venv/installed-mutation: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[mutation]'
 	touch $@ .venv/installed
