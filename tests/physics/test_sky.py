@@ -34,6 +34,10 @@ def test_eq_8_as_the_paper_works_it():
     assert sky.spillover_remainder(60.0, 39, 2.7, 5.5, 8) == pytest.approx(4.8)
 
 
+def test_eq_9_on_a_round_earth_grows_with_the_chord_through_the_shell():
+    assert sky.thin_atmosphere(4.0, 0.0, 8.0) == pytest.approx(4 * np.sqrt(6379**2 - 6371**2) / 8)
+
+
 def test_spillover_falls_by_e_for_each_scale_above_either_horizon():
     found = sky.spillover_rise(np.array([0, 15, 30, 165]), 8, 15)
     assert found == pytest.approx([8, 8 / np.e, 8 / np.e**2, 8 / np.e])
