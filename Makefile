@@ -35,6 +35,8 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
 
+# Only cosmic-ray's mutations are used. Its reports would bring in yattag, which is under the LGPL.
 .venv/installed-mutation: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[mutation]'
+	$(BIN)/python -m pip install --quiet --no-deps 'cosmic-ray>=8.7,<9'
 	touch $@ .venv/installed

@@ -12,7 +12,7 @@ from astropy.units import Quantity
 from fitcal import units
 from fitcal.arrays import Array
 from fitcal.errors import did_you_mean, error
-from fitcal.report import campaign_table, notebook, tables, terminal
+from fitcal.report import campaign_table, lmfit_result, notebook, tables, terminal
 from fitcal.report.writer import write_results
 from fitcal.storage.record import Record
 from fitcal.uncertainty.linear import correlation
@@ -98,6 +98,15 @@ class Result:
             raise error("this result has no draws", "Run it with method='mcmc'.")
         uncertain = (n for n, entry in record.quantities.items() if entry.kind != "item" and entry.u != 0)
         return notebook.to_arviz(record, [self._known(name) for name in names or uncertain])
+
+    def to_lmfit(self, fit: str) -> Any:
+        """A fit, or an item `FIT[KEY]`, as an `lmfit.minimizer.MinimizerResult`, for `lmfit.fit_report` and the like.
+
+        As always in lmfit, its errors are those of the fit's own noise and priors. `uncertainty` adds the inputs'.
+        """
+        if fit not in self._record.fits:
+            raise KeyError(f"no fit '{fit}'. {did_you_mean(fit, self._record.fits, 'fits')}")
+        return lmfit_result.to_lmfit(self._record, fit)
 
     def save(self, folder: str | os.PathLike[str], *, plots: bool = True, pdf: bool = False) -> None:
         """Write the results folder, as `fitcal run` does. With `pdf`, each plot is saved as PDF too."""

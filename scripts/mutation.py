@@ -48,6 +48,9 @@ TESTS = {
     "physics/spectral_lines.py": ["physics/test_absorption.py"],
     "uncertainty/linear.py": ["uncertainty/test_linear.py"],
     "uncertainty/pooling.py": ["uncertainty/test_pooling.py"],
+    "sampler/convergence.py": ["convergence/test_criteria.py"],
+    "sampler/ensemble.py": ["convergence/test_tallies.py"],
+    "fit/diagnose/convergence.py": ["convergence/test_verdict.py"],
 }
 
 # cosmic-ray can put any operator in place of any other. Most such swaps (+ to <<, < to `is`, -x to ~x) and
@@ -75,7 +78,16 @@ OPERATORS = [
 PATIENCE = 20
 
 # Imported once, before the forks, so that no mutant pays for them.
-PRELOADED = ["numpy", "scipy.constants", "scipy.integrate", "scipy.optimize", "scipy.stats"]
+PRELOADED = [
+    "numpy",
+    "scipy.constants",
+    "scipy.integrate",
+    "scipy.optimize",
+    "scipy.stats",
+    "astropy.units",
+    "emcee",
+    "pydantic",
+]
 
 
 class WrongNumber(NumberReplacer):

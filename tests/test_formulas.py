@@ -158,3 +158,29 @@ def test_an_elevation_without_a_unit_is_in_degrees():
 )
 def test_refusals(formula, expected):
     assert expected in refusal({"derived": {"y": formula}})
+
+
+ONE_WORD = {
+    # What `t_cmb` stands for in the response, by what else has that name.
+    "a default is not seen": ({}, {}, {}, None),
+    "an input": ({"t_cmb": "5 K"}, {}, {}, 5),
+    "a given formula before an idle input": ({"t_cmb": "5 K"}, {"t_cmb": "3 K"}, {}, 3),
+    "an input that the given formula brought in": ({"t_cmb": "5 K"}, {"t_cmb": "t_cmb - 2 K"}, {}, 5),
+    "a column before all": ({"t_cmb": "5 K"}, {"t_cmb": "3 K"}, {"t_cmb [K]": [7] * 3}, 7),
+}
+
+
+@pytest.mark.parametrize("case", ONE_WORD)
+def test_one_word_with_several_meanings_in_a_fit_of_a_model(case):
+    inputs, given, columns, expected = ONE_WORD[case]
+    values = {"elevation [deg]": [20, 40, 80], "t_sys [K]": [50, 45, 43]} | columns
+    fit = {"model": "tip", "given": {"t_atm": "270 K", "tau": "0"} | given, "derived": {"own": "t_cmb"}}
+    config = one_fit(values, inputs, response="t_sys + t_cmb", **fit)
+    if expected is None:
+        assert "unknown name 't_cmb'" in refusal(config)
+        return
+    # The model and the fit's own derived results always see the argument.
+    found, argument = linear(config), 3 if given else 2.7255
+    assert (found["f.own"]["value"], found["f.t_rx"]["value"]) == pytest.approx(
+        (argument, 46 + expected - argument)
+    )

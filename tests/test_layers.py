@@ -19,7 +19,7 @@ LAYERS = [
     "campaign",
     "storage",
     "analysis",
-    "forecast quick",
+    "forecast quick verify",
     "report",
     "result",
     "api",
@@ -54,6 +54,19 @@ def test_imports_point_down(part):
         if name.startswith("fitcal.")
     }
     assert [(file, other) for file, other in used if other != own and RANK[other] >= RANK[own]] == []
+
+
+def test_the_graph_is_a_handful_of_files():
+    assert len(list((PACKAGE / "analysis").rglob("*.py"))) <= 12
+
+
+def test_the_second_opinion_owes_nothing_to_the_fast_path():
+    used = {name for path in (PACKAGE / "verify").glob("plain_*.py") for name in imported(path)}
+    assert {name.split(".")[1] for name in used if name.startswith("fitcal.")} == {
+        "arrays",
+        "uncertainty",
+        "verify",
+    }
 
 
 def test_physics_is_plain_arrays():

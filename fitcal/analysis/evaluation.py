@@ -20,6 +20,7 @@ from fitcal.config.loader import Problems
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.problem import prepare, require_rows
 from fitcal.fit.record import FitRecord
+from fitcal.fit.solution import Solution
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.fit.starts import find_starts
 from fitcal.progress import Progress, silent
@@ -36,6 +37,7 @@ class Evaluation:
     # The draws of each budget row, (draws, components).
     sources: dict[str, Array] = field(default_factory=dict)
     fits: dict[str, FitRecord] = field(default_factory=dict)
+    solutions: dict[str, Solution] = field(default_factory=dict)  # of the fits that did not fail
     views: dict[str, Array] = field(default_factory=dict)  # by "FIT/name"
     campaigns: dict[str, Campaign] = field(default_factory=dict)
     reductions: dict[str, list[ReductionRecord]] = field(default_factory=dict)
@@ -159,6 +161,7 @@ class Evaluator:
         found = self.found
         found.add(outcome.estimates, "fit")
         found.fits[name] = outcome.record
+        found.solutions |= {name: outcome.solution} if outcome.solution else {}
         found.sources |= outcome.sources
         found.views |= {f"{name}/{key}": array for key, array in outcome.view.items()}
         found.remarks.extend(outcome.remarks)

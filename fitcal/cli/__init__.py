@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from fitcal.cli import analyse, browse, files, forecast, quick
+from fitcal.cli import analyse, browse, files, forecast, quick, verify
 from fitcal.errors import FitcalError
 from fitcal.version import __version__
 
@@ -26,6 +26,7 @@ for command in (
     quick.efficiency,
     analyse.run,
     analyse.check,
+    verify.verify,
     files.inspect,
     forecast.simulate,
     forecast.plan,

@@ -100,7 +100,7 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
     results = {p.name: Term(Symbol(f"{parsed.name}.{p.name}"), p.unit) for p in parameters}
     scope.refuse_fitted()
     noise = bind_noise(scope, rows)
-    of_noise = {"sigma": noise.unit, "drift_length": noise.along_unit, "white_share": ONE}
+    of_noise = {parsed.noise_size: noise.unit, "drift_length": noise.along_unit, "white_share": ONE}
     scope.results |= {
         name: Term(Symbol(f"{parsed.name}.{name}"), of_noise[name]) for name in parsed.noise_results
     }

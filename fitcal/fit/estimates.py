@@ -108,11 +108,11 @@ def _noise_result(
 ) -> tuple[float, Linear, Array, Array | None]:
     """The value, own errors, slopes and draws of one hyperparameter, taken back from its logarithm or logit."""
     name, optimum = solution.prepared.fit.name, solution.optimum
-    index = {"drift_length": 0, "white_share": 1, "sigma": -1}[result]
+    index = {"drift_length": 0, "white_share": 1}.get(result, -1)
     function: Callable[[Any], Any] = special.expit if result == "white_share" else np.exp
     value = float(function(optimum.hyper[index]))
     slope = value * (1 - value) if result == "white_share" else value
     source = Source(f"{name}.noise estimate", own_source(name, "noise").label)
     errors = Linear(0.0, {source: slope * np.linalg.cholesky(optimum.noise.covariance)[index]})
-    slopes = slope * solution.sensitivity.log_scale * (result == "sigma")
+    slopes = slope * solution.sensitivity.log_scale * (index == -1)
     return value, errors, slopes, None if samples is None else function(samples.hyper[:, index])

@@ -246,7 +246,7 @@ class _Parser:
             ("remainder", remainder),
         ):
             needed |= self.add_model_formula(role, text) if text else set()
-        if recipe.noise_shape and own_response and "sigma" in parsed.noise_results:
+        if recipe.noise_shape and own_response and parsed.estimates_noise:
             self.add_model_formula("noise shape", recipe.noise_shape)
         if recipe.abscissa:
             self.add_model_formula("abscissa", recipe.abscissa)

@@ -33,7 +33,7 @@ class BoundNoise:
 def bind_noise(scope: FitScope, rows: Rows) -> BoundNoise:
     parsed, response = scope.parsed, scope.term("response")
     spec, key = parsed.spec.noise, (*parsed.key, "noise")
-    stated = "sigma" not in parsed.noise_results
+    stated = not parsed.estimates_noise
     for wrong, message, mend in (
         (spec.sigma and spec.radiometer, "has both sigma and radiometer", "Keep one."),
         (stated and spec.prior, "a stated noise has no prior", "Remove prior, or sigma."),

@@ -55,10 +55,20 @@ class ParsedFit:
         return {argument.name: argument for argument in self.model.arguments} if self.model else {}
 
     @property
+    def estimates_noise(self) -> bool:
+        return self.spec.noise.sigma is None and self.spec.noise.radiometer is None
+
+    @property
+    def noise_size(self) -> str:
+        """The name of the estimated noise. It gives way to a model's own `sigma`, as lmfit's line shapes have."""
+        return "noise_sigma" if "sigma" in self.arguments else "sigma"
+
+    @property
     def noise_results(self) -> list[str]:
-        noise = self.spec.noise
-        estimated = noise.sigma is None and noise.radiometer is None
-        return ["sigma"] * estimated + ["drift_length", "white_share"] * noise.correlated
+        return [self.noise_size] * self.estimates_noise + [
+            "drift_length",
+            "white_share",
+        ] * self.spec.noise.correlated
 
     @property
     def results(self) -> list[str]:

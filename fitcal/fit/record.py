@@ -20,14 +20,18 @@ class LikelihoodRecord(Stored):
 class OptimiserRecord(Stored):
     """`evaluations` of the model by lmfit, which are 0 for an item that the batched descent settled.
 
-    `start`, `low` and `high` have a number for each parameter; a bound of None is no bound.
+    The `residuals` whose `sum_of_squares` was minimised are those of the rows, and one for each informative prior.
+    The last three have a number for each parameter, or None for no bound. An item, of which there may be thousands,
+    leaves them out.
     """
 
     evaluations: int
     settled: bool
-    start: list[Number]
-    low: list[Number]
-    high: list[Number]
+    residuals: int
+    sum_of_squares: Number
+    start: tuple[Number, ...] = ()
+    low: tuple[Number, ...] = ()
+    high: tuple[Number, ...] = ()
 
 
 class SamplerRecord(Stored):

@@ -23,6 +23,13 @@ class Solution:
     sensitivity: Sensitivity
     cuts: list[EndCut]
 
+    @property
+    def minimised(self) -> Array:
+        """(rows + informative priors,): the residuals at the optimum, whitened, but not divided by an estimated noise."""
+        return self.optimum.system[-1] * np.exp(
+            self.prepared.problem.noise.log_scale(self.optimum.hyper[None])
+        )
+
 
 def find_solution(prepared: PreparedFit, *, by_lmfit: bool) -> Solution:
     fit, problem, starts = prepared.fit, prepared.problem, find_starts(prepared)

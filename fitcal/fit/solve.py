@@ -69,7 +69,7 @@ def run_fit(
         progress(f"{fit.name}: fitting {len(rows.lines):,} rows", 0, 0)
         # Trial points overflow as a matter of course; what is not finite is dealt with where it lands.
         with np.errstate(all="ignore"):
-            _solve(fit, known, settings, outcome, progress, by_lmfit=not is_item)
+            _solve(fit, known, settings, outcome, progress, is_item=is_item)
     except (ArithmeticError, np.linalg.LinAlgError) as cause:
         record.converged, record.cause = False, "failed"
         message = (
@@ -90,7 +90,7 @@ def _solve(
     outcome: FitOutcome,
     progress: Progress,
     *,
-    by_lmfit: bool,
+    is_item: bool,
 ) -> None:
     noise, record, warnings, draws = (
         fit.spec.noise,
@@ -102,7 +102,7 @@ def _solve(
         fit, record.scatter = with_scatter(fit, known)
     fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
     prepared = prepare(fewer, known, draws)
-    solution, samples = find_solution(prepared, by_lmfit=by_lmfit), None
+    solution, samples = find_solution(prepared, by_lmfit=not is_item), None
     if draws is not None:
         samples = draw_samples(
             solution,
@@ -129,7 +129,8 @@ def _solve(
     record.plot, outcome.view = views.view_of(
         prepared, solution.optimum, {**known, **outcome.estimates}, settings.coverage, record.outliers
     )
-    outcome.solution = solution
+    record.optimiser, outcome.solution = _optimiser_record(solution, is_item=is_item), solution
+    outcome.view |= {} if is_item else {"residual": solution.minimised}
 
 
 def draw_samples(
@@ -154,13 +155,6 @@ def _record_statistics(solution: Solution, samples: Samples | None, record: FitR
     record.likelihood = LikelihoodRecord(
         data=data[:16], **criteria(problem, optimum, float(np.log(sigma).sum()))._asdict()
     )
-    record.optimiser = OptimiserRecord(
-        evaluations=optimum.evaluations,
-        settled=optimum.settled,
-        start=solution.start.tolist(),
-        low=problem.low.tolist(),
-        high=problem.high.tolist(),
-    )
     if samples is not None and (checks := samples.checks) is not None:
         record.sampler = SamplerRecord(
             steps=samples.steps,
@@ -171,6 +165,21 @@ def _record_statistics(solution: Solution, samples: Samples | None, record: FitR
             unmoved=checks.unmoved,
             missing=checks.missing,
         )
+
+
+def _optimiser_record(solution: Solution, *, is_item: bool) -> OptimiserRecord:
+    optimum, problem, minimised = solution.optimum, solution.prepared.problem, solution.minimised
+    record = OptimiserRecord(
+        evaluations=optimum.evaluations,
+        settled=optimum.settled,
+        residuals=len(minimised),
+        sum_of_squares=float(minimised @ minimised),
+    )
+    if not is_item:
+        record.start, record.low, record.high = (
+            tuple(x.tolist()) for x in (solution.start, problem.low, problem.high)
+        )
+    return record
 
 
 def _record_spikes(fit: BoundFit, lines: list[int], record: FitRecord) -> Notice:

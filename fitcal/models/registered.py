@@ -1,21 +1,30 @@
-"""Python functions as models. They come in through the API or an installed package, never through a config."""
+"""Python functions and lmfit's models, as models of ours.
+
+They come in through the API or an installed package, never through a config.
+"""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitcal import units
+from fitcal.arrays import Real
 from fitcal.config.stated import Stated, parse_stated
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.formulas.library import FUNCTIONS
 from fitcal.formulas.signature import wrap
 from fitcal.models import MODELS
-from fitcal.models.base import Argument, Column, Model, Recipe
+from fitcal.models.base import Argument, Column, Data, Model, Recipe
+from fitcal.models.from_lmfit import LmfitFunction, is_lmfit_model
+
+if TYPE_CHECKING:
+    import lmfit
 
 ENTRY_POINTS = "fitcal.models"
 _TAKEN = frozenset({*MODELS, *FUNCTIONS, "sqrt", "weighted_mean", "and", "or", "not"})
@@ -37,10 +46,10 @@ REGISTERED: dict[str, UserModel] = {}
 
 def register_model(
     name: str,
-    function: Callable[..., Any],
+    function: "Callable[..., Any] | lmfit.Model",
     *,
     columns: Mapping[str, str],
-    parameters: Mapping[str, float | str],
+    parameters: Mapping[str, float | str] | None = None,
     response: str,
 ) -> None:
     """Make `function` the model `name`, and a function that formulas may call.
@@ -50,8 +59,15 @@ def register_model(
     any of them instead. The function's arguments are the other columns and the parameters. It receives bare
     arrays in those units, and must work element by element: columns have the shape (rows,), parameters
     (walkers, 1). Registering a name again replaces it.
+
+    `function` may also be an `lmfit.Model`, whose independent variables are the columns. Its hints give bounds,
+    constraints and fixed values, and any starting value that `parameters` lacks. Its `guess` is tried too.
     """
-    install(UserModel(name, function, dict(columns), dict(parameters), response))
+    starts: dict[str, float | str] = dict(parameters or {})
+    if is_lmfit_model(function):
+        function = LmfitFunction(function)
+        starts = {n: float(p.value) for n, p in function.free.items() if math.isfinite(p.value)} | starts
+    install(UserModel(name, function, dict(columns), starts, response))
 
 
 def install(user: UserModel) -> None:
@@ -115,18 +131,28 @@ def _guarded(user: UserModel, names: list[str]) -> Callable[..., Any]:
 def _model(
     user: UserModel, names: list[str], spelled: Mapping[str, str], starts: Mapping[str, Stated], summary: str
 ) -> Model:
-    recipe = Recipe(
-        f"{user.name}({', '.join(names)})",
-        user.response,
-        next((name for name in user.columns if name != user.response), None),
-        # As values to try, so that the search starts from them and not from a linear solution.
-        starts=lambda data: {name: np.array([start.value]) for name, start in starts.items()},
-    )
+    from_lmfit = user.function if isinstance(user.function, LmfitFunction) else None
+
+    def trials(data: Data) -> dict[str, Real]:
+        """As values to try, so that the search starts from them and not from a linear solution."""
+        guessed = from_lmfit.guess(data) if from_lmfit else {}
+        return {n: np.array([start.value, *([guessed[n]] if guessed else [])]) for n, start in starts.items()}
+
+    def argument(name: str) -> Argument:
+        made = Argument(name, f"starts from {user.parameters[name]}", spelled[name])
+        if from_lmfit is None:
+            return made
+        hint = from_lmfit.free[name]
+        fixed = f"{starts[name].value!r}" + f" [{spelled[name]}]" * bool(spelled[name])
+        return replace(made, bounds=(hint.min, hint.max), default=None if hint.vary else fixed)
+
+    abscissa = next((name for name in user.columns if name != user.response), None)
+    recipe = Recipe(f"{user.name}({', '.join(names)})", user.response, abscissa, starts=trials)
     return Model(
         user.name,
         summary or "A registered Python function.",
         [Column(name, "", spelled[name]) for name in user.columns],
-        [Argument(name, f"starts from {text}", spelled[name]) for name, text in user.parameters.items()],
+        [argument(name) for name in user.parameters],
         lambda setup: recipe,
         f"fits:\n  {user.name}:\n    model: {user.name}\n    data: {{file: data.csv}}\n",
     )

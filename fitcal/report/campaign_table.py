@@ -22,7 +22,9 @@ def entry_of(record: Record, name: str, item: ItemRecord, result: str) -> Quanti
 
 def main_results(record: Record, name: str) -> list[str]:
     """Those that most people want come first; then the rest, but for the noise."""
-    results = [result for result in record.campaigns[name].results if not reading.of_the_noise(result)]
+    campaign = record.campaigns[name]
+    item = next((item for item in campaign.items if item.error is None), campaign.items[0])
+    results = [r for r in campaign.results if not reading.of_the_noise(record, f"{name}[{item.key}].{r}")]
     first = ("tau", "t_rx", "efficiency", "gain", "sefd", "t_sys", "t_cal", "best")
     return sorted(results, key=lambda result: first.index(result) if result in first else len(first))
 

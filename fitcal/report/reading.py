@@ -14,7 +14,7 @@ from fitcal.storage.record import Record
 SIMULATED = "simulated data"
 _MOST_FAILURES = 8
 _GRAVE = ("fit-failed", "item-failed", "not-converged", "no-value", "dead-channel")
-_OF_THE_NOISE = (".sigma", ".drift_length", ".white_share")
+_OF_THE_NOISE = ("sigma", "noise_sigma", "drift_length", "white_share")
 
 
 def results(record: Record) -> dict[str, QuantityRecord]:
@@ -29,14 +29,12 @@ def results(record: Record) -> dict[str, QuantityRecord]:
 
 def headlines(record: Record) -> dict[str, QuantityRecord]:
     """The results that have a budget worth showing."""
-    return {
-        n: entry for n, entry in results(record).items() if not n.endswith(_OF_THE_NOISE) and budget(entry)
-    }
+    return {n: entry for n, entry in results(record).items() if not of_the_noise(record, n) and budget(entry)}
 
 
-def is_unconfirmed(name: str, entry: QuantityRecord) -> bool:
+def is_unconfirmed(record: Record, name: str) -> bool:
     """Whether to say that value ± u does not hold. Of an estimated noise, which is always skewed, it goes unsaid."""
-    return entry.linear_valid is False and not name.endswith(_OF_THE_NOISE)
+    return record.quantities[name].linear_valid is False and not of_the_noise(record, name)
 
 
 def budget(entry: QuantityRecord) -> list[BudgetEntry]:
@@ -111,8 +109,10 @@ def file_stem(name: str) -> str:
     return re.sub(r"[^\w.+-]+", "_", name).strip("_")[:100]
 
 
-def of_the_noise(name: str) -> bool:
-    return f".{name}".endswith(_OF_THE_NOISE)
+def of_the_noise(record: Record, name: str) -> bool:
+    """Whether a quantity describes a fit's noise, and is not a parameter that happens to be called sigma."""
+    fit, _, result = name.rpartition(".")
+    return result in _OF_THE_NOISE and fit in record.fits and result not in record.fits[fit].parameters
 
 
 def label(name: str, unit: str) -> str:

@@ -28,7 +28,7 @@ def summary(record: Record, width: int = 100, *, explain: str | None = None) -> 
     rows = [["quantity", "value", f"{reading.coverage(record)} interval", "largest shares of the variance"]]
     entries = reading.results(record)
     for name, entry in entries.items():
-        mark = " !" if not entry.converged else " *" if reading.is_unconfirmed(name, entry) else ""
+        mark = " !" if not entry.converged else " *" if reading.is_unconfirmed(record, name) else ""
         rows.append(
             [name, reading.value_of(entry) + mark, reading.quoted_interval(entry), reading.largest(entry)]
         )
@@ -36,7 +36,7 @@ def summary(record: Record, width: int = 100, *, explain: str | None = None) -> 
         text.append_text(_campaign(record, name)).append("\n")
     if entries:
         text.append_text(columns(rows, ("cyan", "bold")))
-    if any(reading.is_unconfirmed(name, entry) for name, entry in entries.items()):
+    if any(reading.is_unconfirmed(record, name) for name in entries):
         text.append("* The draws do not confirm value ± u: quote the interval.\n", "dim")
     if not all(entry.converged for entry in entries.values()):
         text.append("! Not to be trusted: it rests on a fit that failed or did not converge.\n", "red")

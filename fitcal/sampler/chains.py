@@ -122,7 +122,7 @@ class Chains:
             over, shortfall = self.steps >= self.max_steps or taken >= patience, ensemble.shortfall
             # Two of the criteria cost next to nothing, and are the last to be met.
             stuck = max(ensemble.retained.mean(), convergence.missing(shortfall))
-            if over or (middle and convergence.is_negligible(stuck, self.target.walkers)):
+            if over or (middle and stuck < convergence.negligible_share(self.target.walkers)):
                 checks = convergence.check(
                     history[0], history[middle], ensemble.reference, ensemble.retained, shortfall
                 )

@@ -40,8 +40,8 @@ class Checks:
         met = {
             "drift": self.drift < _DRIFT_LIMIT,
             "memory": self.memory < _MEMORY_LIMIT + _MEMORY_ERRORS / math.sqrt(self.walkers),
-            "unmoved": is_negligible(self.unmoved, self.walkers),
-            "missing": is_negligible(self.missing, self.walkers),
+            "unmoved": self.unmoved < negligible_share(self.walkers),
+            "missing": self.missing < negligible_share(self.walkers),
         }
         return [name for name in met if not met[name]]
 
@@ -87,6 +87,6 @@ def is_steady(before: Array, after: Array) -> bool:
     return drift(before, after) < _DRIFT_LIMIT
 
 
-def is_negligible(share: float, walkers: int) -> bool:
-    """Whether a share of the probability is within the Monte Carlo error of a 2.5 % tail."""
-    return share < _TAIL_ERROR / math.sqrt(walkers)
+def negligible_share(walkers: int) -> float:
+    """The probability that may be misplaced: the Monte Carlo error of a 2.5 % tail, which no interval would show."""
+    return _TAIL_ERROR / math.sqrt(walkers)

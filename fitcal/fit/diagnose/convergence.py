@@ -9,11 +9,16 @@ from fitcal.fit.record import Cause
 from fitcal.fit.solution import Solution
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
-from fitcal.quantities.quantity import with_unit
+from fitcal.sampler.convergence import Checks
 from fitcal.sampler.sampling import Samples
 
 # A mode with less probability than this leaves a 95 % interval much as it is.
 _WEIGHTY = 0.02
+# A walker is in a mode if it is within this many standard deviations beyond the usual distance, the root of the
+# number of parameters; that takes in 99.7 % of a Gaussian or more.
+_WITHIN = 2.0
+# A mode is visited if it has this part of the walkers that its weight calls for. The weight is only Laplace's.
+_ENOUGH = 0.4
 
 
 def verdict(solution: Solution, samples: Samples | None, max_steps: int) -> tuple[Cause | None, str]:
@@ -33,11 +38,9 @@ def verdict(solution: Solution, samples: Samples | None, max_steps: int) -> tupl
                 "the results show only one. Rule the other out with min:, max: or a prior: under parameters:."
             )
     if samples is not None and (checks := samples.checks) is not None and not checks.passed:
-        stuck = 100 * min(max(checks.unmoved, checks.missing), 1)
         return "step limit", (
-            f"The sampler reached its step limit of {max_steps} with {with_unit(stuck, '%', 2)} of the walkers stuck and a "
-            f"drift of {checks.drift:.1f} standard errors. Raise max_steps:, or tame the posterior with bounds "
-            "or priors under parameters:."
+            f"The sampler reached its step limit of {max_steps} with {listing(_faults(checks))}. Raise max_steps:, or "
+            "tame the posterior with bounds or priors under parameters:."
         )
     if samples is None and not optimum.settled:
         return (
@@ -45,6 +48,16 @@ def verdict(solution: Solution, samples: Samples | None, max_steps: int) -> tupl
             "The optimiser stopped short of a minimum. Give better starting values under parameters:.",
         )
     return None, ""
+
+
+def _faults(checks: Checks) -> list[str]:
+    described = {
+        "drift": f"the walkers still drifting by {checks.drift:.1f} standard errors",
+        "memory": f"a correlation of {checks.memory:.2f} left with the start",
+        "unmoved": f"{100 * checks.unmoved:.2f} % of the walkers stuck",
+        "missing": f"about {100 * min(checks.missing, 1):.2f} % of the probability not yet reached",
+    }
+    return [described[criterion] for criterion in checks.failures]
 
 
 def _counts(prepared: PreparedFit, optimum: Optimum, mode: Mode) -> bool:
@@ -70,4 +83,6 @@ def _is_covered(mode: Mode, samples: Samples | None) -> bool:
     if samples is None or not samples.converged:
         return False
     distance = np.linalg.norm(np.nan_to_num(samples.theta - mode.theta, nan=1e9) @ mode.root.T, axis=1)
-    return bool(np.mean(distance < 2 + np.sqrt(len(mode.theta))) > 0.4 * mode.weight / (1 + mode.weight))
+    return bool(
+        np.mean(distance < _WITHIN + np.sqrt(len(mode.theta))) > _ENOUGH * mode.weight / (1 + mode.weight)
+    )

@@ -1,0 +1,5 @@
+"""A second opinion on each fit, from plain lmfit and a long plain emcee run.
+
+`plain_posterior` writes the likelihood again, `plain_runs` gives it to the two libraries, and `comparison` sets their
+answers beside fitcal's. The first two import nothing of `inference` or `sampler`, and a test holds them to that.
+"""

@@ -1,0 +1,268 @@
+"""fitcal's answers beside those of lmfit and emcee, with the inputs held at their estimates and at a few draws.
+
+An ordinary emcee run cannot propagate an input without refitting it. But once the inputs are held, what is left is an
+ordinary posterior. So fitcal's sampler is run with blocks of walkers at those few values among its usual ones, and
+each block must match a plain run there.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from fitcal import units
+from fitcal.analysis.evaluation import Evaluation, Evaluator
+from fitcal.analysis.graph import Graph
+from fitcal.arrays import Array
+from fitcal.config.schema import Settings
+from fitcal.errors import did_you_mean, error, quoted
+from fitcal.fit.solution import Solution
+from fitcal.fit.solve import draw_samples
+from fitcal.inference.noise import ROBUST_DOF
+from fitcal.inference.optimum import Optimum, find_optimum
+from fitcal.inference.problem import Problem
+from fitcal.progress import Progress
+from fitcal.quantities.quantity import Estimate, with_unit
+from fitcal.sampler.convergence import negligible_share
+from fitcal.uncertainty.draws import generator
+from fitcal.verify.plain_posterior import PlainPosterior
+from fitcal.verify.plain_runs import BestFit, Chain, run_emcee, run_lmfit
+
+_BLOCK = 4000  # walkers at each set of inputs, as many as an ordinary run has
+# The draws of the inputs are ranked by their distance from the estimates: one ordinary, one far and one extreme.
+_RANKS = (0.5, 0.9, 0.99)
+_QUANTILES = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
+_FALSE_ALARM = 1e-3  # the chance that a sound fit fails any of its comparisons of quantiles
+# Two optimisers that have settled agree far better than this: in standard deviations for the values, and as a
+# fraction for their errors. A difference of this size would not show in a rounded result.
+_BEST_FIT_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Row:
+    """Each pair is fitcal's and then the library's. A noise result has no best fit to compare."""
+
+    name: str
+    unit: str
+    values: tuple[float, float] | None
+    errors: tuple[float, float]
+    intervals: tuple[tuple[float, float], tuple[float, float]]
+    faults: list[str]  # "best fit", "draws", both or neither
+
+
+@dataclass(frozen=True)
+class Point:
+    """One set of inputs. `jointly` says whether the draws agree in their log posterior, which correlations decide."""
+
+    inputs: str
+    rows: list[Row]
+    jointly: bool
+    steps: int
+
+    @property
+    def agrees(self) -> bool:
+        return self.jointly and not any(row.faults for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """`obstacle` says why the comparison could not be made, or not be finished."""
+
+    fit: str
+    points: list[Point] = field(default_factory=list)
+    obstacle: str | None = None
+
+    @property
+    def disagrees(self) -> bool:
+        return not all(point.agrees for point in self.points)
+
+    @property
+    def confirmed(self) -> bool:
+        return self.obstacle is None and not self.disagrees
+
+
+def verify(graph: Graph, wanted: list[str], most_steps: int, progress: Progress) -> Iterator[Opinion]:
+    """Of the fits `wanted`, or of all. A repeated fit's first sound item stands for it, unless one is named."""
+    if not graph.config.fits:
+        raise error("this config has no fit to verify", "Give one that has.", file=graph.config.document.file)
+    items = {f"{name}[{key}]": (name, key) for name, step in graph.repeated.items() for key in step.keys}
+    for name in (name for name in wanted if name not in graph.config.fits and name not in items):
+        raise error(
+            f"there is no fit {quoted(name)}", did_you_mean(name, [*graph.config.fits, *items]), file="--fit"
+        )
+    found = Evaluator(graph, progress).run()
+    for name in wanted or graph.config.fits:
+        name, solution, cause = _solved(found, *items.get(name, (name, None)))
+        if solution is None or cause is not None:
+            yield Opinion(name, obstacle=f"fitcal itself has no answer ({cause}); 'fitcal run' says why")
+        else:
+            with np.errstate(all="ignore"):
+                opinion = _Comparison(
+                    solution, found.estimates, graph.config.settings, most_steps, progress
+                ).run()
+            yield opinion
+
+
+def _solved(found: Evaluation, name: str, key: str | None) -> tuple[str, Solution | None, str | None]:
+    """The full name of a fit or an item, its solution, and the cause if it has not converged."""
+    if name not in found.campaigns:
+        return name, found.solutions.get(name), found.fits[name].cause
+    done = found.campaigns[name].done
+    key = key or min(
+        done, key=lambda key: (not done[key].report.fit.converged, bool(done[key].flags)), default=""
+    )
+    if cause := done[key].report.fit.cause if key in done else "failed":
+        return f"{name}[{key}]", None, cause
+    return f"{name}[{key}]", found.campaigns[name].refit(key).solution, None
+
+
+def plain_posterior(problem: Problem) -> PlainPosterior:
+    """It takes from the problem its residuals, and what the config states: bounds, priors and the kind of noise."""
+    noise = problem.noise
+    return PlainPosterior(
+        lambda theta: problem.residuals.values(theta, np.tile(problem.nominal, (len(theta), 1))),
+        problem.priors,
+        np.concatenate([problem.low, noise.bounds[0]]),
+        np.concatenate([problem.high, noise.bounds[1]]),
+        noise.prior,
+        noise.times,
+        ROBUST_DOF if noise.robust else None,
+        noise.floor,
+    )
+
+
+class _Comparison:
+    def __init__(
+        self,
+        solution: Solution,
+        known: Mapping[str, Estimate],
+        settings: Settings,
+        most_steps: int,
+        progress: Progress,
+    ) -> None:
+        self.solution, self.known, self.settings = solution, known, settings
+        self.most_steps, self.progress = most_steps, progress
+        self.fit, self.problem = solution.prepared.fit, solution.prepared.problem
+        self.rng = generator(settings.seed, "verify", self.fit.name)
+        self.usual = solution.prepared.upstream_draws(settings.draws)
+        self.held = {"the inputs' estimates": self.problem.nominal} | {
+            self._describe(i): self.usual[i] for i in self._draws()
+        }
+        comparisons = len(self.held) * (self.problem.size + self.problem.noise.size + 1) * len(_QUANTILES)
+        self.limit = -float(special.ndtri(_FALSE_ALARM / (2 * comparisons)))
+
+    def _draws(self) -> list[int]:
+        finite = np.flatnonzero(np.isfinite(self.usual).all(axis=1))
+        spread = self.usual[finite].std(axis=0)
+        if not spread.any():
+            return []
+        offsets = (self.usual[finite] - self.problem.nominal)[:, spread > 0] / spread[spread > 0]
+        ranked = finite[np.argsort((offsets**2).sum(axis=1), kind="stable")]
+        return [int(ranked[int(rank * len(ranked))]) for rank in _RANKS]
+
+    def _describe(self, draw: int) -> str:
+        given = {
+            name: self.known[name] for name in sorted(self.solution.prepared.outer) if name in self.known
+        }
+        values = [
+            f"{n} = {with_unit(e.draws[draw], e.unit)}" for n, e in given.items() if e.draws is not None
+        ]
+        return f"draw {draw}" + f" ({', '.join(values)})" * bool(values)
+
+    def run(self) -> Opinion:
+        name, points = self.fit.name, list[Point]()
+        upstream = np.vstack([np.repeat(np.array(list(self.held.values())), _BLOCK, axis=0), self.usual])
+        order = self.rng.permutation(
+            len(upstream)
+        )  # the pilot takes the first walkers, and must have some of each
+        samples = draw_samples(
+            self.solution,
+            upstream[order],
+            self.settings,
+            lambda steps: self.progress(f"{name}: sampling, step {steps}", 0, 0),
+        )
+        if not samples.converged:
+            return Opinion(
+                name, obstacle="fitcal's sampler did not converge with so many more walkers; raise max_steps:"
+            )
+        drawn = np.hstack([samples.theta, samples.hyper])[np.argsort(order)]
+        for index, (inputs, values) in enumerate(self.held.items()):
+            ours = drawn[index * _BLOCK : (index + 1) * _BLOCK]
+            # Inputs at which the model is not finite have no draws, and the run has warned of that.
+            if np.isfinite(ours).any():
+                point = self._at(inputs, values, ours[np.isfinite(ours).all(axis=1)])
+                if isinstance(point, str):
+                    return Opinion(name, points, f"at {inputs}, {point}")
+                points.append(point)
+        return Opinion(name, points)
+
+    def _at(self, inputs: str, values: Array, ours: Array) -> Point | str:
+        """`values`, (quantities given,), are held, and `ours` are (draws, coordinates). A text is an obstacle."""
+        problem, optimum = replace(self.problem, nominal=values), self.solution.optimum
+        if not np.array_equal(values, self.problem.nominal):
+            optimum = find_optimum(problem, np.median(ours[:, : problem.size], axis=0), by_lmfit=False)
+        posterior, undetermined = plain_posterior(problem), optimum.errors.undetermined
+        sd = np.where(undetermined, problem.high - problem.low, optimum.errors.sd)
+        best = run_lmfit(posterior, optimum.theta, sd, self.solution.start, optimum.hyper)
+        chain = run_emcee(
+            posterior,
+            np.concatenate([best.theta, optimum.hyper]),
+            np.concatenate([sd, np.ones(problem.noise.size)]),
+            self.most_steps,
+            self.rng,
+            lambda steps: self.progress(f"{self.fit.name}: emcee at {inputs}, step {steps}", 0, 0),
+        )
+        if chain is None:
+            return "the posterior is not finite about lmfit's best fit"
+        if not chain.long_enough:
+            return f"emcee's chain is still too short to judge by after {chain.steps:,} steps; raise --steps"
+        jointly = self._agree(posterior.log_density(ours), chain.samples[:, :, -1])
+        return Point(inputs, list(self._rows(optimum, best, ours, chain)), jointly, chain.steps)
+
+    def _rows(self, optimum: Optimum, best: BestFit, ours: Array, chain: Chain) -> Iterator[Row]:
+        noise, size = self.problem.noise, self.problem.size
+        of_noise = ["drift_length", "white_share"] * noise.correlated + [
+            self.fit.parsed.noise_size
+        ] * noise.scaled
+        tails = (1 + self.settings.coverage * np.array([-1, 1])) / 2
+        for j, name in enumerate([*(p.name for p in self.fit.parameters), *of_noise]):
+            mine, theirs = ours[:, j], chain.samples[:, :, j]
+            ends = np.array([np.quantile(mine, tails), np.quantile(theirs, tails)])
+            faults = [] if self._agree(mine, theirs) else ["draws"]
+            values, errors = None, (math.nan, math.nan)
+            if j >= size:
+                ends = special.expit(ends) if name == "white_share" else np.exp(ends)
+            elif not optimum.errors.free.size:
+                values, sd = (optimum.theta[j], best.theta[j]), optimum.errors.sd[j]
+                # A robust fit's error is from Fisher's information, which lmfit knows nothing of.
+                errors = (
+                    sd,
+                    math.nan if best.covariance is None or noise.robust else math.sqrt(best.covariance[j, j]),
+                )
+                if any(
+                    abs(a - b) > _BEST_FIT_TOLERANCE * sd + 1e-12 * abs(values[0])
+                    for a, b in (values, errors)
+                ):
+                    faults.insert(0, "best fit")
+            if j >= size and name not in self.fit.parsed.noise_results:
+                name, unit = "noise factor", ""
+            else:
+                unit = units.unit_name(self.fit.results[name].unit)
+            yield Row(
+                name, unit, values, errors, ((ends[0, 0], ends[0, 1]), (ends[1, 0], ends[1, 1])), faults
+            )
+
+    def _agree(self, ours: Array, theirs: Array) -> bool:
+        """Whether emcee's samples, (steps, walkers), lie below each quantile of `ours`, (draws,), as often as they should.
+
+        It is a test of two proportions. Our draws are independent, and the error of emcee's share comes from how it
+        differs between its walkers. On top of that comes what the sampler's own checks let pass.
+        """
+        by_walker = (theirs[:, :, None] < np.quantile(ours, _QUANTILES)).mean(axis=0)
+        below = by_walker.mean(axis=0)
+        pooled = (below + _QUANTILES) / 2
+        variance = pooled * (1 - pooled) / len(ours) + by_walker.var(axis=0, ddof=1) / len(by_walker)
+        allowed = self.limit * np.sqrt(variance) + negligible_share(len(self.usual) + _BLOCK * len(self.held))
+        return bool((np.abs(below - _QUANTILES) < allowed).all())
