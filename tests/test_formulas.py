@@ -174,8 +174,9 @@ ONE_WORD = {
 def test_one_word_with_several_meanings_in_a_fit_of_a_model(case):
     inputs, given, columns, expected = ONE_WORD[case]
     values = {"elevation [deg]": [20, 40, 80], "t_sys [K]": [50, 45, 43]} | columns
-    fit = {"model": "tip", "given": {"t_atm": "270 K", "tau": "0"} | given, "derived": {"own": "t_cmb"}}
+    fit = {"model": "tip", "given": {"t_atm": "270 K", "tau": "0"} | given}
     config = one_fit(values, inputs, response="t_sys + t_cmb", **fit)
+    config["fits"]["f"]["derived"] = {"own": "t_cmb"}
     if expected is None:
         assert "unknown name 't_cmb'" in refusal(config)
         return

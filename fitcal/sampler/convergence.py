@@ -6,12 +6,11 @@ Positions are in reference coordinates, (coordinates, walkers).
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, lengths
 
 # In standard errors. One statistic in 7,000 passes it by chance; some tens are compared, and a false alarm costs
 # only more steps.
@@ -57,25 +56,33 @@ def check(start: Array, middle: Array, end: Array, retained: Array, shortfall: A
     )
 
 
-def _statistics(positions: Array) -> Iterator[Array]:
-    """Each is (walkers,): for every coordinate its value, its size and its two tails; then the distance from zero."""
-    for coordinate in positions.clip(-_FURTHEST, _FURTHEST):
-        yield from (coordinate, np.abs(coordinate), 1.0 * (coordinate > _TAIL), 1.0 * (coordinate < -_TAIL))
-    yield np.einsum("ij,ij->j", positions, positions).clip(max=len(positions) + _FURTHEST**2)
+def _statistics(positions: Array) -> Array:
+    """(statistics, walkers): each coordinate's value, its size and its two tails; and the squared distance from zero."""
+    clipped = positions.clip(-_FURTHEST, _FURTHEST)
+    distance = np.einsum("ij,ij->j", positions, positions).clip(max=len(positions) + _FURTHEST**2)
+    return np.vstack([clipped, np.abs(clipped), clipped > _TAIL, clipped < -_TAIL, distance])
 
 
 def drift(before: Array, after: Array) -> float:
     """The largest change in a mean, a width or a tail, in standard errors of that change: a paired z test."""
-    changes = (b - a for a, b in zip(_statistics(before), _statistics(after), strict=True))
-    return max(abs(float(change.sum())) / math.sqrt(change @ change + 1e-300) for change in changes)
+    changes = _statistics(after) - _statistics(before)
+    return _largest_ratio(changes.sum(axis=1), lengths(changes))
 
 
 def memory(start: Array, end: Array) -> float:
     """The largest correlation of a coordinate, or of its size, with its value at the start."""
-    start, end = (positions.clip(-_FURTHEST, _FURTHEST) for positions in (start, end))
-    pairs = (*zip(start, end, strict=True), *zip(np.abs(start), np.abs(end), strict=True))
-    centred = ((a - a.mean(), b - b.mean()) for a, b in pairs)
-    return max(abs(float(a @ b)) / math.sqrt((a @ a) * (b @ b) + 1e-300) for a, b in centred)
+
+    def centred(positions: Array) -> Array:
+        values = np.vstack([positions, np.abs(positions)]).clip(-_FURTHEST, _FURTHEST)
+        return values - values.mean(axis=1, keepdims=True)
+
+    first, last = centred(start), centred(end)
+    return _largest_ratio(np.vecdot(first, last), lengths(first) * lengths(last))
+
+
+def _largest_ratio(amounts: Array, scales: Array) -> float:
+    """A statistic that is the same for every walker has no scale, and says nothing."""
+    return float(np.divide(np.abs(amounts), scales, out=np.zeros_like(scales), where=scales != 0).max())
 
 
 def missing(shortfall: Array) -> float:

@@ -142,7 +142,7 @@ def correlation(a: Linear, b: Linear) -> float:
     if not (a.u > 0 and b.u > 0):
         return math.nan
     both = combine(0.0, [(1 / a.u, a), (1 / b.u, b)])
-    return min(max(both.u**2 / 2 - 1, -1.0), 1.0)
+    return min(both.u**2 / 2 - 1, 1.0)
 
 
 def coverage_factor(dof: float, coverage: float) -> float:

@@ -72,6 +72,17 @@ def test_each_limit_is_where_it_is_said_to_be(criterion, limit):
     assert replace(perfect, **{criterion: np.nan}).failures == [criterion]
 
 
+def test_a_walker_stands_for_no_more_than_its_cap():
+    assert convergence.missing(1e9 * (np.arange(WALKERS) < 1)) == pytest.approx(
+        0.06 / np.sqrt(WALKERS), rel=2e-3
+    )
+
+
+def test_a_share_that_equals_the_negligible_one_is_too_much():
+    share = convergence.negligible_share(WALKERS)
+    assert Checks(3.8, 0.0, share, share, WALKERS).failures == ["drift", "unmoved", "missing"]
+
+
 def moved(pairs):
     """One coordinate, of which each walker goes from the first number of its pair to the second."""
     before, after = np.array(pairs, float).T

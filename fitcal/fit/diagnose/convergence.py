@@ -74,7 +74,7 @@ def _counts(prepared: PreparedFit, optimum: Optimum, mode: Mode) -> bool:
         if far
     ]
     return not mode.mirror or all(
-        p.prior is not None or np.isfinite(p.high - p.low) or not p.start for p in differing
+        p.prior is not None or np.isfinite([p.low, p.high]).all() or not p.start for p in differing
     )
 
 
@@ -82,7 +82,7 @@ def _is_covered(mode: Mode, samples: Samples | None) -> bool:
     """Whether the walkers visit the mode about as often as they should."""
     if samples is None or not samples.converged:
         return False
-    distance = np.linalg.norm(np.nan_to_num(samples.theta - mode.theta, nan=1e9) @ mode.root.T, axis=1)
+    distance = np.linalg.norm((samples.theta - mode.theta) @ mode.root.T, axis=1)
     return bool(
         np.mean(distance < _WITHIN + np.sqrt(len(mode.theta))) > _ENOUGH * mode.weight / (1 + mode.weight)
     )
