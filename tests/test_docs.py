@@ -15,7 +15,7 @@ import dask_jobqueue  # noqa: F401 (its defaults must load before they are chang
 import pytest
 import reproduce_paper
 import write_reference
-from support import ROOT, command
+from support import CONFIGS, ROOT, command
 
 import fitcal
 from fitcal import limits
@@ -114,7 +114,23 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+
+
+def test_the_tip_passes_through_the_files_that_the_architecture_names(tmp_path):
+    path = (ROOT / "docs/architecture.md").read_text().partition("## Layers")[0]
+    named, called = re.findall(r"`(\w+/[\w/]*(?:\.py)?|api\.py)`", path.partition("| file |")[2]), set()
+    sys.setprofile(lambda frame, event, _: called.add(frame.f_code.co_filename))
+    try:
+        command("run", CONFIGS / "tip/analysis.yaml", "--out", tmp_path, "--draws", 200)
+    finally:
+        sys.setprofile(None)
+    assert len(named) > 30
+    assert [
+        name for name in named if not any(f"fitcal/{name}" in Path(file).as_posix() for file in called)
+    ] == []
 
 
 def test_the_reference_is_what_the_code_gives():

@@ -1,1 +1,1 @@
-"""From a config to a result: the graph of quantities is bound to its data, checked, and evaluated."""
+"""The graph of named quantities: `building` makes it from a config, `evaluation` runs it, and `recording` keeps that."""

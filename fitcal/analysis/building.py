@@ -42,6 +42,8 @@ def build_graph(document: Document, out: Path | None = None) -> Graph:
 
 
 class _Builder:
+    """Parses every entry, builds the inputs, and then binds each entry once those that it uses have their units."""
+
     def __init__(self, graph: Graph, problems: Problems) -> None:
         self.graph, self.problems = graph, problems
         self.config = config = graph.config
@@ -237,6 +239,7 @@ class _Builder:
         self.scope |= {f"{name}.{result}": term for result, term in results.items()}
 
     def bind_derived(self, name: str) -> None:
+        """Each mean over items in the formula becomes a step of its own, `NAME#1` and so on."""
         graph, count = self.graph, itertools.count(1)
 
         def as_step(node: Syntax) -> Syntax | None:

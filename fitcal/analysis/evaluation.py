@@ -32,6 +32,8 @@ from fitcal.quantities.record import Kind, ReductionRecord
 
 @dataclass
 class Evaluation:
+    """All that the steps have found so far, by full names."""
+
     estimates: dict[str, Estimate] = field(default_factory=dict)
     kinds: dict[str, Kind] = field(default_factory=dict)
     # The draws of each budget row, (draws, components).

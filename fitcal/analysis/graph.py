@@ -18,16 +18,18 @@ Step: TypeAlias = Formula | BoundFit | Repeated | Reduction | FitToItems
 
 @dataclass
 class Graph:
-    """`groups` are the sets of correlated inputs, with their matrices. `uses` has the names in each entry."""
+    """Nothing in it has been fitted or drawn yet."""
 
     config: Config
     files: Files
     inputs: dict[str, Input] = field(default_factory=dict)
+    # Each set of correlated inputs, or a lone one, with its correlation matrix.
     groups: list[tuple[list[str], Array]] = field(default_factory=list)
+    # The inputs from stored results, and the draws of their budget rows, (draws, components).
     stored: dict[str, Estimate] = field(default_factory=dict)
     stored_sources: dict[str, Array] = field(default_factory=dict)
-    steps: dict[str, Step] = field(default_factory=dict)
-    uses: dict[str, set[str]] = field(default_factory=dict)
+    steps: dict[str, Step] = field(default_factory=dict)  # in the order in which they run
+    uses: dict[str, set[str]] = field(default_factory=dict)  # the names in each entry
     remarks: Remarks = field(default_factory=Remarks)
 
     @property

@@ -9,7 +9,7 @@ from fitcal.cli import analyse, browse, files, forecast, quick, verify
 from fitcal.errors import FitcalError
 from fitcal.version import __version__
 
-_MOST_PROBLEMS = 30
+_MOST_PROBLEMS = 30  # two screens; the rest usually have the same cause
 
 app = typer.Typer(
     help="Calibrate radio telescopes with uncertainties that can be trusted.",

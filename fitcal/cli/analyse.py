@@ -12,6 +12,9 @@ from fitcal.cli.console import Config, Draws, MethodFlag, NoPlots, Overrides, Se
 if TYPE_CHECKING:
     from fitcal.fit.record import FitRecord
 
+# Differences in AICc or BIC that count as evidence, and as strong evidence (Kass & Raftery 1995).
+_PREFERRED, _STRONGLY_PREFERRED = 2, 10
+
 
 class Criterion(StrEnum):
     aicc = "aicc"
@@ -127,8 +130,8 @@ def compare(
             rows.append([entry.name, *numbers, "" if entry.converged else "not converged"])
         best, second = ranking[:2]
         verdict = f"The data cannot choose between {best.name} and {second.name}."
-        if second.excess >= 2:
-            verdict = f"The data {'strongly ' * (second.excess >= 10)}prefer {best.name}."
+        if second.excess >= _PREFERRED:
+            verdict = f"The data {'strongly ' * (second.excess >= _STRONGLY_PREFERRED)}prefer {best.name}."
         if best.name in correlated:
             verdict += " Its residuals are correlated, which inflates every difference: add noise: {correlated: true}."
         console.show(text.columns(rows, ("cyan",)).append(f"{verdict}\n\n"))

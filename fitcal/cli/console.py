@@ -16,7 +16,7 @@ from fitcal.progress import Progress
 if TYPE_CHECKING:
     from fitcal.storage.record import Record
 
-_QUIET_SECONDS = 8.0
+_QUIET_SECONDS = 8.0  # longer than an ordinary run, which so leaves no progress in a log
 
 
 class Method(StrEnum):

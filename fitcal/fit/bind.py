@@ -25,18 +25,21 @@ from fitcal.units import ONE, Unit
 
 @dataclass(frozen=True, eq=False)
 class BoundFit:
-    """Expressions name parameters as `FIT.NAME` and columns as `:NAME`. `rows` are those fitted."""
+    """Expressions name parameters as `FIT.NAME` and columns as `:NAME`. `rows` are those fitted.
+
+    Whatever the fit is given is still a symbol here, so one bound fit serves for any values of the inputs.
+    """
 
     parsed: ParsedFit
     parameters: list[Parameter]
     rows: Rows
-    all_rows: Rows  # before the model's own condition
+    all_rows: Rows  # before the model's own condition, such as a tip's `clear_above`
     column_units: dict[str, Unit]
     model: Expression
     response: Term
     noise: BoundNoise
-    abscissa: str | None
-    remainder: Expression | None
+    abscissa: str | None  # the column that plots and tests of the range go by
+    remainder: Expression | None  # a result at each of `all_rows`
     outputs: dict[str, Formula]
     results: dict[str, Term]  # as later formulas see them, without the fit's name
     remarks: Remarks
@@ -59,6 +62,7 @@ def column_symbols(columns: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def at_columns(tree: Expression, columns: Mapping[str, Any]) -> Expression:
+    """`tree` with the values of the columns, each (rows,), written in."""
     return substitute(tree, {COLUMN + name: Constant(values) for name, values in columns.items()})
 
 

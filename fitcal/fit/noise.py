@@ -25,8 +25,8 @@ class BoundNoise:
     sigma: Expression
     stated: bool
     unit: Unit
-    prior: Distribution | None
-    along: Array | None
+    prior: Distribution | None  # of an estimated noise
+    along: Array | None  # (rows,): the time, or whatever else a correlated noise drifts along
     along_unit: Unit
 
 
@@ -63,6 +63,7 @@ def _of(formula: str, unit: Unit, **terms: Term) -> Expression:
 
 
 def _radiometer(scope: FitScope) -> Expression:
+    """The radiometer equation (Dicke 1946)."""
     response = scope.term("response")
     bandwidth, time = (
         scope.convert(role, units.parse_unit(u)) for role, u in (("bandwidth", "Hz"), ("time", "s"))
@@ -85,6 +86,7 @@ def _stated(scope: FitScope) -> Expression:
 
 
 def _difference(scope: FitScope, role: str, unit: Unit) -> Expression:
+    """The formula `role` in `unit`, as a difference: 0.5 deg_C is 0.5 K, and not 273.65 K."""
     offset = scope.term(role).offset
     converted = scope.convert(role, unit, assume=True).tree
     return apply(
@@ -93,7 +95,7 @@ def _difference(scope: FitScope, role: str, unit: Unit) -> Expression:
 
 
 def _abscissa_error(scope: FitScope, column: str) -> Expression:
-    """How far the model moves for one standard deviation of a column: York's effective variance."""
+    """How far the model moves for one standard deviation of a column: the effective variance of Orear 1982."""
     role, symbol, model = f"abscissa {column}", COLUMN + column, scope.term("formula").tree
     with scope.at(role):
         if symbol not in model.symbols:

@@ -15,6 +15,8 @@ from fitcal.units import Unit
 
 @dataclass(frozen=True)
 class Parameter:
+    """`low` and `high` bound the fit. A value outside `physical` is only warned of. A model finds a `start` of None."""
+
     name: str
     unit: Unit
     start: float | None

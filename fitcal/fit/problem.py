@@ -101,6 +101,7 @@ class PreparedFit:
 
 
 def prepare(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> PreparedFit:
+    """`known` has all that the fit is given, with `draws` draws each, or None by the linear method."""
     require_rows(fit)
     spec, count = fit.spec.noise, len(fit.rows.lines)
     tree = apply(maths.DIVIDE, apply(maths.SUBTRACT, fit.response.tree, fit.model), fit.noise.sigma)
@@ -145,6 +146,7 @@ def _require(fit: BoundFit, good: Any, message: str, mend: str) -> None:
 
 
 def require_rows(fit: BoundFit) -> None:
+    """A row for each parameter that has no prior, one for an unknown noise, and three for a drift."""
     spec = fit.spec.noise
     rows = -(-len(fit.rows.lines) // spec.bin)
     knows_noise = fit.noise.stated or (fit.noise.prior is not None and fit.noise.prior.kind != "flat")

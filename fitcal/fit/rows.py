@@ -31,9 +31,9 @@ _ELEVATION_KEYS = {ELEVATION.name, *ELEVATION.aliases}
 class Rows:
     """`lines` numbers the kept rows as the file does; `dropped` lists the rows that were unusable, and why."""
 
-    values: dict[str, NDArray[Any]]
-    lines: Indices
-    positions: Indices  # in the table, so that a gap stays a gap
+    values: dict[str, NDArray[Any]]  # each (rows,)
+    lines: Indices  # (rows,)
+    positions: Indices  # (rows,): in the table, so that a gap stays a gap
     dropped: list[tuple[int, str]]
     excluded: int  # by `where`
 
@@ -66,6 +66,7 @@ def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dic
 
 
 def _as_expected(series: Series, wanted: Column, parsed: ParsedFit, notes: list[str]) -> Series:
+    """A column in the unit that the model wants. Each assumption that this takes goes into `notes`."""
     name = quoted(series.title)
     if wanted.states is not None:
         return _states(series, wanted, parsed.file)
@@ -103,6 +104,7 @@ def _as_expected(series: Series, wanted: Column, parsed: ParsedFit, notes: list[
 
 
 def _check_assumption(series: Series, wanted: Column) -> None:
+    """Refuse to take a column without a unit as being in the model's, where that is likely to be wrong."""
     name = quoted(series.title)
     mend = f"State it under data: columns: {{{wanted.name}: {{from: {quoted(series.title)}, unit: %s}}}}"
     if series.unknown_unit is not None and wanted.unit:

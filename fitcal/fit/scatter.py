@@ -1,4 +1,4 @@
-"""Scatter beyond a stated noise, added to it in quadrature."""
+"""Scatter beyond a stated noise, added to it in quadrature (Paule & Mandel 1982)."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,6 +16,8 @@ from fitcal.inference.optimum import find_optimum
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.pooling import excess_scatter
 
+_TURNS = 4  # of the fit and the scatter; the weights hardly change after the second
+
 
 def with_scatter(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit, float]:
     """The fit with the scatter that brings chi-square down to its degrees of freedom, and that scatter.
@@ -23,7 +25,7 @@ def with_scatter(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit
     The overall size of the noise is then left free, so that the result knows the scatter to be an estimate.
     """
     widened, scatter = fit, 0.0
-    for _ in range(4):
+    for _ in range(_TURNS):
         prepared = prepare(widened, known, None)
         optimum = find_optimum(prepared.problem, find_starts(prepared)[0], by_lmfit=False)
         misfit, sigma = (
@@ -45,4 +47,5 @@ def with_scatter(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit
 
 
 def _chi_square(misfit: Array, sigma: Array, extra: float) -> float:
+    """`misfit` and `sigma` are (rows,)."""
     return float((misfit**2 / (sigma**2 + extra**2)).sum())

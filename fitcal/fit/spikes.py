@@ -17,8 +17,8 @@ from fitcal.inference import residual_tests
 from fitcal.inference.optimum import find_optimum
 from fitcal.quantities.quantity import Estimate
 
-_FEWEST_ROWS = 12
-_MOST_SHARE = 0.25
+_FEWEST_ROWS = 12  # beyond the parameters; each row is judged by six neighbours, and the scatter by the rest
+_MOST_SHARE = 0.25  # more spikes than this are the noise itself, and none is left out
 
 
 def without_spikes(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundFit, list[int]]:
@@ -29,7 +29,7 @@ def without_spikes(fit: BoundFit, known: Mapping[str, Estimate]) -> tuple[BoundF
         return fit, []
     white = replace(problem, noise=replace(problem.noise, times=None))
     optimum = find_optimum(white, find_starts(prepared)[0], by_lmfit=False)
-    least = max(resolution(prepared, optimum), 1e3 * problem.noise.floor, float(problem.noise.stated))
+    least = max(resolution(prepared, optimum), problem.noise.rounding, float(problem.noise.stated))
     far = residual_tests.spikes(optimum.stacked[-1], least)
     if not 0 < len(far) < _MOST_SHARE * problem.rows:
         return fit, []

@@ -17,7 +17,7 @@ from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import correlation, coverage_factor
 
 FIT_ARRAYS = ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
-_GRID_POINTS = 200
+_GRID_POINTS = 200  # of a smooth curve: a few pixels apart
 
 
 def view_of(
@@ -27,7 +27,10 @@ def view_of(
     coverage: float,
     outliers: Sequence[int],
 ) -> tuple[PlotLabels, dict[str, Array]]:
-    """Labels for the record, and arrays. The band is the noise's alone: inputs move the data with the model."""
+    """Labels for the record, and `FIT_ARRAYS`: five with a value for each row, and three for each point of the curve.
+
+    The band is the noise's alone, since inputs move the data with the model.
+    """
     fit, rows = prepared.fit, prepared.fit.rows
     x = rows.lines.astype(float) if fit.abscissa is None else rows.values[fit.abscissa]
     k = coverage_factor(optimum.noise.dof, coverage)

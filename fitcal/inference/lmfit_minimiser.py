@@ -15,7 +15,7 @@ _HUGE = 1e50
 _TOLERANCE = 1e-15
 # The method stays strictly inside the bounds. Nearer to one than this many standard deviations is on it.
 _ON_BOUND = 1e-6
-_EVALUATIONS_PER_PARAMETER = 1000  # NIST's slowest problems take a third of that from their far starts
+_EVALUATIONS_PER_PARAMETER = 1000  # enough for NIST's slowest problems from their far starts
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,6 +40,11 @@ class Noise:
     def correlated(self) -> bool:
         return self.times is not None
 
+    @property
+    def rounding(self) -> float:
+        """Residuals below this may be nothing but rounding, which a fit can magnify a thousand times."""
+        return 1e3 * self.floor
+
     @cached_property
     def scaled(self) -> bool:
         """Whether s is free. With a drift it is, but a stated sigma keeps it from falling below one."""

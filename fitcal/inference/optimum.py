@@ -20,7 +20,7 @@ _SETTLED = 1e-3
 # The turns end when the noise's logarithms change by less than this. A drift's are known only to some tenths,
 # and their search is good to 2e-3.
 _NOISE_STEADY, _DRIFT_STEADY = 1e-7, 1e-2
-_MOST_TURNS = 40  # a robust fit, the slowest, gains a digit in two or three
+_MOST_TURNS = 40  # only a guard: each turn gains a part of a digit
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,13 @@ from fitcal.models.base import Findings
 from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
 
-Finding = tuple[str, str]
+Finding = tuple[str, str]  # a warning's code and its message
+
+# Two parameters are tied if their correlation is above this, which makes each ten times less certain than it would
+# be alone. That is harmless in a polynomial, so it is told only if both are uncertain by over half their values.
+_TIED, _VAGUE = 0.995, 0.5
+_AT_BOUND = 1e-3  # standard deviations, to which the optimum has settled
+_CONFLICT = 3.0  # standard deviations between a prior and the data, which chance gives once in 370 fits
 
 
 def examine(
@@ -45,9 +51,9 @@ def _inseparable(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
         return
     covariance = optimum.errors.covariance
     sd = np.sqrt(np.diag(covariance))
-    vague = sd > 0.5 * np.abs(optimum.theta)
+    vague = sd > _VAGUE * np.abs(optimum.theta)
     tied = (
-        (np.abs(covariance / np.outer(sd, sd)) > 0.995)
+        (np.abs(covariance / np.outer(sd, sd)) > _TIED)
         & ~np.eye(len(sd), dtype=bool)
         & vague
         & vague[:, None]
@@ -64,7 +70,7 @@ def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
     sd = optimum.errors.sd
     for j, parameter in enumerate(prepared.fit.parameters):
         for key, bound in (("min", parameter.low), ("max", parameter.high)):
-            if abs(optimum.theta[j] - bound) <= 1e-3 * min(sd[j], parameter.high - parameter.low):
+            if abs(optimum.theta[j] - bound) <= _AT_BOUND * min(sd[j], parameter.high - parameter.low):
                 yield (
                     "at-bound",
                     f"{parameter.name} is at its bound of {_shown(prepared, j, bound)}, so its linear uncertainty does not "
@@ -73,11 +79,12 @@ def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
 
 
 def _contradicted_priors(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
+    """A prior is one more row of the fit, and is judged by its studentised residual."""
     for row, (j, prior) in enumerate(prepared.problem.informative_priors):
         at = prepared.problem.rows + row
         leverage = float(optimum.errors.priors[j, row] * optimum.system[j, at])
         tension = abs(float(optimum.system[-1, at])) / np.sqrt(max(1 - leverage, 1e-6))
-        if tension > 3:
+        if tension > _CONFLICT:
             name = prepared.fit.parameters[j].name
             yield (
                 "prior-conflict",
@@ -109,6 +116,7 @@ def _second_minimum(prepared: PreparedFit, optimum: Optimum, rivals: list[Mode])
 
 def _range_dependence(prepared: PreparedFit, optimum: Optimum, cuts: list[EndCut]) -> Iterator[Finding]:
     fit = prepared.fit
+    # Bonferroni's correction, for two ends and two signs of each parameter.
     limit = -special.stdtrit(min(optimum.noise.dof, 1e6), FALSE_ALARM / (4 * prepared.problem.size))
     moved = []
     for cut in cuts:

@@ -20,7 +20,10 @@ UNVARYING = (
     "The response is the same in every row, so its noise is unknown. Check that the channel is live "
     "and that columns: names the right one."
 )
-_WORTH_A_WARNING = 1.25  # times too small
+_WORTH_A_WARNING = 1.25  # times too small: a 95 % interval would then cover 88 %
+# With many rows, chi-square detects a mismatch that does not matter. The residuals must also exceed the stated noise
+# by a tenth, or fall short of it by three tenths, which only makes the errors cautious.
+_TOO_LARGE, _TOO_SMALL = 1.1, 0.7
 _ROBUST_OUTLIER = 4.5  # scales of Student's t, beyond which a row keeps under a fifth of its weight
 
 
@@ -34,7 +37,7 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
     # Coarse readings of one level may well be all alike, and need only a stated noise.
     if problem.rows > 2 and np.ptp(prepared.response) == 0 and (noise.scaled or problem.size > 1):
         findings.append(("dead-channel", UNVARYING))
-    if np.sqrt(np.mean(residuals**2)) < 1e3 * noise.floor:
+    if np.sqrt(np.mean(residuals**2)) < noise.rounding:
         return findings  # what is left is rounding
     if noise.robust:
         far = np.flatnonzero(np.abs(whitened) > _ROBUST_OUTLIER)
@@ -98,6 +101,7 @@ def _outliers(prepared: PreparedFit, lines: Sequence[int]) -> Finding:
 def _correlation(
     prepared: PreparedFit, residuals: Array, rest: Indices, record: FitRecord
 ) -> Iterator[Finding]:
+    """In the order of the rows or, failing that, of the abscissa. `rest` picks the `residuals` that are no outliers."""
     factor, lag_one = residual_tests.understatement(residuals[rest])
     column, along = prepared.fit.abscissa, None
     if factor < _WORTH_A_WARNING and column is not None:
@@ -121,8 +125,8 @@ def _chi_square(whitened: Array, fitted: float) -> Iterator[Finding]:
     if free < 0.5:
         return
     ratio, above = math.sqrt(chi_square / free), special.chdtrc(free, chi_square)
-    if (above < residual_tests.FALSE_ALARM and ratio > 1.1) or (
-        above > 1 - residual_tests.FALSE_ALARM and ratio < 0.7
+    if (above < residual_tests.FALSE_ALARM and ratio > _TOO_LARGE) or (
+        above > 1 - residual_tests.FALSE_ALARM and ratio < _TOO_SMALL
     ):
         yield (
             "poor-chi-square",
