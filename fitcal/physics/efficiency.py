@@ -1,4 +1,9 @@
-"""Aperture efficiency and its kin, and the corrections for source size and surface error."""
+"""Aperture efficiency and its kin, and the corrections for source size and surface error.
+
+A dish's `diameter` is in metres. A source that is not much smaller than the beam gives less signal than a point
+source of the same flux. Its size factor, K, is its total flux over the flux seen at the peak: 1 for a point. The
+`size_` functions give K for the usual shapes, and take their angles in any one unit.
+"""
 
 import math
 
@@ -20,12 +25,18 @@ def aperture_efficiency(t_source: Real, flux: Real, diameter: Real) -> Real:
 
 
 def sefd(t_sys: Real, gain: Real) -> Real:
-    """System equivalent flux density: the flux that would double the system temperature."""
+    """System equivalent flux density: the flux that would double the system temperature.
+
+    `gain` is in K/Jy.
+    """
     return t_sys / gain
 
 
 def ruze(surface: Real, frequency: Real) -> Real:
-    """Ruze's law: the gain left by a random surface error of rms `surface`."""
+    """Ruze's law: the gain left by a random surface error of rms `surface`.
+
+    It is exp(-(4 pi surface / wavelength)^2), with `surface` in metres (Ruze 1966).
+    """
     return np.exp(-((4 * np.pi * surface / wavelength(frequency)) ** 2))
 
 
@@ -41,10 +52,16 @@ def size_disk(beam: Real, diameter: Real) -> Real:
 
 
 def size_double(beam: Real, separation: Real) -> Real:
-    """Total over peak flux of two equal points in a Gaussian beam of FWHM `beam`."""
+    """Total over peak flux of two equal points in a Gaussian beam of FWHM `beam`.
+
+    This is the response midway between them, which is the peak only while `separation` is under 0.85 `beam`.
+    """
     return np.exp(math.log(2) * (separation / beam) ** 2)
 
 
 def size_core_halo(core: Real, halo: Real, halo_fraction: Real) -> Real:
-    """The size factor of two components, from the factor of each. Their responses add, not the factors."""
+    """The size factor of two components, from the factor of each. Their responses add, not the factors.
+
+    `halo_fraction` is the halo's share of the total flux.
+    """
     return 1 / ((1 - halo_fraction) / core + halo_fraction / halo)

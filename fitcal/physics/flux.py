@@ -17,7 +17,10 @@ SCALE_ERROR = 0.05
 
 @dataclass(frozen=True)
 class Fading:
-    """A fall of `rate + slope log10(f / GHz)` a year from `epoch`; `u` is the uncertainty of the rate."""
+    """How a supernova remnant fades: by the fraction `rate + slope log10(f / GHz)` each year.
+
+    `epoch` is the decimal year at which the scale's spectrum holds, and `u` the standard uncertainty of the rate.
+    """
 
     epoch: float
     rate: float
@@ -25,14 +28,17 @@ class Fading:
     slope: float = 0.0
 
     def factor(self, frequency: Real, year: Real) -> Real:
+        """The flux in the decimal `year` over that at the epoch."""
         return (1 - self.rate - self.slope * np.log10(frequency)) ** (year - self.epoch)
 
 
 @dataclass(frozen=True)
 class Scale:
+    """A published flux density scale: its calibrators' spectra and, by source, the `fading` of those that fade."""
+
     title: str
     spectra: tuple[Spectrum, ...]
-    pivot: float  # the frequency, in GHz, at which the logarithm is zero
+    pivot: float  # in GHz: the spectra are polynomials in log10(frequency / pivot)
     fading: dict[str, Fading]
 
     def spectrum(self, source: str, frequency: float) -> Spectrum | None:
@@ -92,7 +98,7 @@ def find_scale(name: str) -> str | None:
 
 
 def relative_error(fading: Fading | None, year: float | None, scale_error: float = SCALE_ERROR) -> float:
-    """The scale's error together with that of the fading since its epoch."""
+    """The relative standard uncertainty of a flux: the scale's error and, in quadrature, that of the fading."""
     if fading is None or year is None:
         return scale_error
     return math.hypot(scale_error, fading.u * (year - fading.epoch))

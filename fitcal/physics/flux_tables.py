@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 
 class Spectrum(NamedTuple):
+    """One calibrator's polynomial, with its `coefficients` in rising powers. It holds from `low` to `high`, in GHz."""
+
     source: str
-    low: float  # GHz
+    low: float
     high: float
     coefficients: tuple[float, ...]
     caveat: str = ""

@@ -1,4 +1,9 @@
-"""Hot and cold loads and the noise diode: eqs 1 to 7."""
+"""Hot and cold loads and the noise diode: eqs 1 to 7.
+
+The Y-factor method compares the receiver's output on two loads of known temperature, an absorber and the cold sky.
+That gives the system temperature, against which the noise diode is calibrated. While observing, the diode then gives
+the system temperature. Powers are in any one linear unit, and `y` and `step` are plain ratios, not dB.
+"""
 
 import numpy as np
 
@@ -6,7 +11,10 @@ from fitcal.arrays import Real
 
 
 def baseline_flux(correlation: Real, t_sys_m: Real, t_sys_n: Real, jy_per_k: Real) -> Real:
-    """Eq. 1: a source's flux density from its correlation coefficient on the baseline m-n."""
+    """Eq. 1: a source's flux density from its correlation coefficient on the baseline m-n.
+
+    `jy_per_k` is the paper's K, in Jy/K, which holds the efficiency of the dishes.
+    """
     return jy_per_k * correlation * np.sqrt(t_sys_m * t_sys_n)
 
 

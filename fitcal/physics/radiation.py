@@ -17,12 +17,19 @@ def to_db(ratio: Real) -> Real:
 
 
 def wavelength(frequency: Real) -> Real:
-    """The wavelength of a frequency."""
+    """The wavelength of a frequency.
+
+    It is in metres, in a vacuum.
+    """
     return LIGHT_SPEED / (frequency * 1e9)
 
 
 def planck(temperature: Real, frequency: Real) -> Real:
-    """Noise power of a black body in kelvin, J(T) = (hf/k) / (exp(hf/kT) - 1), with no zero-point term."""
+    """Noise power of a black body in kelvin, J(T) = (hf/k) / (exp(hf/kT) - 1), with no zero-point term.
+
+    This is the Rayleigh-Jeans equivalent temperature of Planck's law. Where hf is much less than kT, it is T - hf/2k.
+    It is zero for a temperature of zero or less.
+    """
     quantum = PLANCK * frequency * 1e9 / BOLTZMANN
     with np.errstate(divide="ignore", over="ignore"):
         return np.where(

@@ -1,6 +1,6 @@
 """Spectroscopic constants of Recommendation ITU-R P.676-13, Annex 1, Tables 1 and 2."""
 
-# Centre in GHz, a1, a2, a3, a5, a6.
+# Centre in GHz; a1 and a2 for the line's strength; a3 for its width; a5 and a6 for its interference with others.
 OXYGEN = (
     (50.474214, 0.975, 9.651, 6.69, 2.566, 6.85),
     (50.987745, 2.529, 8.653, 7.17, 2.246, 6.8),
@@ -48,7 +48,8 @@ OXYGEN = (
     (834.145546, 183.1, 0.145, 14.7, 0.0, 0.0),
 )
 
-# Centre in GHz, b1 to b6. The last entry is no real line: it stands for the continuum.
+# Centre in GHz; b1 and b2 for the line's strength; b3 to b6 for its width.
+# The last entry is no real line: it stands for the continuum.
 WATER = (
     (22.23508, 0.1079, 2.144, 26.38, 0.76, 5.087, 1.0),
     (67.80396, 0.0011, 8.732, 28.58, 0.69, 4.93, 0.82),
