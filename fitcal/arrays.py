@@ -42,24 +42,27 @@ def arrays_from(sources: Mapping[str, ArraySource]) -> Mapping[str, Array]:
 
 
 def upper_root(matrix: Array) -> Array:
-    """R of the QR factors, for one matrix or a stack of them."""
+    """The upper triangular R of the QR factors of `matrix`, so that R'R = matrix' matrix.
+
+    `matrix` is (..., rows, columns), and R is (..., the lesser of rows and columns, columns).
+    """
     packed = np.linalg.qr(matrix, mode="raw")[0].mT[..., : matrix.shape[-1], :]
     return np.where(_upper(*packed.shape[-2:]), packed, 0.0)
 
 
 @cache
 def _upper(rows: int, columns: int) -> Mask:
-    """On small matrices, making this anew takes numpy as long as the factorisation."""
+    """The upper triangle, (rows, columns). It is cached: on small matrices it costs as much as the factorisation."""
     return np.triu(np.ones((rows, columns), bool))
 
 
 def lengths(x: Array) -> Array:
-    """Euclidean norms along the last axis, without the overhead of `numpy.linalg.norm`."""
+    """Euclidean norms along the last axis, (..., n) to (...), without the overhead of `numpy.linalg.norm`."""
     return np.asarray(np.sqrt(np.vecdot(x, x)))
 
 
 def median(x: Array) -> float:
-    """Of finite values. On a short series, `numpy.median` takes ten times as long."""
+    """Of `x`, (n,), which must be finite. On a short series, `numpy.median` takes ten times as long."""
     ordered = np.sort(x)
     return float(ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
 

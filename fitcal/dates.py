@@ -1,4 +1,9 @@
-"""Dates and times in the usual spellings, as Modified Julian Dates (UTC, days)."""
+"""Dates and times in the usual spellings, as Modified Julian Dates (UTC, days).
+
+They are ISO 8601; day, month and year as numbers or with the month's name; and year with day of year, as in the Field
+System's 2016.060.12:00:00. A time with no zone is UTC. Leap seconds are ignored. The patterns here decide what is a
+date before dateutil reads it, since dateutil would take a bare number for one.
+"""
 
 import calendar
 import re
@@ -6,6 +11,8 @@ import warnings
 from datetime import UTC, datetime, timedelta
 
 MJD_ZERO = datetime(1858, 11, 17)
+
+_DECEMBER = 12  # a larger number in a date can only be the day
 
 _CLOCK = r"(\d{1,2}):(\d\d?(?:[.,]\d*)?)(?::(\d\d?(?:[.,]\d*)?))?"
 _TIME_OF_DAY = re.compile(rf"{_CLOCK}\s*([ap]m)?", re.IGNORECASE)
@@ -35,13 +42,16 @@ def looks_like_date(text: str) -> bool:
 
 
 def day_comes_first(text: str) -> bool | None:
-    """What a date such as 13/02/2024 shows of its own order; None if it could be either."""
+    """Whether the day stands before the month in a date such as 13/02/2024; None if it could be either.
+
+    A date written with points, 01.02.2024, is taken to have the day first unless that is impossible.
+    """
     match = _DAY_AND_MONTH.match(text)
     if match is None:
         return None
-    if int(match[3]) > 12:
+    if int(match[3]) > _DECEMBER:
         return False
-    return True if int(match[1]) > 12 or match[2] == "." else None
+    return True if int(match[1]) > _DECEMBER or match[2] == "." else None
 
 
 def needs_order(text: str) -> bool:
@@ -91,6 +101,7 @@ def parse_date(text: str, *, day_first: bool | None = None) -> float | None:
 
 
 def _zone(name: str | None, offset: int | None) -> int | None:
+    """For dateutil's `tzinfos`: the offset in seconds. A zone that has only a name is refused, unless it is UT."""
     if offset is None and name not in (None, "UT"):
         raise ValueError(name)
     return offset
@@ -119,5 +130,5 @@ def to_year(mjd: float) -> float:
 
 
 def _clock_days(hours: str | None, minutes: str | None, seconds: str | None) -> float:
-    h, m, s = (float((part or "0").replace(",", ".")) for part in (hours, minutes, seconds))
-    return (h + m / 60 + s / 3600) / 24
+    hour, minute, second = (float((part or "0").replace(",", ".")) for part in (hours, minutes, seconds))
+    return (hour + minute / 60 + second / 3600) / 24

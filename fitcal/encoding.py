@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fitcal.errors import FitcalError, did_you_mean, error
 
+# Byte-order marks. UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,6 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP_MAGIC = b"\x1f\x8b"
+# In UTF-16, Latin text has a zero in every second byte. With no mark, it is known by zeros in over half of the odd
+# bytes and under a twentieth of the even ones, or the reverse. The margins are ours, and allow for other scripts.
+_SNIFFED_BYTES, _ZERO_CONTRAST = 400, 10
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -30,7 +35,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if path.stat().st_size > limit:
             raise _too_large(path, limit)
         content = path.read_bytes()
-        if content[:2] == b"\x1f\x8b":
+        if content[:2] == _GZIP_MAGIC:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
     except (OSError, EOFError, ValueError, zlib.error) as cause:
         reason = getattr(cause, "strerror", None) or cause
@@ -66,12 +71,13 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str,
 
 
 def _detect(content: bytes) -> str:
+    """The encoding: by a byte-order mark, or by the zeros of UTF-16; else UTF-8 if it is valid, and else Western."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    head = content[:400]
+    head = content[:_SNIFFED_BYTES]
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+    if max(even, odd) > len(head) / 4 > _ZERO_CONTRAST * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
         content.decode("utf-8")

@@ -1,4 +1,10 @@
-"""Units: the spellings people use, conversion factors, and numbers written with a unit."""
+"""Units: the spellings people use, conversion factors, and numbers written with a unit.
+
+Units are astropy's, but numbers never carry them: a formula's units are checked once, and its conversions become
+plain factors. Arithmetic is done in a quantity's "working unit". That is the unit it was written in, except that
+Celsius and Fahrenheit become kelvin. astropy's arithmetic on units is slow enough to show in a campaign, so `factor`,
+`equivalent`, `same` and `product` cache it.
+"""
 
 import math
 import re
@@ -59,7 +65,10 @@ _SPELLINGS = {
 }
 _CANONICAL = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _OWN = {"": ONE, "dBm": DBM, "deg_F": u.imperial.deg_F}
+# The scale and the offset that take a temperature to kelvin.
 _ABSOLUTE_ZERO = {CELSIUS: (1.0, 273.15), u.imperial.deg_F: (5 / 9, 459.67 * 5 / 9)}
+# Characters. Our choice: far more than a real unit has, and it keeps prose from astropy's parser.
+_LONGEST_UNIT = 60
 
 
 @lru_cache(maxsize=4096)
@@ -73,7 +82,7 @@ def find_unit(text: str) -> Unit | None:
     # astropy would read a leading number as a scale, and so "2 3" as six.
     # It would also read Grad, which is German for degrees, as a thousand million radians.
     if (
-        len(name) > 60
+        len(name) > _LONGEST_UNIT
         or name == "Grad"
         or re.match(r"[-+.\d]", re.sub(r"^1 */", "", name))
         or re.search(r"\d{3}", name)
@@ -90,7 +99,7 @@ def find_unit(text: str) -> Unit | None:
 
 
 def parse_unit(text: str) -> Unit:
-    """The unit that `text` spells."""
+    """As `find_unit`, but text that is no unit is an error."""
     unit = find_unit(text)
     if unit is None and not text.isascii():
         raise error(f"{quoted(text)} is not a unit", "If that is not what you typed, save the file as UTF-8.")
@@ -130,7 +139,7 @@ def _without_radians(unit: Unit) -> Unit:
 
 @lru_cache(maxsize=4096)
 def equivalent(a: Unit, b: Unit) -> bool:
-    """astropy's own arithmetic on units is slow enough to show in a campaign, hence the caches."""
+    """Whether the two measure the same kind of thing, as mm and m do. `same` asks whether they are equal."""
     return bool(a.is_equivalent(b))
 
 
@@ -160,7 +169,10 @@ def to_working(unit: Unit) -> tuple[Unit, float, float]:
 
 
 def convert(value: float, source: Unit, target: Unit, *, difference: bool = False) -> float:
-    """`value`, written in `source`, as a number in the working unit `target`."""
+    """`value`, written in `source`, as a number in the working unit `target`.
+
+    A `difference` takes no offset: a step of 1 deg_C is 1 K.
+    """
     working, scale, offset = to_working(source)
     ratio = factor(working, target)
     if ratio is None:
@@ -174,7 +186,7 @@ def plain_signs(text: str) -> str:
 
 
 def to_float(number: str) -> float:
-    """A match of `NUMBER` as a float."""
+    """A match of `NUMBER` as a float. Fortran's 1.5D3 is read too."""
     value = float(number.lower().replace("d", "e"))
     if not math.isfinite(value):
         raise error(f"the number {quoted(number)} is too large", "Use a larger unit.")
