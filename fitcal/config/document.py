@@ -1,4 +1,8 @@
-"""YAML 1.2 to plain data, remembering the line of every key so that errors can name it."""
+"""YAML 1.2 to plain data, remembering the line of every key so that errors can name it.
+
+ruamel.yaml only parses; the data are built here from its events. So a config can hold nothing but mappings, lists and
+scalars, its size is checked as it grows, and a key that is given twice is an error.
+"""
 
 import io
 import re
@@ -14,18 +18,26 @@ from fitcal import limits
 from fitcal.encoding import decode, read_bytes
 from fitcal.errors import FitcalError, Problem, error, quoted
 
+# The way to a place in the config, such as ("fits", "tip", "data"). A number is an index into a list.
 Key: TypeAlias = tuple[str | int, ...]
 
+# Up to 18 digits fit into 64 bits. A longer number is read as a float.
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?(?:\.[0-9]+|[0-9]+(?:\.[0-9]*)?)(?:[eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS_AND_INFINITIES = _WORDS | {sign + ".inf": float(sign + "inf") for sign in ("", "+", "-")}
 _OVERRIDDEN = 0  # in place of a line: the value came from --set
+_FIT_DEPTH = 2  # of a fit's own keys, as in fits.NAME.data. Only deeper than this can `values` be a table
 
 
 @dataclass
 class Document:
-    """A config as plain data. `folder` is what its relative paths start from."""
+    """A config as plain `data`, not yet checked against the schema.
+
+    `file` names it in messages, `folder` is what its relative paths start from, and `content` is the file as it was
+    read. `lines` has the line of each key. `problems` are mistakes that did not stop the reading, such as a repeated
+    key. `overrides` has the values that were set from outside, by their dotted keys.
+    """
 
     data: dict[str, Any]
     file: str = ""
@@ -121,7 +133,10 @@ def _plain(value: Any, depth: int) -> Any:
         raise _too_deep("", None)
     if isinstance(value, Mapping):
         # The columns under `values` are data, and stay the arrays that they are.
-        return {str(k): v if k == "values" and depth > 2 else _plain(v, depth + 1) for k, v in value.items()}
+        return {
+            str(k): v if k == "values" and depth > _FIT_DEPTH else _plain(v, depth + 1)
+            for k, v in value.items()
+        }
     if isinstance(value, Path):
         return str(value)
     if hasattr(value, "unit") and getattr(value, "isscalar", False):
@@ -138,7 +153,11 @@ def _too_deep(file: str, line: int | None) -> FitcalError:
 
 
 class _Builder:
-    """Builds from the parser's events, so that limits apply before anything large exists."""
+    """Builds plain data from the parser's events, so that limits apply before anything large exists.
+
+    An alias counts as all the nodes that it stands for, since a few nested aliases can stand for billions. For that,
+    `anchors` keeps each anchor's value, its number of nodes and its depth.
+    """
 
     def __init__(self, file: str) -> None:
         self.file = file
@@ -182,6 +201,7 @@ class _Builder:
         return error(message, mend, file=self.file, line=event.start_mark.line + 1)
 
     def node(self, event: Any, key: Key) -> Any:
+        """The value that starts at `event`, or that an alias refers to, counted against the limits of size and depth."""
         before, deepest_before, self.deepest = self.nodes, self.deepest, len(key)
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
@@ -222,6 +242,7 @@ class _Builder:
         return _WORDS_AND_INFINITIES.get(event.value.lower(), event.value)
 
     def sequence(self, key: Key) -> list[Any]:
+        """A list. One such as [1,5, 2,5], whose commas seem to be both decimal marks and separators, is refused."""
         items: list[Any] = []
         gaps, previous = {}, None
         while not isinstance(event := next(self.stream), events.SequenceEndEvent):
@@ -238,6 +259,7 @@ class _Builder:
         return items
 
     def mapping(self, key: Key) -> dict[str, Any]:
+        """A mapping, with YAML's merge key `<<`: its own keys win over merged ones, and earlier merges over later."""
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self.stream), events.MappingEndEvent):

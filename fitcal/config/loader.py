@@ -18,11 +18,13 @@ InputSpec: TypeAlias = schema.DistributionSpec | schema.ReadingsSpec | schema.Fl
 S = TypeVar("S", bound=BaseModel)
 
 SECTIONS = ("inputs", "correlations", "fits", "derived")
+# The key that marks each kind of input. An input with none of them is a distribution.
 _INPUT_KINDS: dict[str, type[InputSpec]] = {
     "readings": schema.ReadingsSpec,
     "source": schema.FluxSpec,
     "result": schema.StoredSpec,
 }
+# Keys that users try, and the one to suggest for each. They are not accepted.
 _SYNONYMS = {
     "sigma": "u",
     "uncertainty": "u",
@@ -59,7 +61,10 @@ class Problems:
 
 @dataclass
 class Config:
-    """The entries that passed. `broken` has the names of the rest, which are known but cannot be used."""
+    """The entries of a document that passed the schema, by name; `correlations` by their place in the list.
+
+    `broken` has the names of the rest. They cannot be used, but a formula that names one is not blamed for it.
+    """
 
     document: Document
     settings: schema.Settings = field(default_factory=schema.Settings)
@@ -71,11 +76,14 @@ class Config:
 
 
 def load_config(document: Document, problems: Problems) -> Config:
+    """Check every entry. What is wrong is added to `problems`, and not raised."""
     problems.found += document.problems
     config = Config(document)
-    loose = {key: value for key, value in document.data.items() if key not in SECTIONS and value is not None}
-    config.settings = validate(schema.Settings, loose, (), problems) or config.settings
-    for value in loose.values():
+    top_level = {
+        key: value for key, value in document.data.items() if key not in SECTIONS and value is not None
+    }
+    config.settings = validate(schema.Settings, top_level, (), problems) or config.settings
+    for value in top_level.values():
         config.broken.update(value if isinstance(value, dict) else ())  # under a misspelt section
     seen: dict[str, str] = {}
     for section in ("inputs", "fits", "derived"):
@@ -105,6 +113,7 @@ def check_name(name: str) -> None:
 
 
 def input_spec(entry: Any, key: Key, problems: Problems) -> InputSpec | None:
+    """An input of whichever kind. A bare value stands for `value`, and a list for `readings`."""
     entry = entry if isinstance(entry, dict) else {"readings" if isinstance(entry, list) else "value": entry}
     kind = next((kind for mark, kind in _INPUT_KINDS.items() if mark in entry), schema.DistributionSpec)
     return validate(kind, entry, key, problems)
@@ -136,19 +145,21 @@ def _correlations(config: Config, problems: Problems) -> None:
 
 
 def validate(kind: type[S], entry: Any, key: Key, problems: Problems) -> S | None:
+    """`entry` as a `kind`; or None, with each of its mistakes added to `problems` under `key`."""
     try:
         return kind.model_validate(entry)
     except ValidationError as failure:
         details = failure.errors()
-    strays = {d["loc"][:-1] for d in details if d["type"] == "extra_forbidden"}
+    with_unknown_keys = {d["loc"][:-1] for d in details if d["type"] == "extra_forbidden"}
     for detail in details:
         # A misspelt key is also a missing one; saying the first is enough.
-        if detail["type"] != "missing" or detail["loc"][:-1] not in strays:
+        if detail["type"] != "missing" or detail["loc"][:-1] not in with_unknown_keys:
             problems.add((*key, *detail["loc"]), *_explain(kind, detail))
     return None
 
 
 def _explain(kind: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
+    """One of pydantic's errors as a message and a mend in the config's own words."""
     location, given = detail["loc"], detail["input"]
     fields = _fields_at(kind, location[:-1])
     name = str(location[-1]) if location else ""
@@ -192,6 +203,7 @@ def _fields_at(kind: type[BaseModel], location: tuple[str | int, ...]) -> dict[s
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:
+    """The first spec class inside a type such as `dict[str, ColumnSpec] | None`."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_model_in, typing.get_args(annotation))), None)

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def path_of(file: str, folder: Path) -> Path:
-    """A path as a config writes it. Backslashes separate folders too, so configs travel between systems."""
+    """Where `file` is, for a config in `folder`. Backslashes separate folders too, so configs travel between systems."""
     file = os.path.expanduser(file)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     return folder / (file if os.path.exists(folder / file) else file.replace("\\", "/"))  # noqa: PTH110
 
@@ -19,7 +19,7 @@ def shown_path(file: str) -> str:
 
 
 def rewrite_paths(config: Any, change: Callable[[str], str], key: str = "") -> Any:
-    """A config's data with `change` applied to every path in it."""
+    """A config's data with `change` applied to every path in it. `key` is the one that this part stands under."""
     if isinstance(config, str):
         return change(config) if key in ("data", "file", "result") else config
     if isinstance(config, list):

@@ -7,6 +7,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchem
 
 from fitcal import limits
 
+# An ANTAB file's year must have four digits, so that 24 is not taken for 2024.
+_FIRST_YEAR, _LAST_YEAR = 1900, 2999
+_MOST_IN_CORNER = 12  # that makes 78 panels; our choice, as the most that can still be read
+_LEAST_COVERAGE = 0.5  # less is likelier to be a mistake, such as 0.05 for 0.95
+
 
 def _scalar(value: Any) -> float | str:
     if isinstance(value, bool) or not isinstance(value, int | float | str) or value != value:
@@ -50,6 +55,7 @@ class _Loosened(BeforeValidator):
         return {"anyOf": [full, full.get("items") or {"type": ["string", "number", "null"]}]}
 
 
+# Lets a bare value stand for a list of one.
 LISTED = _Loosened(lambda value: value if isinstance(value, list) else [value])
 
 
@@ -60,6 +66,8 @@ def shorthand(key: str) -> Any:
     )
 
 
+# A `Measure` is a finite number, or text such as "22 m" that is read later. A `Bound` may be infinite too. `Text`
+# takes a number as its text, so that 0 is a formula. A `Position` is a name, or a number from 1.
 Measure: TypeAlias = Annotated[float | str, PlainValidator(_finite, json_schema_input_type=float | str)]
 Bound: TypeAlias = Annotated[float | str, PlainValidator(_scalar, json_schema_input_type=float | str)]
 Text: TypeAlias = Annotated[str, PlainValidator(_text, json_schema_input_type=float | str)]
@@ -120,7 +128,7 @@ class DataSpec(Spec):
     """The encoding of a text file that is neither Unicode nor Western, such as cp1251."""
     dates: Literal["day-first", "month-first"] | None = None
     """The order of a date such as 01/02/2024."""
-    year: int | None = Field(default=None, ge=1900, le=2999)
+    year: int | None = Field(default=None, ge=_FIRST_YEAR, le=_LAST_YEAR)
     """The year of an ANTAB file's first row, which the format lacks."""
 
 
@@ -346,7 +354,7 @@ class Settings(Spec):
     """Heads the report."""
     simulated: bool = False
     """Labels every page and plot as made from simulated data."""
-    corner: list[str] = Field(default=[], max_length=12)
+    corner: list[str] = Field(default=[], max_length=_MOST_IN_CORNER)
     """The quantities of the main corner plot, in place of the automatic choice."""
     method: Literal["mcmc", "linear"] = "mcmc"
     """`mcmc` evaluates every quantity both ways; `linear` skips the draws."""
@@ -354,7 +362,7 @@ class Settings(Spec):
     """The number of draws."""
     seed: int = Field(default=1, ge=0, lt=2**63)
     """The seed of all random numbers."""
-    coverage: Annotated[float, Field(ge=0.5, lt=1), _Loosened(_fraction)] = 0.95
+    coverage: Annotated[float, Field(ge=_LEAST_COVERAGE, lt=1), _Loosened(_fraction)] = 0.95
     """The coverage probability of every interval."""
     max_steps: int = Field(default=1000, ge=1)
     """The most steps that the sampler takes for one fit before it reports that it has not converged."""

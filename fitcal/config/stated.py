@@ -13,7 +13,10 @@ _BRACKETED = re.compile(r"\s*\((.*)\)\s*([^()]*|[^()]+\(.*\))\s*", re.DOTALL)
 
 @dataclass(frozen=True)
 class Stated:
-    """`value` and `u` are in the working unit; `written` is the unit that the user wrote, if any."""
+    """A value and its standard uncertainty `u`, if it has one, both in the working unit.
+
+    `written` is the unit that the user wrote, if any. `is_relative` says that `u` was a percentage of the value.
+    """
 
     value: float
     u: float | None
@@ -26,6 +29,7 @@ class Stated:
 
     @property
     def offset(self) -> float:
+        """What was added to the written value to make kelvins of deg_C or deg_F."""
         return 0.0 if self.written is None else units.to_working(self.written)[2]
 
     def level(self, text: str | float) -> float:
@@ -53,7 +57,10 @@ class Stated:
 
 
 def parse_stated(text: str | float, unit: Unit | None = None) -> Stated:
-    """`unit` applies where the text has none; where it has one, the value is converted to `unit`."""
+    """Read `25`, `25 +/- 1 K`, `25 K +/- 4 %` or `(25 +/- 1) K`.
+
+    `unit` applies where the text has none; where it has one, the value is converted to `unit`.
+    """
     value_text, u_text = text, None
     if isinstance(text, str):
         plain, outer = units.plain_signs(text), ""
