@@ -20,11 +20,19 @@ from fitcal.units import DBM, DECIBEL, ONE, Unit, describe
 
 # A product such as Jy m2 K / J is shown as the first of these that it equals.
 _FAMILIAR = tuple(map(units.parse_unit, ("K", "Jy", "m", "W", "s", "K/Jy")))
+# A quantity with a unit can be raised only to a simple fraction. These limits are our choice. No real unit comes near
+# them, and they keep a unit's scale and its exponents from growing without bound.
+_HIGHEST_POWER, _LARGEST_DENOMINATOR = 50, 12
+_FRACTION_WITHIN = 1e-12  # so that 1/3, which is rounded as a float, is still a third
 
 
 @dataclass(frozen=True)
 class Term:
-    """An expression and the unit of its values. `offset` is what was added to make kelvins of deg_C."""
+    """A compiled formula: an expression, and the unit of its values unless they are text.
+
+    `offset` is what was added to make kelvins of deg_C. It is carried through sums and differences, so that adding
+    two such temperatures can be refused.
+    """
 
     tree: Expression
     unit: Unit = ONE
@@ -37,7 +45,7 @@ class Term:
 
     @property
     def is_zero(self) -> bool:
-        """A bare zero, which is the same in every unit."""
+        """Whether it is a bare zero, which is the same in every unit."""
         tree = self.tree
         return (
             units.same(self.unit, ONE)
@@ -151,11 +159,13 @@ def desugar(syntax: Call) -> Call:
 def exponent_of(term: Term) -> Fraction | None:
     """The simple fraction that a constant exponent is, if it is one."""
     if not (
-        isinstance(term.tree, Constant) and isinstance(term.tree.value, float) and abs(term.tree.value) < 50
+        isinstance(term.tree, Constant)
+        and isinstance(term.tree.value, float)
+        and abs(term.tree.value) < _HIGHEST_POWER
     ):
         return None
-    fraction = Fraction(term.tree.value).limit_denominator(12)
-    return fraction if abs(fraction - term.tree.value) < 1e-12 else None
+    fraction = Fraction(term.tree.value).limit_denominator(_LARGEST_DENOMINATOR)
+    return fraction if abs(fraction - term.tree.value) < _FRACTION_WITHIN else None
 
 
 def tidy(term: Term) -> Term:
@@ -167,6 +177,7 @@ def tidy(term: Term) -> Term:
 
 
 def _call(name: str, function: Function, terms: dict[str, Term]) -> Term:
+    """A function applied to its arguments, each converted to the unit that the function takes it in."""
     alike = [terms[argument] for argument, spelled in function.units.items() if spelled == ANY]
     shared = _shared_unit(name, alike)
     generic = {ANY: shared, PER_ANY: units.product(ONE, shared, -1)}
@@ -186,6 +197,7 @@ def _call(name: str, function: Function, terms: dict[str, Term]) -> Term:
 
 
 def _shared_unit(name: str, terms: list[Term]) -> Unit:
+    """The one unit that all `terms` are converted to: that of a pure number if there is one, or else the first's."""
     found = [term.unit for term in terms if not term.is_zero] or [ONE]
     shared = ONE if any(units.same(unit, ONE) for unit in found) else found[0]
     for term in terms:
@@ -219,12 +231,14 @@ def _levels(function: Function, left: Term, right: Term) -> Term | None:
 
 
 def _as_date(term: Term) -> Term | None:
+    """Text that is a date as its MJD, in days; None for any other term."""
     value = term.tree.value if isinstance(term.tree, Constant) else None
     mjd = parse_date(value) if isinstance(value, str) else None
     return None if mjd is None else Term(number(mjd), units.DAY)
 
 
 def _from_text(term: Term) -> Term:
+    """Text that is compared with a number, read as a date or as a number with a unit."""
     if not term.is_text:
         return term
     if date := _as_date(term):
@@ -258,7 +272,7 @@ def _power(base: Term, exponent: Term) -> Term:
     fraction = exponent_of(exponent)
     if fraction is None:
         return Term(apply(maths.POWER, base.to(ONE, "the base of this power"), exponent.tree))
-    if any(abs(power * fraction) > 50 for power in base.unit.powers):
+    if any(abs(power * fraction) > _HIGHEST_POWER for power in base.unit.powers):
         raise error(f"the power of {describe(base.unit)} is too high", "Divide by the unit first.")
     return Term(apply(maths.POWER, base.tree, exponent.tree), units.product(ONE, base.unit, fraction))
 

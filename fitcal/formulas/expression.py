@@ -1,4 +1,9 @@
-"""Expressions: unit-free trees of array operations, and the ways to rewrite them."""
+"""Expressions: unit-free trees of array operations, and the ways to rewrite them.
+
+A leaf is a `Constant`, which is a number, a text or a whole column, (rows,); or a `Symbol`, whose value is supplied
+later. An `Apply` is an operation on other nodes. Each node's `symbols` are the names of all the symbols in it. Nodes
+compare by identity, so a part that is used twice is rewritten or evaluated once.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -56,7 +61,11 @@ Expression: TypeAlias = Constant | Symbol | Apply
 
 
 def apply(operation: Operation, *arguments: Expression) -> Expression:
-    """The operation on its arguments, worked out at once if they are all constant."""
+    """The operation on its arguments, with constant folding.
+
+    It is worked out at once if they are all constant. Adding or subtracting 0, and multiplying or dividing by 1, are
+    dropped.
+    """
     values = [a.value for a in arguments if isinstance(a, Constant)]
     if len(values) < len(arguments):
         if operation.name in ("+", "*"):
@@ -71,7 +80,7 @@ def apply(operation: Operation, *arguments: Expression) -> Expression:
 
 
 def number(value: float) -> Constant:
-    """A constant that divides by zero as arrays do."""
+    """A constant as a numpy float, so that dividing by zero gives infinity and raises nothing."""
     return Constant(np.float64(value))
 
 
@@ -103,9 +112,10 @@ def _value(node: Expression, values: Mapping[str, Any], done: dict[Expression, A
 
 
 def hoist(tree: Expression, fixed: frozenset[str], found: dict[str, Expression]) -> Expression:
-    """`tree` with each largest part that has only `fixed` symbols replaced by a symbol, put in `found`.
+    """`tree` with each largest part that has only `fixed` symbols, and no column, replaced by a new symbol.
 
-    A fit evaluates those parts once for each draw, and not at every step for every row.
+    The parts are added to `found` under the names of those symbols. This is loop-invariant code motion: a fit
+    evaluates them once for each draw, and not at every step for every row.
     """
 
     def replace(node: Expression) -> Expression | None:
@@ -121,7 +131,7 @@ def hoist(tree: Expression, fixed: frozenset[str], found: dict[str, Expression])
 
 
 def take_rows(tree: Expression, rows: Any) -> Expression:
-    """`tree` with every column cut down to some of its rows."""
+    """`tree` with every column indexed by `rows`."""
 
     def replace(node: Expression) -> Expression | None:
         if isinstance(node, Constant) and np.ndim(node.value):
@@ -139,7 +149,10 @@ def has_rows(node: Expression) -> bool:
 
 
 def across_rows(node: Expression) -> Iterator[tuple[str, str]]:
-    """Each function that reads other rows, with each symbol that it reads them of."""
+    """(function, symbol) for each symbol in an argument that is read as a whole column, as by `mean` or `delayed`.
+
+    An expression that has any cannot be evaluated on just some of its rows.
+    """
     if isinstance(node, Apply):
         for argument in node.arguments[: node.operation.series]:
             yield from ((node.operation.name, symbol) for symbol in sorted(argument.symbols))

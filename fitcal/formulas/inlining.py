@@ -1,7 +1,7 @@
 """A physics function of plain arithmetic, written out in the expression that calls it.
 
-The function is called on stand-ins that record each operation. Its equation then stands only in `physics`, and yet
-has exact derivatives, and parts that a fit can work out once for each draw.
+This is tracing: the function is called on stand-ins that record each operation. Its equation then stands only in
+`physics`, and yet has exact derivatives, and parts that a fit can work out once for each draw.
 """
 
 from collections.abc import Callable
@@ -34,5 +34,6 @@ class _Recorder(NDArrayOperatorsMixin):
 
 
 def inlined(function: Function) -> Function:
+    """`function`, traced wherever it is called. It may use only + - * / and powers."""
     equation: Callable[..., _Recorder] = function.operation.function
     return replace(function, inline=lambda *trees: equation(*map(_Recorder, trees)).tree)

@@ -1,4 +1,8 @@
-"""The physics and the constants that formulas may use, with the units they are called in."""
+"""The physics and the constants that formulas may use, with the units they are called in.
+
+Each line of `_TABLE` gives a function of `physics`, the units of its arguments in order, and the unit of its result.
+A blank is a pure number. `*` is any unit, the same wherever it stands in that line.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,11 +24,21 @@ CONSTANTS = {
     "c_light": (constants.LIGHT_SPEED, "m/s"),
 }
 
-# Inputs that a function brings with it, unless the config has an input of the same name.
+# Inputs that a function brings with it, unless the config has an input of the same name. The sizes are our choice.
+# Other models of the absorption differ from P.676 by some 10 %.
 MODEL_ERRORS = {
     "atmosphere_model": ("1 +/- 10 %", "the error of the ITU-R P.676 absorption"),
     "atmosphere_profile": ("0 +/- 3 K", "the error of the assumed temperature profile"),
 }
+
+# The weather that the atmosphere's functions accept. But for the first, the limits are ours, and are there to catch a
+# wrong unit: they lie just beyond what is met on Earth.
+_LOWEST_GHZ, _HIGHEST_GHZ = 1, 1000  # the range of ITU-R P.676 Annex 1
+_COLDEST_K, _HOTTEST_K = 180, 335
+_MOST_HUMIDITY = 1.05  # a hygrometer in fog may read a little over 100 %
+_LOWEST_KM, _HIGHEST_KM = -0.5, 15  # from the Dead Sea to an airborne telescope
+# Over the standard pressure at the altitude. One that was reduced to sea level is refused from about 1 km up.
+_LEAST_PRESSURE, _MOST_PRESSURE = 0.85, 1.12
 
 
 def _require(name: str, value: Real, low: float, high: float, unit: str, mend: str) -> None:
@@ -36,15 +50,19 @@ def _require(name: str, value: Real, low: float, high: float, unit: str, mend: s
 def _check_weather(
     frequency: Real, t_air: Real, humidity: Real, pressure: Real, altitude: Real, *_: Real
 ) -> None:
-    _require("the frequency", frequency, 1, 1000, " GHz", "ITU-R P.676 holds only in that range.")
-    _require("the air temperature", t_air, 180, 335, " K", "Check its unit: deg_C or K.")
-    _require("the humidity", humidity, 0, 1.05, "", "Write a fraction, or a percentage as (60 +/- 5) %.")
-    _require("the altitude", altitude, -0.5, 15, " km", "Check its unit.")
+    _require(
+        "the frequency", frequency, _LOWEST_GHZ, _HIGHEST_GHZ, " GHz", "ITU-R P.676 holds only in that range."
+    )
+    _require("the air temperature", t_air, _COLDEST_K, _HOTTEST_K, " K", "Check its unit: deg_C or K.")
+    _require(
+        "the humidity", humidity, 0, _MOST_HUMIDITY, "", "Write a fraction, or a percentage as (60 +/- 5) %."
+    )
+    _require("the altitude", altitude, _LOWEST_KM, _HIGHEST_KM, " km", "Check its unit.")
     _require(
         "the pressure over the standard one at this altitude",
         pressure / atmosphere.standard_pressure(altitude),
-        0.85,
-        1.12,
+        _LEAST_PRESSURE,
+        _MOST_PRESSURE,
         "",
         "Give the pressure at the site, not reduced to sea level.",
     )
@@ -56,6 +74,7 @@ def _check_series(values: Real, time: Real, lag: Real) -> None:
 
 
 def _weather(function: Callable[..., Real], result: str, *, profile: bool = False) -> Function:
+    """A function of `physics.atmosphere`, whose model errors default to the inputs in `MODEL_ERRORS`."""
     inputs = {"model_error": "atmosphere_model"} | (
         {"profile_error": "atmosphere_profile"} if profile else {}
     )

@@ -10,9 +10,14 @@ import numpy as np
 from fitcal.formulas.expression import Expression, Operation, apply, number
 from fitcal.formulas.signature import ANY, Function
 
+_EQUAL_WITHIN = 1e-14  # relative: some tens of roundings, enough for a change of unit
+
 
 def _operation(name: str, function: Callable[..., Any], *partials: Callable[..., Any]) -> Operation:
-    """Each partial takes the arguments and then the value. With none, the function is a step."""
+    """`partials` has the derivative by each argument, as a function of all the arguments and then the value, y.
+
+    A function that is given none is piecewise constant, like a comparison, and its derivatives are zero.
+    """
 
     def partial(index: int, arguments: list[Any], value: Any) -> Any:
         return partials[index](*arguments, value) if partials else 0.0
@@ -21,12 +26,13 @@ def _operation(name: str, function: Callable[..., Any], *partials: Callable[...,
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    """`test`, giving 1.0 and 0.0 for true and false, so that a condition can be used in arithmetic."""
     return lambda *arguments: test(*arguments) * np.float64(1)
 
 
 def _equal(a: Any, b: Any) -> Any:
     """Equal but for the rounding of a change of unit."""
-    return np.abs(a - b) <= 1e-14 * np.abs(a)
+    return np.abs(a - b) <= _EQUAL_WITHIN * np.abs(a)
 
 
 def _same_text(a: Any, b: Any) -> Any:
@@ -86,6 +92,7 @@ OPERATORS = {
     "not": Function(_operation("not", _truth(np.logical_not)), {"x": ""}, ""),
 }
 
+# The names of the operations whose result is true or false.
 CONDITIONS = {*OPERATORS, SAME_TEXT.name} - {"+", "-", "neg"}
 
 MATHS = {

@@ -1,4 +1,9 @@
-"""Text to syntax tree. The grammar has numbers, names, operators and calls, and so cannot run code."""
+"""Text to syntax tree. The grammar has numbers, names, operators and calls, and so cannot run code.
+
+It is a top-down operator precedence parser (Pratt 1973). A number may be followed by its unit, as in `22 m` or `3
+[W/Hz]`. A name may be that of a result, as in `tip[a].tau`, or any text between backticks. Comparisons chain as in
+Python: `a < b < c` is `a < b and b < c`.
+"""
 
 import re
 from collections.abc import Callable, Container, Iterator
@@ -34,7 +39,7 @@ class Call:
     function: str
     arguments: tuple["Syntax", ...]
     keywords: dict[str, "Syntax"] = field(default_factory=dict)
-    depth: int = 1
+    depth: int = 1  # of the tree from here down
 
 
 Syntax: TypeAlias = Number | Text | Name | Call
@@ -58,7 +63,10 @@ _BRACKETED_UNIT = re.compile(r" *\[([^\]]*)\]")
 # Units that stay units after a number even where the config has a quantity of the same name.
 _EVERYDAY_UNITS = frozenset(["K", "m", "s", "deg", "rad", "Hz", "W", "V", "Jy", "dB", "mm"])
 _SAME = {"**": "^", "&": "and", "|": "or"}
+# Binding powers: the higher, the more tightly an operator holds its operands.
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
+# Those of the prefix operators, as in Python: `not a < b` is `not (a < b)`, and `-x^2` is `-(x^2)`.
+_NOT_BINDING, _SIGN_BINDING = 3, 7
 _MENDS = {
     "=": "Compare with ==.",
     ",": "Write decimals with a point; a comma only separates a function's arguments.",
@@ -67,6 +75,8 @@ _MENDS = {
 
 
 class _Token(NamedTuple):
+    """`kind` is a group's name in `_TOKEN`, or "end". `position` counts from 0. A number may have a `unit`."""
+
     kind: str
     text: str
     position: int
@@ -86,7 +96,7 @@ def parse(text: str, names: Container[str] = ()) -> Syntax:
 
 @lru_cache(maxsize=1024)
 def parse_own(text: str) -> Syntax:
-    """One of fitcal's own formulas, which a campaign would otherwise parse again for every item."""
+    """`parse` for one of fitcal's own formulas. It is cached, or a campaign would parse it again for every item."""
     return parse(text)
 
 
@@ -99,7 +109,7 @@ def walk(syntax: Syntax) -> Iterator[Syntax]:
 
 
 def rewrite(syntax: Syntax, replace: Callable[[Syntax], Syntax | None]) -> Syntax:
-    """The tree with each outermost node for which `replace` returns another replaced by that."""
+    """The tree with nodes swapped for what `replace` returns. Where that is None, the node's children are tried."""
     if (new := replace(syntax)) is not None:
         return new
     if not isinstance(syntax, Call):
@@ -126,6 +136,10 @@ def _tokens(text: str, names: Container[str]) -> Iterator[_Token]:
 
 
 def _unit_after(text: str, position: int, names: Container[str]) -> tuple[Unit | None, int]:
+    """The unit, if any, that follows the number which ends at `position`; and where to read on.
+
+    A unit runs on through a slash, as in K/Jy, only if the word after it is a unit and none of the config's `names`.
+    """
     if bracketed := _BRACKETED_UNIT.match(text, position):
         spelled, end = bracketed[1], bracketed.end()
     else:
@@ -165,38 +179,41 @@ class _Parser:
         return self.tokens[self.index]
 
     def take(self, sign: str) -> bool:
+        """Move past the next token if it is `sign`, and say whether it was."""
         found = self.next.kind == "sign" and self.next.text == sign
         self.index += found
         return found
 
     def expression(self, floor: int) -> Syntax:
+        """An operand, and all that follows it through operators whose binding power is above `floor`."""
         self.nesting += 1
         if self.nesting > limits.FORMULA_DEPTH // 2:
             raise _too_deep()
         left = self.operand()
-        compared: Syntax | None = None
+        last_compared: Syntax | None = None
         while self.next.kind == "sign" and _BINDING.get(sign := self.next.text, 0) > floor:
             self.index += 1
+            # One less for a power makes it group to the right: a^b^c is a^(b^c).
             right = self.expression(_BINDING[sign] - (sign == "^"))
-            if sign in COMPARISONS and compared is not None:
-                left = call("and", left, call(sign, compared, right))
+            if sign in COMPARISONS and last_compared is not None:
+                left = call("and", left, call(sign, last_compared, right))
             else:
                 left = call(sign, left, right)
-            compared = right if sign in COMPARISONS else None
+            last_compared = right if sign in COMPARISONS else None
         self.nesting -= 1
         return left
 
     def operand(self) -> Syntax:
         if self.take("-"):
-            operand = self.expression(7)
+            operand = self.expression(_SIGN_BINDING)
             # The sign belongs to the number: -5 deg_C is 268.15 K, not -278.15 K.
             return (
                 Number(-operand.value, operand.unit) if isinstance(operand, Number) else call("neg", operand)
             )
         if self.take("+"):
-            return self.expression(7)
+            return self.expression(_SIGN_BINDING)
         if self.take("not"):
-            return call("not", self.expression(3))
+            return call("not", self.expression(_NOT_BINDING))
         if self.take("("):
             inner = self.expression(0)
             self.close()

@@ -1,4 +1,9 @@
-"""An expression flattened into a list of array operations, for values and for derivatives."""
+"""An expression flattened into a list of array operations, for values and for derivatives.
+
+Every constant, symbol and intermediate result has a numbered slot. A step reads some slots and fills one. The
+derivatives are by reverse-mode automatic differentiation (Griewank & Walther 2008), for which the steps are the tape:
+one pass back through them gives the derivatives by all the symbols.
+"""
 
 import operator
 from collections.abc import Callable, Collection, Hashable, Mapping
@@ -18,6 +23,7 @@ class Program:
         self._symbols: dict[str, int] = {}
         self._steps: list[tuple[Operation, tuple[int, ...], int]] = []
         self._result = self._place(tree, {})
+        # For each step, the slots that no later step reads, and whose memory can be let go.
         last_use = {slot: step for step, (_, inputs, _) in enumerate(self._steps) for slot in inputs}
         self._spent: list[list[int]] = [[] for _ in self._steps]
         for slot, step in last_use.items():
@@ -35,6 +41,7 @@ class Program:
         return all(operation.exact for operation, _, _ in self._steps)
 
     def _place(self, node: Expression, known: dict[Hashable, int]) -> int:
+        """The slot of `node`, with steps added to fill it. The same operation on the same slots is placed only once."""
         if node in known:
             return known[node]
         key: Hashable = node
@@ -62,7 +69,10 @@ class Program:
         return slots
 
     def __call__(self, values: Mapping[str, Any], shape: tuple[int, ...] | None = None) -> Any:
-        """`shape` is that of the result, if it is known; temporaries of that shape are then used again."""
+        """The expression's value, with `values` for its symbols. They broadcast against each other and its columns.
+
+        `shape` is that of the result, if it is known; temporaries of that shape are then used again.
+        """
         slots = self._load(values)
         with np.errstate(all="ignore"):
             for (operation, inputs, output), spent, reusable in zip(
@@ -79,7 +89,11 @@ class Program:
         return slots[self._result]
 
     def derivatives(self, values: Mapping[str, Any], by: Collection[str]) -> tuple[Any, dict[str, Real]]:
-        """The value, and its derivative by each symbol of `by` that it depends on (by the chain rule)."""
+        """The value, and its derivative by each symbol of `by` that it depends on.
+
+        Derivatives are element by element, and are never summed over rows. Each broadcasts to the shape of the value,
+        but may be smaller: that of `a + x` by `a` is just 1.0.
+        """
         slots = self._load(values)
         varying = {slot for name, slot in self._symbols.items() if name in by}
         with np.errstate(all="ignore"):
@@ -95,18 +109,26 @@ class Program:
     def _backward(
         self, slots: list[Any], varying: set[int], times: Callable[[Real, Real], Real]
     ) -> dict[str, Real]:
+        """The reverse pass. A slot's adjoint is the derivative of the result by that slot.
+
+        `varying` has the slots that depend on a wanted symbol, and `times` multiplies an adjoint by a partial
+        derivative.
+        """
         adjoints: dict[int, Real] = {self._result: 1.0}
         for operation, inputs, output in reversed(self._steps):
             if output in varying:
-                above, arguments = adjoints.pop(output), [slots[i] for i in inputs]
+                adjoint, arguments = adjoints.pop(output), [slots[i] for i in inputs]
                 for index, slot in enumerate(inputs):
                     if slot in varying:
                         partial = operation.partial(index, arguments, slots[output])
-                        term = above if type(partial) is float and partial == 1 else times(above, partial)
+                        term = adjoint if type(partial) is float and partial == 1 else times(adjoint, partial)
                         adjoints[slot] = adjoints[slot] + term if slot in adjoints else term
         return {name: adjoints[slot] for name, slot in self._symbols.items() if slot in varying}
 
 
-def _product(above: Real, partial: Real) -> Real:
-    """The chain rule's product, in which zero wins: a branch that `where` does not take has no slope."""
-    return np.where((above == 0) | (partial == 0), 0.0, above * partial)
+def _product(adjoint: Real, partial: Real) -> Real:
+    """The chain rule's product, with zero times NaN or infinity as zero.
+
+    So a branch that `where` does not take cannot spoil the derivative. It is slower, and used only after a NaN.
+    """
+    return np.where((adjoint == 0) | (partial == 0), 0.0, adjoint * partial)

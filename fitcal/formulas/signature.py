@@ -17,10 +17,20 @@ from fitcal.units import find_unit
 ANY = "*"
 PER_ANY = "1/*"
 
+# The relative step of a central difference. Near the cube root of the machine's precision, 6e-6, its errors from
+# truncation and from rounding balance.
+_RELATIVE_STEP = 4e-6
+# An argument near zero is stepped as if it were this part of its typical size, so that the step does not vanish.
+_LEAST_SIZE = 0.01
+
 
 @dataclass(frozen=True)
 class Function:
-    """`units` maps each argument, in order, to the unit it is passed in. `result` is the unit returned."""
+    """A function that formulas may call.
+
+    `units` maps each argument, in order, to the unit it is passed in, and `result` is the unit returned. `defaults`
+    has the syntax that stands in for an argument that is left out. `summary` is its line in the manual.
+    """
 
     operation: Operation
     units: Mapping[str, str]
@@ -62,10 +72,11 @@ def wrap(
     typical: Mapping[str, float] | None = None,
     series: int = 0,
 ) -> Function:
-    """Describe a plain array function. `units` lists one unit for each argument, separated by commas.
+    """Describe a plain array function, whose derivatives are then taken by finite differences.
 
-    `inputs` names the input that an argument defaults to, in place of its Python default. `typical` has the
-    sizes of arguments that are far from 1.
+    `units` lists one unit for each argument, separated by commas; a blank is a pure number. `inputs` names the input
+    that an argument defaults to, in place of its Python default. `typical` has the sizes of arguments that are far
+    from 1. `check` and `series` are as in `Operation`.
     """
     parameters = inspect.signature(function).parameters
     spelled = dict(zip(parameters, (unit.strip() for unit in units.split(",")), strict=True))
@@ -95,7 +106,7 @@ def _differences(
             typical = min((p for p in peers if p > 0), default=1.0) ** (1 if units[index] == ANY else -1)
         else:
             typical = sizes[index]
-        step = 4e-6 * np.maximum(np.abs(x), 0.01 * typical)
+        step = _RELATIVE_STEP * np.maximum(np.abs(x), _LEAST_SIZE * typical)
         up, down = function(*before, x + step, *after), function(*before, x - step, *after)
         slope = (up - down) / (2 * step)
         if np.isfinite(slope).all():

@@ -1,7 +1,9 @@
 """The units of parameters that were given none, found from the formula they stand in.
 
-In `a + b * t`, with the response in W and t in s, `a` is in W and `b` in W/s. Each sum, comparison and
-function call is an equation between products of units; they are solved by elimination.
+In `a + b * t`, with the response in W and t in s, `a` is in W and `b` in W/s. This is dimensional analysis. Each sum,
+comparison and function call gives an equation between products of units, which is linear in their exponents, and the
+equations are solved by Gaussian elimination. A unit that they leave open is a pure number. Contradictions are left
+for the compiler to report.
 """
 
 from collections.abc import Collection, Mapping
@@ -23,6 +25,7 @@ class _Product:
     unknown: Mapping[str, Fraction] = field(default_factory=dict)
 
     def times(self, other: "_Product", power: Fraction | int = 1) -> "_Product":
+        """This times `other` to the power."""
         powers = dict(self.unknown)
         for name, own in other.unknown.items():
             powers[name] = powers.get(name, Fraction(0)) + own * power
@@ -47,6 +50,8 @@ def infer_units(
 
 
 class _System:
+    """The equations that a formula's units must satisfy. `visit` collects them, and `solve` solves them."""
+
     def __init__(self, scope: Scope, unknown: set[str]) -> None:
         self.scope, self.unknown = scope, unknown
         self.equations: list[_Product] = []  # each equals one
@@ -95,6 +100,10 @@ class _System:
         return _Product(ONE if function.result == "rad" else units.parse_unit(function.result))
 
     def solve(self, order: Collection[str]) -> dict[str, Unit]:
+        """Eliminate one unknown at a time, by the equation that has the fewest; of its unknowns, the first in `order`.
+
+        The arguments of trigonometric functions come last, since they may be either angles or pure numbers.
+        """
         solved = {name: _Product(ONE, {name: Fraction(1)}) for name in order}
         while True:
             if open_ones := [equation for equation in self.equations if equation.unknown]:
