@@ -1,1 +1,9 @@
-"""Data files as tables. A format is recognised by its content, never by the file's name."""
+"""Data files as tables. A format is recognised by its content, never by the file's name.
+
+1. `reader` recognises the format, and hands the file to its reader in `formats`.
+2. That returns the types of `table`: a `DataFile` of `Table`s of `Column`s. Cells of text are still text.
+3. `lookup` finds the column that a config asks for, and reads it as a `Series` in a definite unit. Only then does
+   `cells` turn its text into numbers, so a column that no fit uses cannot cause an error.
+
+What a file leaves ambiguous, such as 1,500 or 01/02/2024, is an error that names the key which settles it.
+"""

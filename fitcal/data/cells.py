@@ -19,6 +19,17 @@ _BLANK = "nan -nan +nan na n/a n.a. <na> nat null none - -- --- — ? . inf -inf
 _SPREADSHEET_ERRORS = "#n/a #na #nv #div/0! #value! #num!"
 MISSING = frozenset(["", *_BLANK.split(), *_SPREADSHEET_ERRORS.split()])
 
+# A column is judged by samples, so that a long one costs no more than a short one. Their sizes are our choice.
+_FIRST_CELLS = 50  # if so many at the top are plain numbers, it is a column of numbers
+_SAMPLE_CELLS = 300  # otherwise by about so many, from all over it
+_CLOCK_CELLS = 3  # if so many are times of day, it has no dates
+# Relative. Single-precision files hold a code such as 999.9 only to 6e-8 of itself.
+_CODE_TOLERANCE = 1e-7
+# In days. A time of day that falls back by more than this has passed midnight; by less, the rows are out of order.
+_MIDNIGHT_STEP = 0.5
+
+# `_POINT` is a number with a decimal point and `_COMMA` one with a decimal comma. Both allow separators of thousands,
+# so 1,500 matches both. `_PLAIN` is the usual case, which `float` reads as it is.
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
 _POINT = re.compile(
     rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[,' ’][0-9]{{3}})+)(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"
@@ -33,7 +44,7 @@ _SEXAGESIMAL = re.compile(r"([-+]?)(\d+):(\d\d)(?::(\d\d(?:\.\d*)?))?")
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """Values, NaN where missing, and the unit that the cells themselves imply."""
+    """`values`, (rows,) or (rows, elements), NaN where missing; and the unit that the cells themselves imply."""
 
     values: Array
     unit: Unit | None = None
@@ -47,6 +58,7 @@ def clean(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a cell marks a missing value, or is a field that overflowed and was filled with * or $."""
     return cell.lower() in MISSING or not cell.strip("*$")
 
 
@@ -77,7 +89,7 @@ def holds_values(column: Column) -> bool:
     """Whether a column is one of numbers or dates, and not one of labels."""
     if column.is_label or not column.is_text:
         return not column.is_label
-    if all(map(_PLAIN.fullmatch, column.cells[:50].tolist())):
+    if all(map(_PLAIN.fullmatch, column.cells[:_FIRST_CELLS].tolist())):
         return True
     present = [cell for cell in _sample(column.cells) if not is_missing(cell)]
     # Labels such as 1u and 3C look like numbers with a unit, but a column of values keeps to one unit.
@@ -97,13 +109,12 @@ def to_numbers(file: DataFile, table: Table, column: Column, *, angle: bool = Fa
     values[~np.isfinite(values)] = np.nan
     for code in file.options.missing:
         if not isinstance(code, str):
-            # Single-precision files hold 999.9 only approximately.
-            values[np.abs(values - code) <= 1e-7 * abs(code)] = np.nan
+            values[np.abs(values - code) <= _CODE_TOLERANCE * abs(code)] = np.nan
     return Numbers(values, numbers.unit, numbers.is_date)
 
 
 def _sample(cells: NDArray[Any]) -> list[str]:
-    return [clean(cell) for cell in cells[:: max(1, len(cells) // 300)].tolist()]
+    return [clean(cell) for cell in cells[:: max(1, len(cells) // _SAMPLE_CELLS)].tolist()]
 
 
 def _split_unit(cell: str) -> tuple[str, Unit] | None:
@@ -118,6 +129,8 @@ def _split_unit(cell: str) -> tuple[str, Unit] | None:
 
 
 class _Reader:
+    """Reads one column of text as numbers or dates."""
+
     def __init__(self, file: DataFile, table: Table, column: Column, angle: bool) -> None:
         self.file, self.table, self.column, self.angle = file, table, column, angle
         self.codes = {code.lower() for code in file.options.missing if isinstance(code, str)}
@@ -129,6 +142,7 @@ class _Reader:
 
     @cached_property
     def own_mark(self) -> str | None:
+        """The decimal mark that this column shows by itself. It outranks the table's."""
         has_commas = self.table.decimal == "," or any("," in cell for cell in self.sample)
         return decimal_mark(self.sample) if has_commas else None
 
@@ -150,6 +164,7 @@ class _Reader:
         return Numbers(np.array(values, float), self.unit)
 
     def number(self, cell: str, mark: str | None, row: int) -> float:
+        """One cleaned cell, given the decimal `mark` if that is known. A unit in it becomes the column's."""
         if self.absent(cell):
             return np.nan
         if mark != "," and _PLAIN.fullmatch(cell):
@@ -185,10 +200,11 @@ class _Reader:
         return float(re.sub("[,' ’]", "", cell).lower().replace("d", "e"))
 
     def read_dates(self) -> Numbers:
+        """Dates as MJD, or times of day as seconds from the midnight before the first."""
         if (iso := _iso_dates(self.column.cells)) is not None:
             return Numbers(iso, units.DAY, is_date=True)
         cells = [clean(cell) for cell in self.column.cells.tolist()]
-        clock = all(dates.time_of_day(cell) is not None for cell in self.sample[:3])
+        clock = all(dates.time_of_day(cell) is not None for cell in self.sample[:_CLOCK_CELLS])
         day_first = None if clock else self.day_first(cells)
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
@@ -200,7 +216,7 @@ class _Reader:
         if not clock:
             return Numbers(values, units.DAY, is_date=True)
         known = np.isfinite(values)
-        values[known] += np.cumsum(np.diff(values[known], prepend=values[known][:1]) < -0.5)  # midnights
+        values[known] += np.cumsum(np.diff(values[known], prepend=values[known][:1]) < -_MIDNIGHT_STEP)
         return Numbers(values * 86400, units.parse_unit("s"))
 
     def day_first(self, cells: list[str]) -> bool | None:
@@ -221,6 +237,7 @@ class _Reader:
 
 
 def _iso_dates(cells: NDArray[Any]) -> Array | None:
+    """The MJDs of `cells`, both (rows,), at numpy's speed; None unless all are plain ISO 8601."""
     text = [cell.strip().removesuffix("Z") for cell in cells.tolist()]
     plain = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
     if not all(map(plain.fullmatch, text)):

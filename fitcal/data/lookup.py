@@ -21,7 +21,11 @@ YEAR_DAY = "year.day"
 
 @dataclass(frozen=True)
 class Request:
-    """A column as a config describes it. `name` is what formulas call it; positions count from 1."""
+    """A column as a config describes it, with the keys of `ColumnSpec`. Positions count from 1.
+
+    `name` is what formulas call it. The file is searched for `source` or, without one, for `name` and then for the
+    model's `aliases`.
+    """
 
     name: str
     source: str | int | None = None
@@ -35,7 +39,10 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A column ready for formulas. `unit` is a working unit, or None where nobody has stated one."""
+    """A column ready for formulas: `values`, (rows,), as numbers or as labels.
+
+    `unit` is a working unit, or None where nobody has stated one. `title` is its name in the file.
+    """
 
     title: str
     values: NDArray[Any]
@@ -100,7 +107,7 @@ def suffix_unit(name: str) -> tuple[str, Unit] | None:
 
 
 def read(file: DataFile, request: Request, *, angle: bool = False) -> Series:
-    """The one column that answers to a request."""
+    """The one column that answers to a request. With `angle`, 12:30:00 is in degrees and not a time of day."""
     table, column = _only(file, request, find(file, request))
     title = column.name or f"column {table.columns.index(column) + 1}"
     if not cells.holds_values(column) and request.unit is None and not angle:
@@ -170,6 +177,7 @@ def _only(file: DataFile, request: Request, found: Sequence[tuple[Table, Column]
 
 
 def _reduce(values: Array, request: Request, title: str) -> Array:
+    """(rows,) from (rows,) or (rows, elements): the element that the request names, or the mean of its channels."""
     span = request.channels or (None if request.element is None else (request.element, request.element))
     if values.ndim == 1 and span in (None, (1, 1)):
         return values
@@ -187,6 +195,7 @@ def _reduce(values: Array, request: Request, title: str) -> Array:
 
 
 def _year_days(file: DataFile, table: Table, column: Column) -> Array:
+    """(rows,): the MJDs of a column written as year and day of year, such as 2016.060."""
     numbers = cells.to_numbers(file, table, column)
     if numbers.is_date:
         return numbers.values

@@ -13,6 +13,11 @@ from fitcal.encoding import decode, read_bytes
 from fitcal.errors import error
 
 SIMULATED_MARK = "Simulated, not measured"
+_MARK_WITHIN = 100  # bytes; fitcal writes the mark at the start of the first line
+# A format is known by this many lines, of this many characters. Our choice: enough for ANTAB's first group of keys.
+_HEAD_LINES, _HEAD_CHARACTERS = 40, 500
+# The bytes with which these files start. An xlsx file is a zip archive.
+_FITS_MAGIC, _ZIP_MAGIC, _XLS_MAGIC = b"SIMPLE  =", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_file(path: Path, options: ReadOptions | None = None) -> DataFile:
@@ -21,13 +26,13 @@ def read_file(path: Path, options: ReadOptions | None = None) -> DataFile:
 
 def read_content(content: bytes, label: str, options: ReadOptions) -> DataFile:
     digest = hashlib.sha256(content).hexdigest()
-    if content.startswith(b"SIMPLE  ="):
+    if content.startswith(_FITS_MAGIC):
         return DataFile(label, "FITS", arrays.read_fits(content, label), digest, "row", options)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP_MAGIC):
         return DataFile(
             label, "xlsx", workbook.read_workbook(content, options, label), digest, "row", options
         )
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_XLS_MAGIC):
         raise error("this is an old Excel file (.xls)", "Save it as xlsx or as CSV.", file=label)
     decoded, encoding = decode(content, label, options.encoding)
     kind, tables = _read_decoded(decoded, label, options)
@@ -50,13 +55,13 @@ def _read_decoded(decoded: str, label: str, options: ReadOptions) -> tuple[str, 
 
 def says_simulated(content: bytes) -> bool:
     """Whether a file's first line labels it as fitcal's own simulated files do, so that results stay labelled."""
-    return SIMULATED_MARK.encode() in content[:100].partition(b"\n")[0]
+    return SIMULATED_MARK.encode() in content[:_MARK_WITHIN].partition(b"\n")[0]
 
 
 def first_lines(decoded: str) -> list[str]:
     """Enough lines to know a format by, without blank ones and those that some format takes as comments."""
     lines = (match[0] for match in re.finditer(r"^(?![*#])[ \t]*[^\s!].*", decoded, re.MULTILINE))
-    return [line[:500] for line in itertools.islice(lines, 40)]
+    return [line[:_HEAD_CHARACTERS] for line in itertools.islice(lines, _HEAD_LINES)]
 
 
 def read_object(source: Any, label: str, options: ReadOptions) -> DataFile:

@@ -20,6 +20,7 @@ _BRACKETED = re.compile(r"(.*?\S)[\s,_]*(?:\[([^\[\]]*)\]|\(([^()]*)\))", re.DOT
 _SEPARATED = re.compile(r"(.+?)(?: */ *|, +| in | +(?=[°%]))(.+)", re.DOTALL)
 # In a column's name these are polarisations, not rayleighs and litres.
 _NOT_UNITS = frozenset({"R", "L", "r", "l", "H", "1"})
+_MOST_REASONS = 6  # for dropped rows in one message, to keep it short
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,17 @@ class ReadOptions:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`cells` holds numbers, (rows,) or (rows, elements), or text that `cells.py` has yet to interpret."""
+    """`cells` holds numbers, (rows,) or (rows, elements), or text, (rows,), that `cells.py` has yet to interpret.
+
+    `title` is its heading as the file has it, which may include a unit, as in `Tsys [K]`. `stated_unit` is one that
+    the file gives elsewhere, such as in a row of units.
+    """
 
     title: str
     cells: NDArray[Any]
     stated_unit: str | None = None
     is_label: bool = False  # known to hold names, however much they look like numbers
-    odd: Mapping[int, str] = field(default_factory=dict)  # among numbers, the cells that are still text
+    odd: Mapping[int, str] = field(default_factory=dict)  # among numbers, the cells still in text, by row
 
     @cached_property
     def _parts(self) -> tuple[str, str | None]:
@@ -77,7 +82,10 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`lines` numbers the rows as the user's editor does; `skipped` lists rows that could not be split."""
+    """Columns of one length. `lines`, (rows,), numbers the rows as the user's editor does.
+
+    `skipped` has the line and the reason for each row that could not be split into these columns.
+    """
 
     name: str
     columns: list[Column]
@@ -89,7 +97,11 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class DataFile:
-    """`label` is how messages name the file. `row_word` is "line" for text and "row" otherwise."""
+    """The tables of one file, with the `options` that it was read under.
+
+    `label` is how messages name the file, and `row_word` what they call a row: "line" in text, and "row" otherwise.
+    `format` describes it to the user. It is `simulated` if its first line says so.
+    """
 
     label: str
     format: str
@@ -101,7 +113,7 @@ class DataFile:
 
 
 def digest_of(tables: Iterable[Table]) -> str:
-    """Of all that a fit can see in some tables."""
+    """A SHA-256 hash of all that a fit can see in some tables."""
     digest = hashlib.sha256()
     for table in tables:
         digest.update(repr((table.name, table.decimal, table.lines.tolist())).encode())
@@ -121,10 +133,13 @@ def match_key(name: str) -> str:
 
 
 def describe_dropped(file: DataFile, dropped: list[tuple[int, str]]) -> str:
+    """The (line, reason) of dropped rows as text, grouped by reason."""
     by_reason: dict[str, list[int]] = {}
     for line, reason in dropped:
         by_reason.setdefault(reason, []).append(line)
     plural = {reason: "s" * (len(lines) > 1) for reason, lines in by_reason.items()}
     return "; ".join(
-        [f"{file.row_word}{plural[r]} {listing(lines)} ({r})" for r, lines in by_reason.items()][:6]
+        [f"{file.row_word}{plural[r]} {listing(lines)} ({r})" for r, lines in by_reason.items()][
+            :_MOST_REASONS
+        ]
     )

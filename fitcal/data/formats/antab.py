@@ -1,4 +1,13 @@
-"""ANTAB, the calibration format of AIPS: its syntax, read and written."""
+"""ANTAB, the calibration format of AIPS: its syntax, read and written. `antab_tables` gives it meaning.
+
+A file is a series of groups of keys, each closed by a slash. A TSYS or TANT group is followed by rows of day of year,
+UT and values, up to another slash. Line breaks mean nothing, and ! starts a comment:
+
+    GAIN XX ELEV DPFU=0.10,0.11 POLY=0.9,4.0E-03,-4.0E-05 /
+    TSYS XX INDEX='R1','L1' /
+    113 09:00.33 41.2 43.0
+    /
+"""
 
 import math
 import re
@@ -17,6 +26,7 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d?(?:\.\d*|:\d\d?(?:\.\d*)?)?")
 _NUMBER = re.compile(NUMBER)
 _VALUE_START = re.compile(r"['\"]|[-+]?\.?\d")
 _MEND = "A row of ANTAB is the day of the year, the time, and then numbers; a / closes a group."
+_LINE_WIDTH = 78  # keys are wrapped here, which with a blank keeps a line within 80 columns
 
 Value = float | str
 
@@ -28,7 +38,10 @@ class Token(NamedTuple):
 
 @dataclass
 class Row:
-    """`comments` are the comment lines above it, and `remark` is what follows its own !."""
+    """A row of a TSYS or TANT group: the `day` of the year, the UT as it is written, and a value for each column.
+
+    `comments` are the comment lines above it, and `remark` is what follows its own !.
+    """
 
     day: int
     clock: str
@@ -40,7 +53,10 @@ class Row:
 
 @dataclass
 class Group:
-    """`keys` has upper-case names, in order; a flag or the station's code has no values."""
+    """One group, with the `comments` above it. `keys` has its upper-case names, in order, and their values.
+
+    A flag such as ELEV has no values, and nor has the station's code.
+    """
 
     keys: dict[str, list[Value]]
     rows: list[Row] = field(default_factory=list)
@@ -61,7 +77,7 @@ class Group:
 
 
 def is_antab(lines: list[str]) -> bool:
-    """`lines` are the first that are not blank. A column called Tsys does not make a table ANTAB."""
+    """Whether a file that starts with these `lines` is ANTAB. A column called Tsys does not make a table so."""
     if "/" not in "".join(lines):
         return False
     words = _TOKEN.findall(" ".join(line.partition("!")[0] for line in lines).upper().lstrip(" /"))
@@ -77,6 +93,8 @@ def is_antab(lines: list[str]) -> bool:
 
 
 class _Scanner:
+    """The tokens of a file, to be taken in turn. Comments are kept aside by their line numbers."""
+
     def __init__(self, text: str, file: str) -> None:
         self.file, self.index = file, 0
         self.tokens: list[Token] = []
@@ -188,7 +206,7 @@ def _read_keys(scanner: _Scanner, group: Group) -> None:
 
 
 def _read_rows(scanner: _Scanner) -> Iterator[Row]:
-    """Line breaks mean nothing: a row starts wherever a time of day comes next but one."""
+    """The rows of a group. Line breaks mean nothing, so a row starts at any token that is followed by a time."""
     while scanner.peek() not in ("/", "") and scanner.peek().upper() not in KINDS:
         if not (re.fullmatch(r"[0-9]{1,3}", scanner.peek()) and _CLOCK.fullmatch(scanner.peek(1))):
             raise scanner.bad("does not start a row")
@@ -239,7 +257,7 @@ def format_antab(groups: list[Group]) -> str:
 def _wrapped(words: list[str]) -> list[str]:
     lines = [""]
     for word in words:
-        if len(lines[-1]) + len(word) > 78:
+        if len(lines[-1]) + len(word) > _LINE_WIDTH:
             lines.append("    ")
         lines[-1] += word if not lines[-1].strip() or lines[-1].endswith(",") else f" {word}"
     return lines

@@ -1,4 +1,8 @@
-"""The groups of an ANTAB file as tables, with what observatories put in its comments."""
+"""The groups of an ANTAB file as tables, with what observatories put in its comments.
+
+The format has no place for a reading's source, elevation, frequency or year. The VLBA and the EVN write them in
+comments, each in its own way, and they are taken from there.
+"""
 
 import re
 from collections.abc import Iterator
@@ -18,14 +22,24 @@ _SOURCE = re.compile(r"source=(\S+)|^\s*\w+\s+\w+\s+(\S+)/\d+\s+\d+-\d\d:")
 _MJD = re.compile(r"\(MJD\):\s*(\d{5})\b")
 _ELEVATION = re.compile(r"(?:el\w*\s*[=:]?\s*)?(\d{1,2}(?:\.\d*)?)", re.IGNORECASE)
 
+_MOST_COEFFICIENTS = 10  # of POLY, as AIPS has it
+# AIPS takes a value within 0.05 of 999.9 as missing. The VLBA writes 999.00.
+_FLAG, _FLAG_WITHIN, _VLBA_FLAG = 999.9, 0.05, 999
+# A day of the year that is this much lower than the group's first is in the next year, and not just out of order.
+_NEW_YEAR_DAYS = 300
+
+# The columns of the tables, with their units.
 _READING = {"station": LABEL, "day": "d", "time": "MJD", "source": LABEL, "elevation": "deg", "column": ""}
 _READING |= {"columns": "", "index": LABEL, "polarisation": LABEL, "frequency": "MHz"}
 _GAIN = {"station": LABEL, "curve": LABEL, "dpfu_r": "K/Jy", "dpfu_l": "K/Jy", "low": "MHz", "high": "MHz"}
-_GAIN |= {f"c{n}": "" for n in range(10)}
+_GAIN |= {f"c{n}": "" for n in range(_MOST_COEFFICIENTS)}
 
 
 def read_antab(text: str, file: str, year: int | None) -> list[Table]:
-    """`tsys` and `tant` have one row for each value, because the columns may change from row to row."""
+    """The tables `tsys`, `tant`, `gain` and `curve`, as far as the file has them.
+
+    The first two have one row for each value, because the file's columns may change from row to row.
+    """
     groups = parse_antab(text, file)
     if year is None and (mjd := _MJD.search(text)):
         year = dates.to_datetime(float(mjd[1])).year
@@ -47,6 +61,7 @@ def read_antab(text: str, file: str, year: int | None) -> list[Table]:
 def _readings(
     group: Group, name: str, year: int | None, skipped: list[tuple[int, str]]
 ) -> Iterator[dict[str, Any]]:
+    """A record for each value of a group, under `name`, with FT, TIMEOFF and RANGE applied."""
     factor, offset = (*group.numbers("FT"), 1.0)[0], (*group.numbers("TIMEOFF"), 0.0)[0] / 86400
     low, high = (
         (*group.numbers("RANGE"), 0.0, np.inf)[:2] if len(group.numbers("RANGE")) != 1 else (0.0, np.inf)
@@ -63,13 +78,17 @@ def _readings(
         day = row.day + (dates.time_of_day(row.clock) or 0.0) + offset
         common = about | {"line": row.line, "day": day, "columns": len(row.values)}
         if year is not None:
-            new_year = row.day < group.rows[0].day - 300
+            new_year = row.day < group.rows[0].day - _NEW_YEAR_DAYS
             common["time"] = (dates.year_day(year + new_year, 1) or np.nan) + day - 1
         if elevation := _ELEVATION.fullmatch(row.remark):
             common["elevation"] = float(elevation[1])
         for column, value in enumerate(row.values, 1):
-            # 999.9 is the format's own flag; the VLBA writes 999.00.
-            missing = value <= 0 or abs(value - 999.9) <= 0.05 or value == 999 or not low <= value <= high
+            missing = (
+                value <= 0
+                or abs(value - _FLAG) <= _FLAG_WITHIN
+                or value == _VLBA_FLAG
+                or not low <= value <= high
+            )
             own: dict[str, Any] = {
                 "column": column,
                 "ratio" if "SRC/SYS" in group.keys else name: np.nan if missing else factor * value,
@@ -83,7 +102,10 @@ def _readings(
 
 
 def _read_comments(row: Row, described: dict[int, dict[str, Any]], about: dict[str, Any]) -> None:
-    """A list of columns holds until the next one starts."""
+    """Update what is `described` of each column, and the source in `about`, from the comments above a row.
+
+    A list of columns holds until the next one starts.
+    """
     for comment in row.comments:
         if match := _VLBA_COLUMN.fullmatch(comment) or _EVN_COLUMN.fullmatch(comment):
             if int(match[1]) == 1:
@@ -108,7 +130,10 @@ def _kind(group: Group) -> str:
 
 
 def _curve(group: Group) -> Iterator[dict[str, Any]]:
-    """Against elevation, whichever angle the card uses. Curves in hour angle, or with an OFFSET, are left out."""
+    """Points of a gain curve against elevation, whichever angle the group uses.
+
+    A curve in hour angle or in spherical harmonics, or one with an OFFSET, gives none.
+    """
     if _kind(group) not in ("ELEV", "ALTAZ") or any(group.numbers("OFFSET")):
         return
     if group.table:

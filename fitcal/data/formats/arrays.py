@@ -63,8 +63,8 @@ def from_object(source: Any, label: str) -> Table:
     if hasattr(source, "colnames"):
         pairs = [(name, source[name]) for name in source.colnames]
     elif hasattr(source, "iloc") and hasattr(source, "columns"):
-        frame = source.reset_index() if any(source.index.names) else source
-        pairs = [(name, _from_series(frame.iloc[:, i])) for i, name in enumerate(frame.columns)]
+        dataframe = source.reset_index() if any(source.index.names) else source
+        pairs = [(name, _from_series(dataframe.iloc[:, i])) for i, name in enumerate(dataframe.columns)]
     elif isinstance(source, Mapping):
         pairs = list(source.items())
     elif getattr(getattr(source, "dtype", None), "names", None):
@@ -90,6 +90,7 @@ def _table(name: str, columns: list[Column], file: str) -> Table:
 
 
 def _column(title: str, values: Any, unit: str | None = None) -> Column:
+    """Any array-like as a column, (rows,) or (rows, elements). Masked cells become NaN or empty, and dates MJD."""
     if hasattr(values, "mjd"):
         values, unit = values.utc.mjd, "MJD"
     if getattr(values, "unit", None) is not None:

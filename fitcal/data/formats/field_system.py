@@ -1,4 +1,15 @@
-"""Logs of the VLBI Field System: on/off runs, system temperatures and the weather."""
+"""Logs of the VLBI Field System: on/off runs, system temperatures and the weather.
+
+A line is a UT stamp, YYYY.DDD.hh:mm:ss.cc, a character for its type, and text. Only replies (/) and programs'
+messages (#) hold data. A run of the program `onoff` writes lines with these tags, in order:
+
+APR
+    What the station assumes for each detector: Tcal, the source's flux, the DPFU and the beam.
+ONSO, ONSC, OFFC, OFFS, ZERO
+    Counts: on the source, on it with the diode, off it with the diode, off it, and with no signal.
+SIG, VAL
+    The errors of the Field System's own results, and those results.
+"""
 
 import math
 import re
@@ -14,11 +25,13 @@ Record = dict[str, Any]
 
 _LINE = re.compile(r"(\d{4}\.\d{3}\.\d\d:\d\d:\d\d\.\d\d)([:;&/#?\"$@])(.*)")
 _ONOFF = re.compile(r"onoff#[^\x00-\x7f]*(APR|ONSO|ONSC|OFFC|OFFS|ZERO|SIG|VAL) (.*)")
-_STATES = {"ONSO": (1, 0), "ONSC": (1, 1), "OFFC": (0, 1), "OFFS": (0, 0)}
+_STATES = {"ONSO": (1, 0), "ONSC": (1, 1), "OFFC": (0, 1), "OFFS": (0, 0)}  # (on_source, diode)
 _RESULTS = {"compression": "", "t_sys": "K", "sefd": "Jy", "t_cal_jy": "Jy", "t_cal_ratio": ""}
 _TSYS_INPUTS = {"tpi": "ct", "tpical": "ct", "tpzero": "ct", "tpdiff": "ct", "caltemp": "K"}
 _WEATHER = {"air_temperature": "deg_C", "air_pressure": "hPa", "air_humidity": "%"}
-_WEATHER_LASTS = 0.125  # days
+_WEATHER_LASTS = 0.125  # in days: three hours, since some stations log the weather only every few hours
+_WEATHER_FIELDS = 3  # temperature, pressure and humidity are standard; the wind is optional
+_TO_THE_MINUTE, _TO_THE_SECOND = 14, 17  # characters of a stamp
 
 _RUN = {
     "time": "MJD",
@@ -31,6 +44,7 @@ _RUN = {
 _RUN |= {"azimuth": "deg", "elevation": "deg"}
 # What the station assumed is named fs_..., so that it cannot hide an input of the user's called flux or t_cal.
 _ASSUMED = {"fs_t_cal": "K", "fs_flux": "Jy", "fs_dpfu": "K/Jy", "beam": "deg"}
+# The tables, and the unit of each of their columns.
 _UNITS = {
     "onoff": _RUN
     | {"on_source": "", "diode": "", "power": "ct", "u_power": "ct", "zero": "ct"}
@@ -49,7 +63,7 @@ _UNITS = {
 
 
 def is_log(lines: list[str]) -> bool:
-    """`lines` are the first that are not blank."""
+    """Whether most of a file's first `lines` are a Field System's."""
     # A table may have the same stamps, and then a semicolon and a number.
     return 2 * sum(bool((m := _LINE.match(line)) and re.match('[A-Za-z"!]', m[3])) for line in lines) > len(
         lines
@@ -80,12 +94,18 @@ def _number(word: str) -> float:
 
 
 def _positive(word: str) -> float:
+    """As `_number`, but a negative value, -0.0 included, is missing too."""
     value = _number(word)
     return value if math.copysign(1, value) > 0 else math.nan
 
 
 @dataclass
 class _Run:
+    """The lines of an onoff run so far. All but the `readings` are by detector.
+
+    `assumed` is from the APR lines, `errors` from SIG and `results` from VAL.
+    """
+
     assumed: dict[str, Record] = field(default_factory=dict)
     readings: list[Record] = field(default_factory=list)
     zeros: dict[str, list[float]] = field(default_factory=dict)
@@ -95,6 +115,8 @@ class _Run:
 
 
 class _Log:
+    """Collects the `rows` of each table, line by line. `latest` has each detector's last inputs to its Tsys."""
+
     def __init__(self) -> None:
         self.rows: dict[str, list[Record]] = {name: [] for name in _UNITS}
         self.skipped: dict[str, list[tuple[int, str]]] = {name: [] for name in _UNITS}
@@ -134,6 +156,7 @@ class _Log:
             self.skipped[table].append((line, f"a damaged {onoff[1] if onoff else name} line"))
 
     def weather_at(self, time: float) -> Record:
+        """The last weather that was logged, unless it is too old."""
         last = self.rows["wx"][-1:]
         return (
             {name: last[0][name] for name in _WEATHER}
@@ -142,7 +165,7 @@ class _Log:
         )
 
     def read_weather(self, head: Record, fields: list[str]) -> None:
-        if len(fields) < 3:
+        if len(fields) < _WEATHER_FIELDS:
             raise ValueError(fields)
         self.rows["wx"].append(head | dict(zip(list(_UNITS["wx"])[1:], map(_number, fields), strict=False)))
 
@@ -156,7 +179,10 @@ class _Log:
                 self.latest.setdefault(detector, {})[name] = value
 
     def read_continuous(self, head: Record, fields: list[str]) -> None:
-        """The order of on and off has changed over the years, so the larger is taken as on."""
+        """Counts with a continuously switched diode.
+
+        The order of on and off has changed over the years, so the larger of each pair is taken as on.
+        """
         groups: list[list[str]] = []
         for word in map(str.strip, fields):
             if re.search("[a-z]", word):
@@ -214,11 +240,15 @@ class _Log:
                 )
 
     def end_run(self) -> None:
-        """A run is named by the minute at which it ended."""
+        """Turn the run's lines into rows. Its name is the minute at which it ended, with the second if that is taken."""
         run, self.run = self.run, _Run()
         if not (rows := [*run.readings, *run.results.values()]):
             return
-        name = run.stamp[:14] if run.stamp[:14] not in self.run_names else run.stamp[:17]
+        name = (
+            run.stamp[:_TO_THE_MINUTE]
+            if run.stamp[:_TO_THE_MINUTE] not in self.run_names
+            else run.stamp[:_TO_THE_SECOND]
+        )
         self.run_names.add(name)
         common: Record = {"run": name} | self.weather_at(rows[0]["time"])
         anywhere = next(iter(run.results.values()), {})

@@ -11,12 +11,16 @@ from fitcal.arrays import Array, Indices
 from fitcal.data.formats.layout import Layout, trimmed
 from fitcal.data.table import TEXT, Column, Table
 
-# Line numbers, and the cells on those lines: as lists, or as an array if all rows are alike.
+# Line numbers, and the cells on those lines: as lists, or as an array, (lines, fields), if all rows are alike.
 Chunk: TypeAlias = tuple[list[int], list[list[str]] | NDArray[Any]]
 
 
 def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Collection[int] = ()) -> Table:
-    """The `plain` columns become numbers chunk by chunk, which a large file needs to be quick and small."""
+    """The table in `chunks`, without its empty rows, rules and repeated headings.
+
+    `plain` has the indices of columns that are mostly numbers. They are converted chunk by chunk, which keeps a large
+    file quick to read and small in memory. Their cells that are not plain numbers are kept as `Column.odd`.
+    """
     width, count = len(layout.titles), 0
     parts: list[list[NDArray[Any]]] = [[np.empty(0, float if i in plain else TEXT)] for i in range(width)]
     odd: list[dict[int, str]] = [{} for _ in range(width)]
@@ -42,8 +46,8 @@ def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Colle
             )
         keep = np.ones(len(cells), bool)
         for row in np.flatnonzero(doubtful | (cells[:, width:] != "").any(axis=1)):
-            keep[row] = not _is_furniture(filled := trimmed(cells[row]), layout) and len(filled) <= width
-            if len(filled) > width and not _is_furniture(filled, layout):
+            keep[row] = not _is_decoration(filled := trimmed(cells[row]), layout) and len(filled) <= width
+            if len(filled) > width and not _is_decoration(filled, layout):
                 skipped.append((int(found[row]), f"more than {width} fields"))
         for index in range(width):
             column = cells[keep, index]
@@ -63,7 +67,7 @@ def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Colle
 
 
 def _floats(cells: list[str], decimal: str | None) -> Array:
-    """NaN for every cell that needs a closer look."""
+    """(cells,): each as a float, or NaN if it needs the closer look that `cells.to_numbers` gives it."""
     joined, foreign = "\n".join(cells), "." if decimal == "," else "_"
     if foreign in joined:
         cells = ["" if foreign in cell else cell for cell in cells]
@@ -82,6 +86,10 @@ def _floats(cells: list[str], decimal: str | None) -> Array:
 def _regular(
     numbers: list[int], rows: list[list[str]] | NDArray[Any], layout: Layout, skipped: list[tuple[int, str]]
 ) -> tuple[Indices, NDArray[Any]]:
+    """The line numbers, (rows,), and the cells, (rows, fields), of the rows that have the right number of fields.
+
+    The others are added to `skipped`, unless they are only decoration.
+    """
     if isinstance(rows, np.ndarray):
         return np.array(numbers, np.intp), rows
     width = len(layout.titles)
@@ -89,7 +97,7 @@ def _regular(
     for number, row in zip(numbers, rows, strict=True):
         if len(row) != layout.fields:
             row = trimmed(row)
-            if _is_furniture(row, layout):
+            if _is_decoration(row, layout):
                 continue
             if len(row) != width:
                 skipped.append(
@@ -102,8 +110,8 @@ def _regular(
     return np.array(kept_numbers, np.intp), np.array(kept_rows, object).reshape(-1, layout.fields)
 
 
-def _is_furniture(cells: list[str], layout: Layout) -> bool:
-    """An empty row, a rule, or a repeated heading, which blanks may have split elsewhere than the first."""
+def _is_decoration(cells: list[str], layout: Layout) -> bool:
+    """Whether a row is empty, a ruled line, or the heading again, even if blanks split it differently this time."""
     squashed = "".join("".join(cells).split())
     return not squashed.strip("-=_+:`") or any(
         squashed == "".join("".join(row).split()) for row in layout.heading

@@ -16,7 +16,10 @@ def from_records(
     records: Sequence[Mapping[str, Any]],
     skipped: Sequence[tuple[int, str]] = (),
 ) -> Table:
-    """Each record has its `line`. A column that no record has is left out."""
+    """A table with the columns in `units`, in that order. A column that no record has is left out.
+
+    Each record has its `line` in the file. A value that it lacks becomes NaN, or an empty label.
+    """
     columns = []
     for title, unit in units.items():
         if not any(title in record for record in records):

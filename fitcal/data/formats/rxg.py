@@ -1,4 +1,8 @@
-"""The Field System's receiver files (.rxg), in which a line's meaning comes from its place."""
+"""The Field System's receiver files (.rxg), in which a line's meaning comes from its place.
+
+In order: the local oscillator's frequencies, the date, the beam, the polarisations, the DPFU (degrees per flux unit,
+in K/Jy) of each, the gain curve, a table of Tcal, the receiver temperatures, and a table of spillover.
+"""
 
 import math
 import re
@@ -13,12 +17,14 @@ from fitcal.data.table import Table
 from fitcal.errors import FitcalError, error, quoted
 from fitcal.units import NUMBER
 
+# The most that the Field System reads.
 MOST_COEFFICIENTS, MOST_SPILLOVER_ROWS, MOST_T_CAL_ROWS = 10, 20, 1200
+_LONGEST_LINE = 250  # it needs lines to be under 255 characters
 
 
 @dataclass(frozen=True)
 class GainCurve:
-    """Rising powers of the elevation in degrees or, for ALTAZ, of the zenith angle."""
+    """A polynomial in rising powers of an angle in degrees: the elevation for ELEV, the zenith angle for ALTAZ."""
 
     kind: str
     coefficients: tuple[float, ...]
@@ -30,6 +36,7 @@ class GainCurve:
             )
 
     def as_kind(self, kind: str) -> "GainCurve":
+        """The same curve as a polynomial in the angle of `kind`, by putting 90 - x for x."""
         if kind == self.kind:
             return self
         turned = np.polynomial.Polynomial(self.coefficients)(np.polynomial.Polynomial([90, -1]))
@@ -38,21 +45,24 @@ class GainCurve:
 
 @dataclass(frozen=True)
 class Receiver:
-    """Frequencies are in MHz. `dpfu` and `t_rx` go by polarisation, "lcp" or "rcp", so no order can be lost."""
+    """The content of an .rxg file. Frequencies are in MHz, temperatures in kelvin and angles in degrees.
+
+    `dpfu` and `t_rx` go by polarisation, "lcp" or "rcp", since files list the two in either order.
+    """
 
     lo: tuple[str, tuple[float, ...]]  # "range" or "fixed"; the local oscillator's, not the sky's
-    date: tuple[int, int, int]
-    beam: tuple[str, float]
+    date: tuple[int, int, int]  # year, month, day; with month 0, the day is of the year
+    beam: tuple[str, float]  # "constant" and the FWHM, or "frequency" and the FWHM over 1.22 lambda / D
     dpfu: dict[str, float]
     curve: GainCurve
     opacity_corrected: bool
-    t_cal: tuple[tuple[str, float, float], ...]
+    t_cal: tuple[tuple[str, float, float], ...]  # polarisation, sky frequency, temperature
     t_rx: dict[str, float]
-    spillover: tuple[tuple[float, float], ...]
+    spillover: tuple[tuple[float, float], ...]  # elevation, temperature
 
 
 def is_rxg(lines: list[str]) -> bool:
-    """`lines` are the first that are neither blank nor comments."""
+    """Whether the first of a file's `lines`, without blank ones and comments, gives the local oscillator."""
     return bool(lines) and re.match(r"\s*(range|fixed)\s+[-+.\d]", lines[0], re.IGNORECASE) is not None
 
 
@@ -64,6 +74,7 @@ class _Lines:
         self.words: list[str] = []
 
     def take(self, wanted: str, *first: str) -> list[str]:
+        """The words of the next line, which must start with one of `first`, if any. `wanted` describes it in errors."""
         self.wanted = wanted
         self.line, self.words = next(self.rest, (self.line, []))
         if not self.words or (first and self.words[0] not in first):
@@ -154,7 +165,7 @@ def format_rxg(receiver: Receiver, comments: tuple[str, ...] = ()) -> str:
 
     hands = list(receiver.dpfu)
     lines = [
-        *(f"* {comment}"[:250] for comment in comments),
+        *(f"* {comment}"[:_LONGEST_LINE] for comment in comments),
         "* local oscillator, MHz",
         row(receiver.lo[0], *receiver.lo[1]),
         "* date",

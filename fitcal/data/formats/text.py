@@ -1,4 +1,8 @@
-"""Delimited text: finding the separator, and splitting lines into cells."""
+"""Delimited text: finding the separator, and splitting lines into cells.
+
+The first lines settle the separator and the `layout`. The whole file is then split chunk by chunk: by numpy where a
+chunk is regular, and line by line where it has comments or ragged rows.
+"""
 
 import csv
 import re
@@ -26,7 +30,13 @@ _COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+!)|%+|!+|//)")
 _TRAILING_COMMENT = re.compile(r"\s+[#!] .*|\s+#[A-Za-z][a-z].*")
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
 _DIGIT = re.compile(r"\d")
+# Enough text to repay a call of numpy's reader, and little enough that its cells as Python strings stay small.
 _CHUNK_CHARACTERS = 400_000
+# The separator is judged by the last so many lines of the sample, which are past any preamble.
+_DELIMITER_LINES = 24
+# A last row is compared with up to 50 lines from the file's last 20,000 characters. With fewer than three rows above
+# it, their equal decimals could be chance. All three are our choice.
+_TAIL_LINES, _TAIL_CHARACTERS, _FEWEST_TAIL_ROWS = 50, 20_000, 4
 
 
 def read_text(text: str, options: ReadOptions, file: str) -> tuple[str, Table]:
@@ -66,7 +76,7 @@ def read_text(text: str, options: ReadOptions, file: str) -> tuple[str, Table]:
 
 
 def _head(text: str, file: str) -> list[tuple[int, str]]:
-    """The first lines that are not blank, up to a fair number that are not comments."""
+    """The first lines that are not blank, with their numbers, until `SAMPLE_ROWS` of them are not comments."""
     head, plain = [], 0
     for number, match in enumerate(re.finditer(r"[^\n]*\n?", text), 1):
         line = match[0].rstrip("\n")
@@ -95,8 +105,13 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _find_delimiter(lines: list[str]) -> str:
+    """The first of semicolon, bar, tab and comma that splits most lines into values; otherwise blanks.
+
+    The comma comes last because it may be a decimal mark. Where two would do, the one that gives the larger share of
+    values wins.
+    """
     lines = list(filter(_DIGIT.search, lines))
-    lines = lines[len(lines) // 2 :][-24:]
+    lines = lines[len(lines) // 2 :][-_DELIMITER_LINES:]
 
     @cache
     def share_of_values(delimiter: str) -> float:
@@ -132,6 +147,7 @@ def _find_delimiter(lines: list[str]) -> str:
 
 
 def _join_times(cells: list[str]) -> list[str]:
+    """The cells with each date joined to a time of day that follows it."""
     joined: list[str] = []
     for cell in cells:
         if joined and ":" in cell and ":" not in joined[-1] and dates.looks_like_date(joined[-1]):
@@ -142,7 +158,10 @@ def _join_times(cells: list[str]) -> list[str]:
 
 
 def _mend_blank_split(rows: list[Row], lines: dict[int, str]) -> tuple[list[Row], bool]:
-    """Rejoin what blanks tore apart: a name and its unit, a name of two words, a date and its time."""
+    """Rejoin what splitting at blanks tore apart: a name and its unit, a name of two words, a date and its time.
+
+    Also returns whether the names show a date and its time to be one column, which holds for the rest of the file.
+    """
     data = [row for row in rows if not row.is_comment and any(map(is_value, row.cells))]
     if not data:
         return rows, False
@@ -164,6 +183,7 @@ def _mend_blank_split(rows: list[Row], lines: dict[int, str]) -> tuple[list[Row]
 
 
 def _plain_columns(rows: list[Row], layout: Layout) -> list[int]:
+    """The indices of the columns that are mostly numbers."""
     sample = [
         r.cells
         for r in rows
@@ -174,6 +194,7 @@ def _plain_columns(rows: list[Row], layout: Layout) -> list[int]:
 
 
 def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool, numeric: bool) -> Iterator[Chunk]:
+    """The rows of data, a chunk at a time. If all columns are `numeric`, a chunk is first tried as floats."""
     start, number = 0, 1
     while start < len(text):
         end = text.find("\n", start + _CHUNK_CHARACTERS)
@@ -205,7 +226,7 @@ def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool, numeric
 
 
 def _split_alike(lines: list[str], delimiter: str, fields: int, kind: type) -> NDArray[Any] | None:
-    """All the lines split at C speed, or None unless each has the same number of fields of that kind."""
+    """(lines, fields): the lines split by numpy, or None unless each has that many fields of that `kind`."""
     separator = None if delimiter == BLANKS else delimiter
     try:
         with warnings.catch_warnings():
@@ -219,12 +240,15 @@ def _split_alike(lines: list[str], delimiter: str, fields: int, kind: type) -> N
 
 
 def _is_cut(text: str, delimiter: str, first_row: int) -> bool:
-    """Whether the last row stops inside a number, as the fixed decimals above it show.
+    """Whether the last row stops inside a number: it has fewer decimals than the rows above, which all have the same.
 
-    `first_row` counts the first line of data from the end, where the last line is 0.
+    `first_row` is the first line of data, counted from the end: the last line is 0, and the one before it -1.
     """
-    rows = [_split(line, delimiter) for line in text[-20_000:].split("\n")[max(first_row - 1, -50) :][1:]]
-    if len(rows) < 4 or not all(rows) or len(set(map(len, rows))) > 1:
+    rows = [
+        _split(line, delimiter)
+        for line in text[-_TAIL_CHARACTERS:].split("\n")[max(first_row - 1, -_TAIL_LINES) :][1:]
+    ]
+    if len(rows) < _FEWEST_TAIL_ROWS or not all(rows) or len(set(map(len, rows))) > 1:
         return False
     *others, last = (_decimals(clean(row[-1])) for row in rows)
     return len(set(others)) == 1 and last < others[0]
