@@ -14,20 +14,25 @@ import numpy as np
 from fitcal.arrays import Array, Real
 from fitcal.errors import did_you_mean, error, quoted
 
-# The model's columns and, under "response", the response.
+# The model's columns and, under "response", the response; each is (rows,).
 Data: TypeAlias = Mapping[str, Array]
 
 ANYTHING = (-math.inf, math.inf)
 POSITIVE = (0.0, math.inf)
 FRACTION = (0.0, 1.0)
 
+# In standard deviations. Gaussian noise alone goes beyond this in one fit of 370. The warning spells the number out.
+_SIGNAL_LIMIT = 3
+
 
 @dataclass(frozen=True)
 class Column:
-    """`unit` is what values are converted to; with None they keep the file's unit.
+    """A column that a model reads. The file may call it by its `name` or by one of its `aliases`.
 
-    `assume` allows a column without a unit to be taken as in `unit`. A `power` in dB or dBm is made linear.
-    `states` lists the words for 0 and the words for 1.
+    `unit` is what values are converted to; with None they keep the file's unit. `assume` allows a column without a
+    unit to be taken as in `unit`. A value that is not strictly inside `valid` is an error. A `power` in dB or dBm is
+    made linear. A column with `states` holds one of two states: they are the words that stand for 0, and those that
+    stand for 1.
     """
 
     name: str
@@ -42,7 +47,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Argument:
-    """Fitted unless it is given or has a default. One that is `only_given` can never be fitted."""
+    """A quantity in a model's formulas. It is fitted, unless it is given or has a `default`, which is a formula.
+
+    One that is `only_given` can never be fitted. A fit keeps within the `bounds`. It may leave the `physical` range,
+    which is then warned of: a bound there would hide a wrong unit or a wrong model.
+    """
 
     name: str
     meaning: str
@@ -55,7 +64,10 @@ class Argument:
 
 @dataclass(frozen=True)
 class Option:
-    """The first choice is the default. `read` accepts a value that is none of the choices."""
+    """A key under a fit's `options`. The first of the `choices` is the default.
+
+    If there is a `read`, the value may also be a list or a mapping, which that function checks and converts.
+    """
 
     name: str
     meaning: str
@@ -74,7 +86,10 @@ class Option:
 
 @dataclass(frozen=True)
 class Output:
-    """A result that is a formula of the arguments. It is left out unless all that it names is there."""
+    """A further result, as a formula of the arguments and of earlier outputs.
+
+    It is left out, with no error, if it needs an argument that is not fitted, given or supplied by a default.
+    """
 
     name: str
     meaning: str
@@ -85,7 +100,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Extra:
-    """A column, or a single number, that the model computes from the others."""
+    """A column, (rows,), or a single number, that the model computes from the data and names in its formula."""
 
     name: str
     unit: str
@@ -95,21 +110,28 @@ class Extra:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What a model's own checks see: the fitted values, and their covariance from the noise alone."""
+    """What a model's own checks see.
+
+    `values` are the fitted parameters. `covariance`, (parameters, parameters), is in their order, and is from the
+    noise alone.
+    """
 
     data: Data
     values: Mapping[str, float]
     covariance: Array
 
     def u(self, name: str, holding: Iterable[str] = ()) -> float:
-        """The uncertainty of a parameter, or what it would be if those in `holding` were known."""
+        """The standard uncertainty of a parameter; infinite if the data do not determine it.
+
+        With `holding`, it is the conditional one: what would be left if those other parameters were known.
+        """
         names = list(self.values)
         rows = [names.index(n) for n in (name, *holding) if n in names]
         block = self.covariance[np.ix_(rows, rows)]
         sd = np.sqrt(np.diag(block))
         if not (np.isfinite(block).all() and sd.all()):
             return math.inf
-        r = block / np.outer(sd, sd)
+        r = block / np.outer(sd, sd)  # the correlation matrix
         return float(sd[0] * math.sqrt(max(1 - r[0, 1:] @ np.linalg.pinv(r[1:, 1:]) @ r[1:, 0], 0)))
 
 
@@ -117,9 +139,19 @@ class Findings:
 class Recipe:
     """A model with its options settled. All text is in the formula language.
 
-    `definitions` name parts of the formula, in order. `starts` gives starting values: an array holds
-    values to try, a number is a first guess, and a parameter that is left out is solved for from zero.
-    `floors` gives lower bounds, on the scale of the data, for parameters that have none.
+    formula, response
+        The model, and what it is compared with unless the config says otherwise.
+    abscissa
+        The column that the fit is plotted against.
+    definitions
+        Names for parts of the formula, in order.
+    starts
+        Starting values by parameter. An array, (trials,), holds values to try, and all arrays are gone through in
+        step, as `grid` makes them. A number is a first guess. A parameter that is left out is solved for from zero.
+    checks
+        The code and the message of each warning that the fitted values deserve.
+    floors
+        Lower bounds, on the scale of the data, for parameters that have no bounds.
     """
 
     formula: str
@@ -149,7 +181,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class Model:
-    """`example` is a config to start from."""
+    """A model as a config names it. `summary` and `example`, a config to start from, appear in the manual."""
 
     name: str
     summary: str
@@ -161,7 +193,11 @@ class Model:
 
 
 def grid(**axes: Array) -> dict[str, Array]:
-    """Every combination of the values to try. Neighbours in the list differ in the last one."""
+    """Every combination of the values to try, as one array, (combinations,), for each parameter.
+
+    The last of the `axes` changes fastest. Starts are taken where the cost dips along this list, so that should be
+    the parameter in which the model may have several minima.
+    """
     return {
         name: mesh.ravel()
         for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)
@@ -169,10 +205,15 @@ def grid(**axes: Array) -> dict[str, Array]:
 
 
 def no_signal(name: str, offset: float = 0.0) -> Callable[[Findings], Iterable[tuple[str, str]]]:
-    """The check that the parameter which measures the signal stands clear of `offset`."""
+    """A check that warns of a dead channel unless the parameter `name` differs significantly from `offset`.
+
+    `offset` is the parameter's value with no signal: 0 for a peak's height, 1 for a ratio.
+    """
 
     def check(findings: Findings) -> Iterable[tuple[str, str]]:
-        if name in findings.values and not abs(findings.values[name] - offset) > 3 * findings.u(name):
+        if name in findings.values and not abs(findings.values[name] - offset) > _SIGNAL_LIMIT * findings.u(
+            name
+        ):
             message = f"There is no signal: {name} is within three standard deviations of {offset:g}."
             yield (
                 "dead-channel",

@@ -5,6 +5,13 @@ import numpy as np
 from fitcal.arrays import Array
 from fitcal.models.base import FRACTION, POSITIVE, Argument, Column, Data, Output, Setup, grid
 
+# The search for a peak tries this many centres across the scan, at each of these widths as a share of its length.
+# They are our choice: more would find a narrow, weak peak more surely, and take longer.
+_TRIAL_CENTRES = 9
+_TRIAL_WIDTHS = [0.03, 0.08, 0.2, 0.5, 1.2, 3.0]
+# Extremes are sought after smoothing over a fiftieth of the scan, which is less than the narrowest trial width.
+_SMOOTHING_PARTS = 50
+
 ELEVATION = Column(
     "elevation", "elevation; above 90 is past the zenith", "deg", ("el", "elev", "alt", "ele"), (0, 180)
 )
@@ -29,7 +36,11 @@ CALIBRATOR = (
 
 
 def calibrator(setup: Setup) -> tuple[dict[str, str], list[Output], list[str]]:
-    """The definitions, outputs and notes that take `t_source` to an efficiency."""
+    """The definitions, outputs and notes that take `t_source` to an efficiency.
+
+    `flux_seen` is the part of the calibrator's flux that reaches the beam: less for its size and, if `tau` is given,
+    for the atmosphere's loss.
+    """
     corrected = "tau" in setup.named
     seen = "flux / size" + " * exp(-tau * curved_airmass(elevation))" * corrected
     outputs = [
@@ -48,12 +59,15 @@ def calibrator(setup: Setup) -> tuple[dict[str, str], list[Output], list[str]]:
 
 
 def peak_starts(data: Data, centre: str) -> dict[str, Array]:
-    """Centres across the scan and at the response's extremes, with widths from narrow to the whole range."""
+    """Trial values, each (trials,), of `width` and of the parameter that `centre` names.
+
+    The centres lie across the scan and at the response's extremes. The widths run from narrow to wider than the scan.
+    """
     x, y = data["position"], data["response"]
     order = np.argsort(x)
     line = np.column_stack([np.ones(len(x)), x - x.mean()])
-    bump = (y - line @ np.linalg.lstsq(line, y)[0])[order]
-    smooth = np.convolve(bump, np.ones(max(1, len(x) // 50)), "same")
+    detrended = (y - line @ np.linalg.lstsq(line, y)[0])[order]
+    smooth = np.convolve(detrended, np.ones(max(1, len(x) // _SMOOTHING_PARTS)), "same")
     extremes = [x[order][smooth.argmax()], x[order][smooth.argmin()], x[y.argmax()]]
-    centres = np.unique([*np.linspace(x.min(), x.max(), 9), *extremes])
-    return grid(width=(np.ptp(x) or 1.0) * np.array([0.03, 0.08, 0.2, 0.5, 1.2, 3.0]), **{centre: centres})
+    centres = np.unique([*np.linspace(x.min(), x.max(), _TRIAL_CENTRES), *extremes])
+    return grid(width=(np.ptp(x) or 1.0) * np.array(_TRIAL_WIDTHS), **{centre: centres})

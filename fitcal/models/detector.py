@@ -1,4 +1,8 @@
-"""A power detector's curve, from a run with a step attenuator."""
+"""A power detector's curve, from a run with a step attenuator.
+
+The reading is a quadratic in the power applied; a perfect square-law detector has no quadratic term. Its `bend` can
+be given to the models in `steps`, which then correct their readings for it.
+"""
 
 from fitcal.models.base import Argument, Column, Extra, Model, Output, Recipe, Setup, no_signal
 

@@ -1,4 +1,8 @@
-"""The noise diode against the system temperature: eq. 2."""
+"""The noise diode against the system temperature: eq. 2.
+
+The fit finds the diode's fractional step in power, `step`. With `t_sys` given, that calibrates the diode; with
+`t_cal` given, it measures the system temperature.
+"""
 
 from dataclasses import replace
 

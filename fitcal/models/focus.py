@@ -1,4 +1,8 @@
-"""Gain against the position of the subreflector (Fig. 5)."""
+"""Gain against the position of the subreflector (Fig. 5 of Sinclair & Gough 1991).
+
+The model is a peak on a baseline. Sweeps up and down may peak at different positions, because the signal lags behind
+the drive or because the drive has backlash; the option `sweep` fits either.
+"""
 
 from collections.abc import Iterable
 
@@ -31,7 +35,7 @@ _SWEEPS = {
 
 
 def _direction(data: Data) -> Array:
-    """+1 or -1 for the way that the drive last moved; the first rows take the way it moves first."""
+    """(rows,): +1 or -1 for the way that the drive last moved. The first rows take the way that it moves first."""
     signs = np.sign(np.diff(data["position"], prepend=data["position"][:1]))
     moving = np.flatnonzero(signs)
     if not moving.size:

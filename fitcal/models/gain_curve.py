@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from fitcal.models.base import Argument, Column, Findings, Model, Option, Output, Recipe, Setup
 from fitcal.models.common import ELEVATION
 
-_HIGHEST_DEGREE = 5
+_HIGHEST_DEGREE = 5  # our choice: ANTAB and .rxg files take up to 9, but high degrees follow the noise
+# A parabola has a maximum only if c2 is below zero. It must be so by this many standard deviations, which noise on a
+# straight line reaches in one fit of 44.
+_CURVATURE_LIMIT = 2
 
 
 def _recipe(setup: Setup) -> Recipe:
@@ -24,7 +27,7 @@ def _checks(findings: Findings) -> Iterable[tuple[str, str]]:
     if (
         "c2" in findings.values
         and "c3" not in findings.values
-        and findings.values["c2"] > -2 * findings.u("c2")
+        and findings.values["c2"] > -_CURVATURE_LIMIT * findings.u("c2")
     ):
         yield (
             "peak-outside-scan",

@@ -1,4 +1,8 @@
-"""Readings on and off a flux calibrator: its antenna temperature, and from that the efficiency."""
+"""Readings on and off a flux calibrator: its antenna temperature, and from that the efficiency.
+
+The fit finds the fractional `rise` in power on the source. The system temperature that turns it into kelvins is
+either given or, as in the Field System's onoff, measured by switching the noise diode in the same run.
+"""
 
 from dataclasses import replace
 

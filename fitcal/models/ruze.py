@@ -1,4 +1,4 @@
-"""Efficiency against frequency: Ruze's law."""
+"""Efficiency against frequency: Ruze's law (Ruze 1966)."""
 
 import numpy as np
 
@@ -6,10 +6,13 @@ from fitcal.arrays import Array
 from fitcal.models.base import FRACTION, POSITIVE, Argument, Column, Data, Model, Recipe
 from fitcal.physics.radiation import wavelength
 
+# Trial values of the rms phase error at the highest frequency, in radians: from a loss of 0.25 % to nearly all.
+_TRIAL_PHASE_ERRORS = np.geomspace(0.05, 3, 12)
+
 
 def _starts(data: Data) -> dict[str, Array]:
     shortest_mm = 1e3 * wavelength(data["frequency"].max())
-    return {"surface": shortest_mm / (4 * np.pi) * np.geomspace(0.05, 3, 12)}
+    return {"surface": shortest_mm / (4 * np.pi) * _TRIAL_PHASE_ERRORS}
 
 
 RUZE = Model(

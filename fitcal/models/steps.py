@@ -17,6 +17,11 @@ from fitcal.models.base import (
 )
 from fitcal.models.common import ZERO
 
+# The lower level starts from this quantile of the readings: the middle of the lower half.
+_LEVEL_QUANTILE = 0.25
+# It is kept above the lowest reading over this. Our choice: clear of zero, and far below any level that fits.
+_LEVEL_MARGIN = 10
+
 OFF_ON = ("off no false 0", "on yes true 1")
 DETECTOR_ARGUMENTS = (
     ZERO,
@@ -35,9 +40,10 @@ DIODE_STATE = Column("diode", "on or off", "", ("cal", "noise diode"), states=OF
 
 
 def step_recipe(setup: Setup, pair: tuple[str, str], ratio: str, steps: str) -> Recipe:
-    """`pair` names the higher and the lower reading of a row, and `ratio` is their model (eq. 4).
+    """The recipe for whichever of the two kinds of table the file is.
 
-    `steps` is the model of a single reading over the lower level.
+    For readings in pairs, `pair` names the columns of the higher and the lower, and `ratio` is the formula for their
+    ratio (eq. 4). For one reading to a row, `steps` is the formula for a reading divided by the lower `level`.
     """
 
     def above_zero(column: str) -> str:
@@ -52,13 +58,17 @@ def step_recipe(setup: Setup, pair: tuple[str, str], ratio: str, steps: str) -> 
         f"level * ({steps})" + " * (1 + drift * elapsed)" * drifts,
         above_zero("power"),
         extras=[Extra("elapsed", "s", lambda data: data["time"] - data["time"].mean(), ("time",))] * drifts,
-        starts=lambda data: {"level": float(np.quantile(data["response"], 0.25)), "y_read": 2.0},
+        starts=lambda data: {"level": float(np.quantile(data["response"], _LEVEL_QUANTILE)), "y_read": 2.0},
         floors=lambda data: {} if setup.named & {"y_read", "rise", "step", "step_on"} else _least_level(data),
         response_name="power above zero",
     )
 
 
 def _least_level(data: Data) -> dict[str, float]:
-    """Steps relative to a level of zero could be anything, which with few readings would draw the posterior there."""
+    """A lower bound on `level`.
+
+    The steps are relative to it, so as it nears zero they could be anything. With flat priors and few readings, all
+    that room would draw the posterior there.
+    """
     lowest = float(data["response"].min())
-    return {"level": lowest / 10} if lowest > 0 else {}
+    return {"level": lowest / _LEVEL_MARGIN} if lowest > 0 else {}

@@ -1,4 +1,12 @@
-"""System temperature against elevation: eqs 7 to 10."""
+"""A tipping curve, or skydip: system temperature against elevation (eqs 7 to 10).
+
+The atmosphere is an isothermal slab, so that, with the airmass A,
+
+    t_sys = t_rx + t_cmb + t_antenna + spillover + (t_atm - t_cmb) (1 - exp(-tau A)).
+
+The rise toward the horizon gives the zenith opacity `tau`, and the level gives `t_rx`. The option `form` varies this
+equation, and `spillover` chooses that term.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -26,14 +34,21 @@ from fitcal.models.base import (
 from fitcal.models.common import ELEVATION, POWER, ZERO
 from fitcal.physics import constants, sky
 
-# In kelvin for each airmass. The driest sites give 0.6 at 1.5 GHz.
+# The least rise that a live channel shows, in kelvin for each airmass. The driest sites give 0.6 at 1.5 GHz.
 _LEAST_RISE = 0.25
+# In standard errors of the slope. A response in kelvin must rise by the first. Raw power may have either sign and has
+# no least rise to be held to, so it must change by the second. Both are our choice.
+_RISE_ERRORS, _CHANGE_ERRORS = 2, 3
+# Spillover and opacity are called inseparable if two things hold: the relative uncertainty of tau, or of a parameter
+# of the spillover, is above its limit; and fitting the spillover at least doubles that of tau. All our choice.
+_VAGUE_TAU, _VAGUE_SPILLOVER, _INFLATION = 0.1, 0.5, 2
 _LEAST_AIRMASS_RANGE = 0.5  # as from the zenith down to 42 deg; our choice
 # From the clearest centimetre sky to an opaque one, a quarter apart so that no minimum falls between two.
 _TRIAL_OPACITIES = np.geomspace(0.002, 8, 37)
 
 
 def _read_table(value: Any) -> tuple[Array, Array]:
+    """A spillover table's elevations in degrees, rising, and its temperatures in kelvin; each is (entries,)."""
     pairs = list(value.items()) if isinstance(value, dict) else value
     mend = "Write it as [[10 deg, 6 K], [20 deg, 2 K], [40 deg, 0 K]]."
     if len(pairs) < 2 or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
@@ -50,6 +65,7 @@ def _read_table(value: Any) -> tuple[Array, Array]:
 
 
 def _elevation(data: Data) -> Array:
+    """(rows,): degrees above the nearer horizon, from whichever column says where the antenna pointed."""
     if "elevation" in data:
         return np.asarray(sky.fold_elevation(data["elevation"]))
     if "zenith_angle" in data:
@@ -162,8 +178,10 @@ def _checks(findings: Findings, *, in_kelvin: bool) -> Iterable[tuple[str, str]]
             "Check that the channel is live and that columns: names the right one.",
         )
     spill = [name for name in ("t_spill", "spill_scale", "spill_factor") if name in findings.values]
-    vague = not u < 0.1 * abs(tau) or any(not findings.u(n) < 0.5 * abs(findings.values[n]) for n in spill)
-    if spill and vague and not u < 2 * findings.u("tau", spill):
+    vague = not u < _VAGUE_TAU * abs(tau) or any(
+        not findings.u(n) < _VAGUE_SPILLOVER * abs(findings.values[n]) for n in spill
+    )
+    if spill and vague and not u < _INFLATION * findings.u("tau", spill):
         yield (
             "spillover-degenerate",
             "The data cannot tell spillover from opacity: both rise toward the horizon. Under given:, "
@@ -172,13 +190,16 @@ def _checks(findings: Findings, *, in_kelvin: bool) -> Iterable[tuple[str, str]]
 
 
 def _rises(airmass: Array, response: Array, *, in_kelvin: bool) -> bool:
-    """Judged without the model, which can explain a flat response as an opaque sky."""
+    """Whether a straight line through `response` against `airmass`, both (rows,), has a significant slope.
+
+    The model is not asked, because it can explain a flat response as an opaque sky.
+    """
     x, y = airmass - airmass.mean(), response - response.mean()
     slope = float(x @ y / (x @ x))
     u = float(np.sqrt(((y - slope * x) ** 2).sum() / max(len(x) - 2, 1) / (x @ x)))
     if not in_kelvin:
-        return abs(slope) > 3 * u
-    return slope > 2 * u and slope + 2 * u > _LEAST_RISE
+        return abs(slope) > _CHANGE_ERRORS * u
+    return slope > _RISE_ERRORS * u and slope + _RISE_ERRORS * u > _LEAST_RISE
 
 
 TIP = Model(

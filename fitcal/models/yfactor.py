@@ -1,4 +1,8 @@
-"""System and receiver temperature from a hot and a cold load: eqs 3 to 6."""
+"""The Y-factor method: system and receiver temperature from a hot and a cold load (eqs 3 to 6).
+
+Only the ratio of the readings, `y_read`, and their level are fitted. The temperatures follow from it and from what is
+given, so the errors of the loads and of the detector's `linearity` are rows of their budgets.
+"""
 
 from dataclasses import replace
 
