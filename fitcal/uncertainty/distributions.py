@@ -1,4 +1,9 @@
-"""The distributions of inputs and priors."""
+"""The distributions of inputs and priors.
+
+The normal, t, uniform (rectangular), triangular, arcsine and curvilinear trapezoid are those of JCGM 101 section 6.4.
+Each is kept as a standard shape, which a `Distribution` shifts, scales and truncates. Functions of `x` or of a
+probability `p` work element by element.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,6 +16,14 @@ from scipy import special
 
 from fitcal.arrays import Array, Real
 
+# The trapezoid's distribution function is inverted by interpolation, between points at most 2e-4 half widths apart.
+_TRAPEZOID_POINTS = 20_001
+# A truncation that removes less probability than this is ignored, so that the stated value and u are kept exactly.
+_NEGLIGIBLE_CUT = 1e-9
+# The moments of a truncated distribution are sums over normal scores 0.01 apart, out to where 1e-12 is left in a tail.
+_FURTHEST_SCORE, _SCORES = 7, 1401
+_NO_VARIANCE_DOF = 2  # Student's t has no finite variance with this many degrees of freedom or fewer
+
 
 class _Shape(NamedTuple):
     """A distribution about zero with unit width. Each function takes x or p, and the shape parameter."""
@@ -18,11 +31,12 @@ class _Shape(NamedTuple):
     log_density: Callable[[Array, float], Array]  # up to a constant, and zero at the mode where there is one
     cdf: Callable[[Real, float], Real]
     quantile: Callable[[Array, float], Array]
-    reach: Callable[[float], float]
+    reach: Callable[[float], float]  # how far from zero the support extends, given the shape parameter
     u: float  # the standard uncertainty that the linear method uses
 
 
 def _trapezoid_density(x: Real, d: float) -> Real:
+    """Of a rectangle whose half width is itself uniform between 1 - d and 1 + d."""
     return np.log((1 + d) / np.clip(np.abs(x), 1 - d + 1e-300, 1 + d)) / (4 * d)
 
 
@@ -32,7 +46,7 @@ def _trapezoid_cdf(x: Real, d: float) -> Real:
 
 
 def _trapezoid_quantile(p: Array, d: float) -> Array:
-    grid = np.linspace(-1 - d, 1 + d, 20_001)
+    grid = np.linspace(-1 - d, 1 + d, _TRAPEZOID_POINTS)
     return np.interp(p, _trapezoid_cdf(grid, d), grid)
 
 
@@ -99,12 +113,18 @@ _SHAPES = {
 
 
 def width_per_u(kind: str) -> float:
+    """The width of a distribution whose standard uncertainty is 1: for a uniform one, a half width of sqrt(3)."""
     return 1 / _SHAPES[kind].u
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """`centre + width * x` for x of the named shape, cut to `low` and `high`. A zero width is exact."""
+    """`centre + width * x` for x of the standard shape `kind`, truncated to `low` and `high`.
+
+    `width` is the standard deviation of a normal, the scale of a t, the median of a lognormal, and the half width of
+    the rest. With a width of zero the value is exact. `shape` is the degrees of freedom of a t, the standard
+    deviation of a lognormal's logarithm, or the trapezoid's d over its half width.
+    """
 
     kind: str
     centre: float
@@ -115,6 +135,7 @@ class Distribution:
 
     @classmethod
     def lognormal(cls, mean: float, sd: float, low: float, high: float) -> "Distribution":
+        """From the mean and standard deviation of the quantity itself, not of its logarithm."""
         variance = math.log1p((sd / mean) ** 2)
         return cls("lognormal", 0.0, mean * math.exp(-variance / 2), math.sqrt(variance), max(low, 0.0), high)
 
@@ -137,12 +158,18 @@ class Distribution:
         return _SHAPES[self.kind].log_density((x - self.centre) / self.width, self.shape)
 
     def pull(self, x: Array) -> Array:
-        """The residual whose square is twice the fall of the log density from the mode."""
+        """The signed root of twice the fall of the log density from the mode; for a normal, (x - centre) / width.
+
+        As one more residual, it lets least squares take a prior into account.
+        """
         return np.sign(x - self.mode) * np.sqrt(np.maximum(-2 * self.log_density(x), 0))
 
     @cached_property
     def _kept(self) -> tuple[float, float, bool]:
-        """The probabilities at the two cuts; mirrored, if that keeps them away from one."""
+        """The cumulative probabilities at `low` and `high`, and whether they are those of the mirror image.
+
+        Far in the upper tail both would round to 1, so a symmetric shape is then reflected into its lower tail.
+        """
         ends = [(end - self.centre) / self.width for end in (self.low, self.high)]
         mirrored = ends[0] > 0 and self.kind != "lognormal"
         ends = [-ends[1], -ends[0]] if mirrored else ends
@@ -151,6 +178,7 @@ class Distribution:
 
     @property
     def kept_probability(self) -> float:
+        """The share of the whole distribution that lies between `low` and `high`."""
         return self._kept[1] - self._kept[0] if self.width else float(self.low <= self.centre <= self.high)
 
     def quantile(self, p: Array) -> Array:
@@ -162,11 +190,19 @@ class Distribution:
 
     @cached_property
     def moments(self) -> tuple[float, float]:
-        """The estimate and standard uncertainty for the linear method. A cut changes both."""
-        heavy = self.kind == "t" and not math.isfinite(self.high - self.low)
-        if self.width and self.kept_probability < 1 - 1e-9 and not (heavy and self.shape <= 2):
-            normal = np.linspace(-7, 7, 1401)
-            weights, values = np.exp(-0.5 * normal**2), self.quantile(special.ndtr(normal))
+        """The estimate and standard uncertainty for the linear method. A truncation changes both.
+
+        For an untruncated t, u is its scale and not its standard deviation, as in the Type A evaluation of JCGM 100
+        section 4.2. The coverage factor then allows for the degrees of freedom.
+        """
+        open_tailed_t = self.kind == "t" and not math.isfinite(self.high - self.low)
+        if (
+            self.width
+            and self.kept_probability < 1 - _NEGLIGIBLE_CUT
+            and not (open_tailed_t and self.shape <= _NO_VARIANCE_DOF)
+        ):
+            scores = np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, _SCORES)
+            weights, values = np.exp(-0.5 * scores**2), self.quantile(special.ndtr(scores))
             mean = float(np.average(values, weights=weights))
             return mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))
         if self.kind == "lognormal":

@@ -1,4 +1,9 @@
-"""The law of propagation of uncertainty (JCGM 100): sensitivities, budgets and degrees of freedom."""
+"""The law of propagation of uncertainty (JCGM 100 section 5): sensitivities, budgets and degrees of freedom.
+
+A quantity is kept as a `Linear`, its first-order expansion in the original sources of error. `combine` makes new ones
+by the chain rule. Two quantities that have a source in common are thereby correlated, with no covariance matrix to
+keep.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -10,15 +15,27 @@ from scipy import special
 
 from fitcal.arrays import Array
 
-CORRELATIONS = "correlations"
+CORRELATIONS = "correlations"  # the label of the budget row that holds the covariance terms
+
+# Degrees of freedom beyond the reciprocal of this are reported as infinite, which in effect they are.
+_LEAST_RECIPROCAL_DOF = 1e-12
+# Above this, Student's t and the normal give the same 95 % coverage factor to one part in eight million.
+_NORMAL_DOF = 1e7
+_DOF_ROUNDING = 1e-9  # so that a computed 8.999999999999 is rounded down to 9, and not to 8
+# The terms of an undetermined direction have cancelled if their sum is under this part of the sum of their sizes. Our
+# choice: well above the error of numerical derivatives, and well below any real dependence.
+_CANCELLED = 1e-6
 
 
 @dataclass(frozen=True)
 class Source:
     """One origin of error: an input, or a fit's noise with one independent component for each parameter.
 
-    Sources are the same if their `key` is. Those with the same `label` share a row of the budget. An
-    `unbounded` source is a direction that the data leave free: whatever depends on it has no uncertainty.
+    Sources are the same if their `key` is. Those with the same `label` share a row of the budget. An `unbounded`
+    source is a direction that the data leave free: whatever depends on it has an undefined uncertainty, NaN.
+
+    `u` is an input's own standard uncertainty. `correlations` has its correlation coefficients with other inputs, by
+    their keys, and `group` is the name that all those inputs share.
     """
 
     key: str
@@ -32,6 +49,11 @@ class Source:
 
 @dataclass(frozen=True)
 class BudgetRow:
+    """What the sources with one `label` add to a quantity's variance.
+
+    Only the row of a single input has a `sensitivity` coefficient, and that input's standard uncertainty, `source_u`.
+    """
+
     label: str
     variance: float
     sensitivity: float | None = None
@@ -41,7 +63,7 @@ class BudgetRow:
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """A value, and its change for one standard deviation of each component of each source."""
+    """A value, and for each source its change for one standard deviation of each component, (components,)."""
 
     value: float
     terms: Mapping[Source, Array] = field(default_factory=dict)
@@ -68,7 +90,7 @@ class Linear:
 
     @cached_property
     def u(self) -> float:
-        """The combined standard uncertainty; NaN if the data do not determine the value."""
+        """The combined standard uncertainty (JCGM 100 5.2.2); NaN if the data do not determine the value."""
         if any(source.unbounded and variance != 0 for source, variance in self._variances.items()):
             return math.nan
         variance = sum(self._variances.values()) + sum(self._covariances.values())
@@ -80,7 +102,11 @@ class Linear:
 
     @cached_property
     def dof(self) -> float:
-        """Welch-Satterthwaite, which holds for independent terms: a correlated group counts as one."""
+        """The effective degrees of freedom, by the Welch-Satterthwaite formula (JCGM 100 G.4.1).
+
+        The formula holds only for independent terms, so a correlated group counts as one term. Its 1 / dof is the
+        mean of its members', weighted by their variances.
+        """
         if not self.u > 0:
             return math.inf
         groups: dict[str, list[float]] = {}
@@ -93,10 +119,10 @@ class Linear:
             for name, (own, weighted) in groups.items()
             if own > 0
         )
-        return 1 / reciprocal if reciprocal > 1e-12 else math.inf
+        return 1 / reciprocal if reciprocal > _LEAST_RECIPROCAL_DOF else math.inf
 
     def scaled(self, factors: Mapping[str, float]) -> "Linear":
-        """The same quantity if the sources of some budget rows were larger or smaller."""
+        """The same quantity if the sources of some budget rows were multiplied by `factors`, given by label."""
         return Linear(self.value, {s: term * factors.get(s.label, 1.0) for s, term in self.terms.items()})
 
     def budget(self) -> list[BudgetRow]:
@@ -122,7 +148,7 @@ class Linear:
 
 
 def combine(value: float, parts: Iterable[tuple[float, Linear]]) -> Linear:
-    """The quantity `value` that changes by `slope` for a unit change of each part."""
+    """The chain rule: the `Linear` of a function with this `value`, from each (partial derivative, argument)."""
     terms: dict[Source, Array] = {}
     sizes: dict[Source, Array] = {}
     with np.errstate(all="ignore"):
@@ -134,11 +160,12 @@ def combine(value: float, parts: Iterable[tuple[float, Linear]]) -> Linear:
                     sizes[source] = sizes.get(source, 0.0) + np.abs(change)
     # A sum such as a + b can be determined though a and b are not.
     for source, size in sizes.items():
-        terms[source] = np.where(np.abs(terms[source]) < 1e-6 * size, 0.0, terms[source])
+        terms[source] = np.where(np.abs(terms[source]) < _CANCELLED * size, 0.0, terms[source])
     return Linear(value, terms)
 
 
 def correlation(a: Linear, b: Linear) -> float:
+    """The correlation coefficient r. Scaled to unit variance, the two have a sum whose variance is 2 + 2 r."""
     if not (a.u > 0 and b.u > 0):
         return math.nan
     both = combine(0.0, [(1 / a.u, a), (1 / b.u, b)])
@@ -146,8 +173,11 @@ def correlation(a: Linear, b: Linear) -> float:
 
 
 def coverage_factor(dof: float, coverage: float) -> float:
-    """Student's t for the degrees of freedom rounded down, as JCGM 100 G.4.1 allows and H.1 does."""
+    """The k for which value ± k u has the probability `coverage`.
+
+    It is Student's t for the degrees of freedom rounded down, as JCGM 100 G.4.1 allows and H.1 does.
+    """
     tail = (1 + coverage) / 2
-    if dof > 1e7:
+    if dof > _NORMAL_DOF:
         return float(special.ndtri(tail))
-    return float(special.stdtrit(math.floor(dof + 1e-9) if dof >= 1 else dof, tail))
+    return float(special.stdtrit(math.floor(dof + _DOF_ROUNDING) if dof >= 1 else dof, tail))

@@ -1,4 +1,9 @@
-"""Many results taken together: which of their errors they share, and whether they agree within the rest."""
+"""Many results taken together: which of their errors they share, and whether they agree within the rest.
+
+An error that the items of a campaign share, such as the flux scale's, moves them together and does not average down.
+Each item's own errors are independent of the others'. If the items scatter by more than those allow, the excess is
+estimated as in a random-effects model.
+"""
 
 import math
 from collections import Counter
@@ -10,6 +15,13 @@ import numpy as np
 from fitcal.arrays import Array
 from fitcal.uncertainty.linear import Linear, Source
 
+# Student's t has the variance dof / (dof - 2). Fewer degrees of freedom count as this many, so that it stays finite.
+_FEWEST_DOF = 3
+_NO_DOF = 0.5  # fewer degrees of freedom than this round to none, and then no scatter can be measured
+# The search for an excess scatter starts at this part of the largest to expect; less would be lost in rounding.
+_LEAST_SCATTER = 1e-12
+_SCATTER_TOLERANCE = 1e-9  # relative, and far finer than any data can determine a scatter
+
 
 def shared_sources(items: Iterable[Iterable[Source]]) -> list[Source]:
     """The sources that more than one item has, or that are correlated with others."""
@@ -20,13 +32,17 @@ def shared_sources(items: Iterable[Iterable[Source]]) -> list[Source]:
 
 
 def own_part(linear: Linear, shared: set[Source]) -> Linear:
+    """The quantity with only those errors that are not `shared`."""
     return Linear(
         linear.value, {source: term for source, term in linear.terms.items() if source not in shared}
     )
 
 
 def term_matrix(linears: Sequence[Linear], sources: Sequence[Source], widths: Sequence[int]) -> Array:
-    """(quantities, components of the sources)"""
+    """The terms as one matrix, (linears, components of all the `sources`), with zeros where a quantity has none.
+
+    `widths` is from `widths_of`.
+    """
     starts = dict(zip(sources, np.cumsum([0, *widths]).tolist(), strict=False))
     matrix = np.zeros((len(linears), sum(widths)))
     for row, linear in zip(matrix, linears, strict=True):
@@ -37,17 +53,18 @@ def term_matrix(linears: Sequence[Linear], sources: Sequence[Source], widths: Se
 
 
 def widths_of(sources: Sequence[Source], linears: Iterable[Linear]) -> list[int]:
+    """How many components each source has."""
     found = {source: len(term) for linear in linears for source, term in linear.terms.items()}
     return [found[source] for source in sources]
 
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The covariance of the values is diag(variance) + common common'."""
+    """Several measurements of what may be one quantity. Their covariance is diag(variance) + common common'."""
 
-    values: Array
-    variance: Array
-    common: Array
+    values: Array  # (items,)
+    variance: Array  # (items,): from each item's own errors
+    common: Array  # (items, shared components): the terms of the shared errors, made uncorrelated
 
     @classmethod
     def of(cls, linears: Sequence[Linear]) -> "Pool":
@@ -58,15 +75,19 @@ class Pool:
         for source in sources:
             for other in source.correlations.keys() & place.keys():
                 correlation[place[source.key], place[other]] = source.correlations[other]
-        strengths, directions = np.linalg.eigh(correlation)
+        eigenvalues, eigenvectors = np.linalg.eigh(correlation)
         own = [own_part(linear, shared) for linear in linears]
-        # An uncertainty that was estimated from few readings is too small on average, by Student's factor.
-        variance = np.array([part.u**2 / (1 - 2 / max(part.dof, 3)) for part in own])
-        common = term_matrix(linears, sources, widths) @ (directions * np.sqrt(np.maximum(strengths, 0)))
+        # With u estimated from few readings the error follows Student's t, whose variance is larger than u^2.
+        variance = np.array([part.u**2 / (1 - 2 / max(part.dof, _FEWEST_DOF)) for part in own])
+        common = term_matrix(linears, sources, widths) @ (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)))
         return cls(np.array([linear.value for linear in linears]), variance, common)
 
     def chi_square(self, extra: float) -> float:
-        """Of the hypothesis that all values are one, with `extra` added to each item's own uncertainty."""
+        """Of the hypothesis that all values are one, with `extra` added in quadrature to each item's own uncertainty.
+
+        This is generalised least squares without the (items, items) covariance matrix. The common value is fitted
+        together with the shared errors, each of which is a nuisance parameter with a standard normal prior.
+        """
         sd = np.sqrt(self.variance + extra**2)
         design = np.column_stack([1 / sd / np.linalg.norm(1 / sd), self.common / sd[:, None]])
         design = np.vstack([design, np.eye(design.shape[1])[1:]])
@@ -76,8 +97,12 @@ class Pool:
 
 
 def excess_scatter(chi_square: Callable[[float], float], dof: float, largest: float) -> float:
-    """The extra standard deviation at which chi-square equals its degrees of freedom (Paule and Mandel)."""
-    if dof < 0.5 or not largest > 0 or chi_square(1e-12 * largest) <= dof:
+    """The extra standard deviation at which chi-square equals its degrees of freedom (Paule & Mandel 1982).
+
+    It is zero if chi-square is no larger than that already. `chi_square` takes the extra standard deviation.
+    `largest` is a guess at its upper limit, such as the range of the values, and is doubled until it is one.
+    """
+    if dof < _NO_DOF or not largest > 0 or chi_square(_LEAST_SCATTER * largest) <= dof:
         return 0.0
     from scipy.optimize import brentq
 
@@ -85,5 +110,10 @@ def excess_scatter(chi_square: Callable[[float], float], dof: float, largest: fl
     while chi_square(high) > dof:
         high *= 2
     return math.exp(
-        brentq(lambda x: chi_square(math.exp(x)) - dof, math.log(1e-12 * largest), math.log(high), xtol=1e-9)
+        brentq(
+            lambda x: chi_square(math.exp(x)) - dof,
+            math.log(_LEAST_SCATTER * largest),
+            math.log(high),
+            xtol=_SCATTER_TOLERANCE,
+        )
     )

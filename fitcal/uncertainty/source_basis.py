@@ -28,7 +28,10 @@ class SourceBasis:
 
 
 def find_bases(owner: str, linears: Sequence[Linear], spared: Collection[str] = ()) -> list[SourceBasis]:
-    """One for each budget row with many sources, unless its label is `spared`."""
+    """A basis for each budget row of `linears` that has many sources, unless its label is `spared`.
+
+    `owner` names the fit or formula that will use them, and makes their keys unique.
+    """
     rows: dict[str, list[Source]] = {}
     for source in sorted({source for linear in linears for source in linear.terms}, key=lambda s: s.key):
         if not (source.correlations or source.unbounded or source.label in spared):
@@ -49,7 +52,10 @@ def find_bases(owner: str, linears: Sequence[Linear], spared: Collection[str] = 
 
 
 def compress(linear: Linear, bases: Iterable[SourceBasis]) -> Linear:
-    """`linear` must be one of those that the bases were found for, or a formula of them."""
+    """`linear` with the members of each basis replaced by its one source.
+
+    It must be one of the quantities that the bases were found for, or a formula of them.
+    """
     terms = dict(linear.terms)
     for basis in bases:
         if parts := [terms.pop(source) @ rows for source, rows in basis.members.items() if source in terms]:
