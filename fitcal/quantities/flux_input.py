@@ -13,9 +13,12 @@ from fitcal.quantities.quantity import Notice, Remarks
 from fitcal.uncertainty.distributions import Distribution
 
 _JANSKY, _GHZ = units.parse_unit("Jy"), units.parse_unit("GHz")
+# In Jy. No calibrator comes near it; only a polynomial that is taken far outside its range does.
+_ABSURD_FLUX = 1e12
 
 
 def flux_input(name: str, spec: FluxSpec, others: Mapping[str, Input]) -> Input:
+    """A normal input in Jy, faded to the date of observation. Its frequency may be the name of one of the `others`."""
     source, key = flux.find_source(spec.source), flux.find_scale(spec.scale)
     if source is None:
         raise error(
@@ -39,7 +42,7 @@ def flux_input(name: str, spec: FluxSpec, others: Mapping[str, Input]) -> Input:
     elif fading is not None:
         message = f"{source} fades, and {name} is its flux in {fading.epoch:.0f}. Add date: with the day of observation."
         remarks.warnings.append(Notice("flux-undated", message, quantity=name))
-    if not 0 < value < 1e12:
+    if not 0 < value < _ABSURD_FLUX:
         raise error(
             f"{frequency:g} GHz is far outside the range of {scale.title}", "Check the frequency's unit."
         )
@@ -65,6 +68,7 @@ def flux_input(name: str, spec: FluxSpec, others: Mapping[str, Input]) -> Input:
 
 
 def _frequency(text: str, others: Mapping[str, Input]) -> float:
+    """In GHz. Of an input only the value is taken, so its uncertainty does not reach the flux."""
     if text in others:
         number, unit = others[text].distribution.moments[0], others[text].unit
     elif text[:1].isalpha():

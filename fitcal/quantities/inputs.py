@@ -1,4 +1,8 @@
-"""Inputs and priors: from their specs to distributions, and from those to estimates with draws."""
+"""Inputs and priors: from their entries in a config to distributions, and from those to estimates with draws.
+
+`stated_input` is the GUM's Type B evaluation, and `readings_input` its Type A. Inputs are then sorted into
+`correlated_groups`, and `evaluate_group` draws each group together.
+"""
 
 import math
 from collections.abc import Mapping
@@ -19,6 +23,7 @@ from fitcal.uncertainty.draws import draw_group
 from fitcal.uncertainty.linear import Linear, Source
 from fitcal.units import Unit
 
+# The keys that may give each distribution's width. The first is its own, and `u` is converted to that.
 _WIDTH_KEYS = {
     "normal": ("u",),
     "lognormal": ("u",),
@@ -30,11 +35,21 @@ _WIDTH_KEYS = {
     "cauchy": ("scale",),
     "flat": (),
 }
+# In `60 +/- 5 %` the percentage is relative, but the writer may have meant (60 +/- 5) %. A note says so for a bare
+# number above this. Our choice: it spares factors near 1, such as `1 +/- 3 %`.
+_LARGEST_PLAIN_FACTOR = 2
+# A truncation that leaves less probability than this lies 7 standard deviations out, and is taken for a mistake.
+_LEAST_KEPT = 1e-12
+_WIDTHS_AGREE = 0.02  # relative; our allowance for rounding, where both u and another width are given
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """Inputs with the same `shared_error` are fully correlated, unless the config says otherwise."""
+    """A quantity that is known beforehand, with its `distribution` in the working `unit`.
+
+    Inputs with the same `shared_error`, such as two fluxes on one scale, are fully correlated unless the config says
+    otherwise. `offset` is what was added to make kelvins of deg_C or deg_F.
+    """
 
     distribution: Distribution
     unit: Unit
@@ -48,6 +63,7 @@ class Input:
         return self.distribution.width == 0
 
     def reference(self, name: str) -> Term:
+        """How formulas see this input: by name, or as a constant if it is exact."""
         return Term(
             number(self.distribution.centre) if self.is_exact else Symbol(name), self.unit, offset=self.offset
         )
@@ -60,7 +76,7 @@ def stated_input(name: str, spec: DistributionSpec) -> Input:
         )
     distribution, stated = build_distribution(spec)
     remarks = Remarks()
-    if stated.is_relative and stated.written is None and stated.value > 2:
+    if stated.is_relative and stated.written is None and stated.value > _LARGEST_PLAIN_FACTOR:
         remarks.notes.append(
             f"{name} is read as {stated.value:g} ± {stated.u:.3g}, with a relative uncertainty. "
             f"For a percentage write ({stated.value:g} +/- ...) %."
@@ -69,6 +85,10 @@ def stated_input(name: str, spec: DistributionSpec) -> Input:
 
 
 def readings_input(name: str, spec: ReadingsSpec) -> Input:
+    """The mean of n readings, with the standard uncertainty s / sqrt(n) (JCGM 100 section 4.2).
+
+    It is drawn from Student's t with that scale and n - 1 degrees of freedom (JCGM 101 6.4.9).
+    """
     unit = None if spec.unit is None else units.parse_unit(spec.unit)
     stated = [parse_stated(reading, unit) for reading in spec.readings]
     if any(reading.u is not None for reading in stated):
@@ -89,6 +109,7 @@ def readings_input(name: str, spec: ReadingsSpec) -> Input:
 def build_distribution(spec: DistributionSpec, into: Unit | None = None) -> tuple[Distribution, Stated]:
     """The distribution in its working unit or, for a prior, converted `into` that of its parameter."""
     unit = None if spec.unit is None else units.parse_unit(spec.unit)
+    # Without `unit`, the value's own unit holds. If it has none, that of a width or a bound does, and last `into`.
     clues = [text for text in (spec.value, spec.min, spec.max) if text is not None]
     if unit is None and all(parse_stated(c).written is None for c in clues[:1] if isinstance(c, str)):
         spelled = (
@@ -97,8 +118,10 @@ def build_distribution(spec: DistributionSpec, into: Unit | None = None) -> tupl
             if isinstance(w, str)
         )
         unit = next((u for u in spelled if u not in (None, units.PERCENT)), into)
-    boxed = spec.dist == "uniform" and spec.min is not None and spec.max is not None
-    if spec.value is None and not (boxed or spec.dist in ("flat", "cauchy") or into is not None):
+    uniform_between_bounds = spec.dist == "uniform" and spec.min is not None and spec.max is not None
+    if spec.value is None and not (
+        uniform_between_bounds or spec.dist in ("flat", "cauchy") or into is not None
+    ):
         raise error("has no value", "Add value:, or for a uniform distribution both min: and max:.")
     if spec.value is None and unit is None and clues and isinstance(clues[0], str):
         unit = units.parse_measure(clues[0])[1]
@@ -108,7 +131,7 @@ def build_distribution(spec: DistributionSpec, into: Unit | None = None) -> tupl
     if not low < high:
         raise error("min is not below max", "Swap them.")
     if (
-        boxed
+        uniform_between_bounds
         and spec.half_width is None
         and spec.u is None
         and stated.u is None
@@ -117,12 +140,13 @@ def build_distribution(spec: DistributionSpec, into: Unit | None = None) -> tupl
         distribution = Distribution("uniform", (low + high) / 2, (high - low) / 2)
     else:
         distribution = _shaped(spec, stated, low, high)
-    if spec.dist != "flat" and not distribution.kept_probability > 1e-12:
+    if spec.dist != "flat" and not distribution.kept_probability > _LEAST_KEPT:
         raise error("min and max leave nothing of the distribution", "Check their values and units.")
     return (distribution if into is None else _converted(distribution, stated.unit, into)), stated
 
 
 def _shaped(spec: DistributionSpec, stated: Stated, low: float, high: float) -> Distribution:
+    """The distribution of a spec that gives a width, under whichever key, truncated to `low` and `high`."""
     if stated.u is not None and spec.u is not None:
         raise error("the uncertainty is given twice", "Remove u:, or the +/- in the value.")
     widths = {
@@ -143,7 +167,7 @@ def _shaped(spec: DistributionSpec, stated: Stated, low: float, high: float) -> 
     width = widths.get(allowed[0])
     if allowed[0] != "u" and "u" in widths:
         implied = widths["u"] * width_per_u(kind)
-        if width is not None and not math.isclose(width, implied, rel_tol=0.02):
+        if width is not None and not math.isclose(width, implied, rel_tol=_WIDTHS_AGREE):
             raise error(f"u and {allowed[0]} disagree", "Give only one.")
         width = implied if width is None else width
     if width is None and spec.dist != "normal":
@@ -175,7 +199,10 @@ def _converted(distribution: Distribution, source: Unit, target: Unit) -> Distri
 def correlated_groups(
     inputs: Mapping[str, Input], pairs: Mapping[frozenset[str], float]
 ) -> list[tuple[list[str], Array]]:
-    """Every input in the group of those it is correlated with, and each group's correlation matrix."""
+    """The inputs in groups that are independent of each other, each with its correlation matrix, (inputs, inputs).
+
+    `pairs` has the correlation coefficients. An input that is correlated with no other is a group of one.
+    """
     group_of = {name: {name} for name in inputs}
     for a, b in (pair for pair, r in pairs.items() if r):
         merged = group_of[a] | group_of[b]
@@ -197,7 +224,11 @@ def evaluate_group(
     draws: int | None,
     labels: Mapping[str, str] | None = None,
 ) -> dict[str, Estimate]:
-    """Estimates of one group of inputs. `labels` gives a budget row a name other than the input's."""
+    """The estimates of one group of inputs, whose `correlation` is (inputs, inputs).
+
+    `draws` is their number, or None for the linear method alone. `labels` gives a budget row a name other than the
+    input's.
+    """
     names = list(inputs)
     distributions = [inputs[name].distribution for name in names]
     drawn = (

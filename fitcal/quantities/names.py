@@ -11,4 +11,5 @@ def split_name(name: str) -> tuple[str, str | None, str]:
 
 
 def fit_of(name: str) -> str:
+    """The entry of the config that a name belongs to: `tip` for `tip[a].tau`."""
     return split_name(name)[0]

@@ -22,6 +22,9 @@ PHYSICAL = {
     "system_temperature": POSITIVE,
     "receiver_temperature": POSITIVE,
 }
+# Each temperature in deg_C brings an offset of 273.15 K to a sum, and each in deg_F one of 255.37 K. A total above
+# this means that two of them were added.
+_TWO_OFFSETS = 500
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,12 @@ class Remarks:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Values are in the working `unit`; `shown` is another to report in, such as deg_C."""
+    """A quantity evaluated both ways: to first order as `linear`, and by `draws`, (draws,).
+
+    Both are in the working `unit`; `shown` is another to report in, such as deg_C. The linear method alone makes no
+    draws, and a draw that has no value is NaN. `converged` is false if it rests on a fit that failed or did not
+    converge.
+    """
 
     unit: str
     linear: Linear
@@ -69,6 +77,7 @@ class Estimate:
 
 
 def failed(unit: str, draws: int | None) -> Estimate:
+    """The estimate of a quantity that has no value. It is NaN throughout, as is whatever is derived from it."""
     return Estimate(
         unit, Linear(math.nan), None if draws is None else np.full(draws, np.nan), converged=False
     )
@@ -76,7 +85,11 @@ def failed(unit: str, draws: int | None) -> Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A compiled derived quantity."""
+    """A compiled derived quantity.
+
+    `shown` is the unit to report it in, if that is not the term's. A value outside the `physical` limits is warned
+    of.
+    """
 
     term: Term
     shown: str | None = None
@@ -86,7 +99,7 @@ class Formula:
     def of(cls, term: Term, unit: str | None, physical: tuple[float, float] = ANYTHING) -> "Formula":
         """The formula `term`, to be given in `unit` if one is asked for."""
         term.require_number("the result")
-        if term.offset > 500:
+        if term.offset > _TWO_OFFSETS:
             mend = "Write a difference or a correction in K: 1 deg_C is the temperature 274.15 K."
             raise error("this adds two temperatures in deg_C", mend)
         if unit is None:
@@ -107,7 +120,11 @@ class Formula:
     def outcome(
         self, name: str, known: Mapping[str, Estimate], draws: int | None, *, after_fit: bool
     ) -> tuple[Estimate, list[Notice]]:
-        """The estimate and its warnings. Once a fit has run, a formula with no value must not lose its results."""
+        """The estimate and its warnings.
+
+        A formula that has no value is an error. But `after_fit` it is only a warning, so that the fit's results are
+        not lost.
+        """
         unit, fit = units.unit_name(self.term.unit), name.rpartition(".")[0] or None
         try:
             estimate = replace(derive(self.term.tree, unit, known, draws), shown=self.shown)
@@ -126,7 +143,7 @@ class Formula:
 
 
 def newly_lost(draws: Array, parts: Iterable[Estimate]) -> int:
-    """How many draws are not finite although those that they were made from are."""
+    """How many of `draws`, (draws,), are NaN although the same draw of each of the `parts` is not."""
     lost = np.isnan(draws)
     for part in parts:
         if part.draws is not None:
@@ -135,7 +152,11 @@ def newly_lost(draws: Array, parts: Iterable[Estimate]) -> int:
 
 
 def derive(tree: Expression, unit: str, known: Mapping[str, Estimate], draws: int | None) -> Estimate:
-    """Both evaluations of a formula. Where it has no value at the estimates, that is the config's error."""
+    """A formula evaluated both ways: by its derivatives at the `known` values, and on each of their draws.
+
+    `draws` is their number, or None for the linear method alone. If the formula has no finite value at the known
+    values, that is an error in the config.
+    """
     parts = {name: known[name] for name in sorted(tree.symbols)}
     if any(part.failed for part in parts.values()):
         return failed(unit, draws)
@@ -177,4 +198,5 @@ def non_finite(
 
 
 def with_unit(value: float, unit: str, digits: int = 4) -> str:
+    """A value for a message, to `digits` significant digits: with two, 12345 is written 12000 and not 1.2e+04."""
     return f"{float(f'{value:.{digits}g}'):.{max(digits, 5)}g} {unit}".rstrip()

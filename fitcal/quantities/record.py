@@ -15,7 +15,12 @@ Kind: TypeAlias = Literal["input", "fit", "derived", "item"]
 
 
 class BudgetEntry(Stored):
-    """Only an input's row has `u` and `sensitivity`, and a row from the draws has no `dof`."""
+    """One row of an uncertainty budget.
+
+    `contribution` is what the source adds to the quantity's standard uncertainty, in the quantity's unit, and `share`
+    is its part of the variance. Only an input's row has the input's own `u` and its `sensitivity` coefficient. A row
+    that was found from the draws has no `dof`.
+    """
 
     source: str
     u: Number = None
@@ -31,6 +36,8 @@ class BudgetEntry(Stored):
 
 
 class PosteriorRecord(Stored):
+    """A summary of the draws. `low` and `high` end the coverage interval that leaves out equal tails."""
+
     mean: Number
     sd: Number
     median: float
@@ -40,7 +47,11 @@ class PosteriorRecord(Stored):
 
 
 class ReductionRecord(Stored):
-    """A mean over the items of `fit`. `left_out` gives the reason for each item that it does not use."""
+    """A mean over the items of `fit`, of which it has `used` some. `left_out` gives the reason for each of the rest.
+
+    `chi_square` and `dof` test whether the items agree within their own errors. `scatter` is the standard deviation
+    that they show beyond those, and `scatter_included` says whether it is in the budget.
+    """
 
     fit: str
     used: int
@@ -52,6 +63,13 @@ class ReductionRecord(Stored):
 
 
 class QuantityRecord(Stored):
+    """A quantity evaluated both ways.
+
+    `value`, `u`, `dof`, the coverage factor `k`, `interval` and `budget` are from the linear method, and `posterior`
+    is from the draws. `linear_valid` says whether the two agree, and is None without converged draws. Where they do
+    not, `budget_mcmc` is the budget that the draws give. `reductions` are the means over items in its formula.
+    """
+
     kind: Kind
     unit: str
     value: Number
@@ -78,7 +96,7 @@ def as_shown(estimate: Estimate) -> Estimate:
 
 
 def estimate_of(entry: QuantityRecord, linear: Linear, draws: Array | None) -> Estimate:
-    """The inverse of `as_shown`: a stored quantity in its working unit."""
+    """The inverse of `as_shown`: a stored quantity, with its `draws`, (draws,), in its working unit."""
     unit, scale, offset = units.to_working(units.parse_unit(entry.unit))
     if offset:
         linear = combine(linear.value * scale + offset, [(scale, linear)])
@@ -89,7 +107,10 @@ def estimate_of(entry: QuantityRecord, linear: Linear, draws: Array | None) -> E
 def quantity_record(
     estimate: Estimate, kind: Kind, coverage: float, sources: Mapping[str, Array]
 ) -> QuantityRecord:
-    """`sources` has the draws of each budget row, (draws, components)."""
+    """Summarise an estimate both ways, and compare the two.
+
+    `sources` has the draws behind each budget row by its label, (draws, components).
+    """
     linear = estimate.linear
     k = coverage_factor(linear.dof, coverage)
     drawn = None if estimate.draws is None else summarise(estimate.draws, coverage)

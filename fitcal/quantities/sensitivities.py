@@ -26,7 +26,12 @@ class SourceRecord(Stored):
 
 
 class Sensitivities(Stored):
-    """`terms` has `Linear.terms` by quantity and source. `bundles` has the members of each `SourceBasis`."""
+    """The `Linear` of every quantity, but for its value.
+
+    `sources` describes each source, by its key. `terms` has `Linear.terms` by quantity and source key, each
+    (components,). The JSON key `bundles` has each `SourceBasis` by its source's key: the rows of the basis for each
+    member, (components, directions).
+    """
 
     sources: dict[str, SourceRecord]
     terms: dict[str, dict[str, list[Number]]]
