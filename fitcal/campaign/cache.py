@@ -13,7 +13,10 @@ from fitcal.errors import error
 
 
 class Cache:
-    """Keyed by a digest of everything that an item's outcome depends on. With no path it is temporary."""
+    """An SQLite table of `Packed` items, keyed by a digest of everything that an item's outcome depends on.
+
+    With no path it is temporary.
+    """
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
@@ -35,11 +38,13 @@ class Cache:
         )
 
     def text(self, digest: str) -> str | None:
+        """The item's report as JSON, if it is there. Asking marks the digest as in use, for `drop_unused`."""
         self._wanted.add(digest)
         row = self._database.execute("SELECT text FROM items WHERE digest = ?", (digest,)).fetchone()
         return None if row is None else str(row[0])
 
     def numbers(self, digest: str, start: int, count: int) -> Array:
+        """(count,): a part of an item's arrays, read without the rest. `start` counts floats, of 8 bytes each."""
         (row,) = self._database.execute("SELECT rowid FROM items WHERE digest = ?", (digest,)).fetchone()
         with self._database.blobopen("items", "numbers", row, readonly=True) as blob:
             blob.seek(8 * start)
@@ -56,6 +61,7 @@ class Cache:
             ) from None
 
     def drop_unused(self) -> None:
+        """Delete the items that this run has not asked for."""
         with self._database:
             stale = [
                 row

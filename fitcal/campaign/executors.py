@@ -1,4 +1,8 @@
-"""Where batches of items run: here, in local processes, or on a Dask cluster."""
+"""Where batches of items run: here, in local processes, or on a Dask cluster.
+
+Each way yields batches as they finish, in any order. Only about two batches for each worker are sent ahead, which
+keeps the workers busy without reading every file into memory.
+"""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -14,13 +18,21 @@ from fitcal.processes import core_count, new_pool
 Batch = list[Task]
 Finished = Iterator[tuple[Batch, list[Packed] | None]]  # None where the item kills whatever runs it
 
-# Starting a process takes a few seconds, which only this much work repays.
+# Starting a process takes a few seconds, which only this many seconds of work repay.
 _WORTH_PROCESSES = 12.0
+# When a worker dies, every batch in its pool fails, whichever was to blame. So an item is tried alone this often
+# before it is given up; once would not do, since another item may break the pool again meanwhile.
+_TRIES = 3
+# In seconds: how long a scheduler may take to answer, and how often to look for its first worker. Our choice.
+_CONNECT_TIMEOUT, _POLL_INTERVAL = 20, 0.5
 
 
 @dataclass(frozen=True)
 class Placement:
-    """With `jobs` None, a large campaign takes every core."""
+    """Where the user wants items to run: on the Dask `scheduler` at an address, or in `jobs` local processes.
+
+    With neither, a large campaign takes every core and a small one stays in this process.
+    """
 
     jobs: int | None = None
     scheduler: str | None = None
@@ -28,7 +40,10 @@ class Placement:
     def run(
         self, job: Job, batches: Iterable[Batch], seconds: float, waiting: Callable[[str], None]
     ) -> Finished:
-        """`seconds` is a guess of the time that one core would take."""
+        """Each batch with its outcomes, as it finishes.
+
+        `seconds` is a guess of the time that one core would take. `waiting` is told why, while nothing can start.
+        """
         if self.scheduler is not None:
             return _on_cluster(self.scheduler, job, batches, waiting)
         if self.jobs == 1 or (self.jobs is None and seconds < _WORTH_PROCESSES):
@@ -42,7 +57,7 @@ class _Pool:
         self.executor = new_pool(self.size)
 
     def submit(self, job: Job, batch: Batch) -> Future[list[Packed]]:
-        """A worker that dies takes the whole pool with it, so that is then made anew."""
+        """A worker that dies breaks the whole pool, so a broken pool is replaced."""
         try:
             return self.executor.submit(run_batch, job, batch)
         except BrokenExecutor:
@@ -50,7 +65,7 @@ class _Pool:
             return self.executor.submit(run_batch, job, batch)
 
     def retry(self, job: Job, task: Task) -> list[Packed] | None:
-        for _ in range(3):
+        for _ in range(_TRIES):
             with suppress(BrokenExecutor):
                 return self.submit(job, [task]).result()
         return None
@@ -83,7 +98,7 @@ def _on_cluster(address: str, job: Job, batches: Iterable[Batch], waiting: Calla
             "--scheduler needs Dask", "Install fitcal with its extra: pip install '.[dask]'."
         ) from None
     try:
-        client = distributed.Client(address, timeout=20, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as cause:
         raise error(
             f"cannot reach a Dask scheduler at {address} ({cause})", "Start one with 'dask scheduler'."
@@ -91,7 +106,7 @@ def _on_cluster(address: str, job: Job, batches: Iterable[Batch], waiting: Calla
     with client:
         while not (threads := sum(client.nthreads().values())):
             waiting("waiting for a Dask worker")
-            time.sleep(0.5)
+            time.sleep(_POLL_INTERVAL)
         queue, running, pending = (
             iter(batches),
             dict[object, Batch](),
@@ -115,7 +130,7 @@ def _on_cluster(address: str, job: Job, batches: Iterable[Batch], waiting: Calla
 
 
 class _Sealed:
-    """Keeps Dask from searching a batch for tasks of its own."""
+    """A batch as one opaque object. Dask would search plain lists and tuples for tasks of its own."""
 
     def __init__(self, job: Job, batch: Batch) -> None:
         self.job, self.batch = job, batch

@@ -1,7 +1,12 @@
-"""A fit whose rows are the items of a repeated fit.
+"""A fit whose rows are the items of a repeated fit, such as receiver temperature against date.
 
-Each item's own errors are the noise of its row. The errors that items share move the whole table at once:
-every result column is its values plus its sensitivities times the shared quantities' departures.
+Each item's own errors are the noise of its row. The errors that items share move the whole table at once. To first
+order, a column of results is therefore
+
+    values + sum over the shared quantities q of (d values / d q) (q - the estimate of q),
+
+and that expression takes the column's place in the fit's formulas. The shared quantities are then propagated like
+anything else that a fit is given.
 """
 
 from collections.abc import Mapping
@@ -31,12 +36,16 @@ from fitcal.formulas.program import Program
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import Linear, combine
 
-_OWN_U = "u_response"
+_OWN_U = "u_response"  # the column of each row's own uncertainty, which is the noise unless another is stated
 
 
 @dataclass
 class FitToItems:
-    """With `each` it is itself repeated: over `groups`, whose `members` are keys of the items."""
+    """A fit to the items of the repeated fit `over`, as a step of the graph.
+
+    `names` are those of the config's quantities, and `outer` has the terms of the ones that it uses. With `each` it
+    is itself repeated: `groups` then has an item for each group, and `members` the keys of the items in it.
+    """
 
     name: str
     spec: FitSpec
@@ -50,6 +59,7 @@ class FitToItems:
     def _parse(
         self, name: str, keys: list[str], numbers: dict[str, tuple[Array, str]], problems: Problems
     ) -> ParsedFit | None:
+        """The fit on the table of the items in `keys`. `numbers` has its columns, each (items,), with their units."""
         spec = self.spec
         if spec.noise.sigma is None and spec.noise.radiometer is None:
             spec = spec.model_copy(update={"noise": spec.noise.model_copy(update={"sigma": _OWN_U})})
@@ -72,7 +82,7 @@ class FitToItems:
         return parsed
 
     def adopt(self, trial: BoundFit, outer: Mapping[str, Term]) -> dict[str, Term]:
-        """Returns each result as later formulas see it."""
+        """Take the results' units from the bound `trial`, and return each result as later formulas see it."""
         found = {name: term.unit for name, term in trial.results.items()}
         self.outer, self.results = outer, {name: units.unit_name(unit) for name, unit in found.items()}
         if self.spec.each:
@@ -106,7 +116,10 @@ class FitToItems:
         known: Mapping[str, Estimate],
         problems: Problems,
     ) -> tuple[BoundFit, list[str]]:
-        """The fit to some items, which rests on `errors.basis`, and the keys of those that it uses."""
+        """The fit to the usable items among `keys`, and the keys of those that it keeps as rows.
+
+        Besides what is `known`, it must be given the shared quantities, `errors.basis`.
+        """
         usable = [key for key in keys if key in errors.row_of]
         if not usable:
             raise error("none of its items can be used", f"See the warnings of {self.over.job.name}.")
@@ -127,6 +140,10 @@ class FitToItems:
     def _with_errors(
         self, fit: BoundFit, places: Indices, errors: ItemErrors, known: Mapping[str, Estimate]
     ) -> BoundFit:
+        """`fit` with its columns of results made to move with the shared quantities, and with its rows' own noise.
+
+        `places`, (rows,), has each row's index among the items of `errors`.
+        """
         columns, moved, own = {}, {}, {}
         for name, result in fit.parsed.uncertain.items():
             ratio = units.convert(
@@ -155,7 +172,7 @@ class FitToItems:
 
 
 def _sum(parts: list[Expression]) -> Expression:
-    """By halves, so that the tree stays shallow however many there are."""
+    """Added pairwise, so that the tree stays shallow however many parts there are."""
     half = len(parts) // 2
     return apply(maths.ADD, _sum(parts[:half]), _sum(parts[half:])) if half else parts[0]
 
@@ -163,7 +180,10 @@ def _sum(parts: list[Expression]) -> Expression:
 def _own_u(
     fit: BoundFit, known: Mapping[str, Estimate], own: Mapping[str, tuple[float, list[Linear]]]
 ) -> Array:
-    """The response's uncertainty in each row, from that item's own errors."""
+    """(rows,): the response's standard uncertainty in each row, from that item's own errors.
+
+    For each column of results, `own` has the factor that converts it to the fit's unit, and a `Linear` for each row.
+    """
     tree, count = fit.response.tree, len(fit.rows.positions)
     values = {s: fit.rows.values[s[1:]] if s.startswith(COLUMN) else known[s].value for s in tree.symbols}
     slopes = Program(tree).derivatives(values, [COLUMN + name for name in own])[1]

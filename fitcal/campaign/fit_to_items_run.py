@@ -20,21 +20,29 @@ from fitcal.progress import Progress, silent
 from fitcal.quantities.quantity import Estimate, Notice, Remarks, failed
 from fitcal.uncertainty.linear import Linear, Source
 
-_WORTH_A_WARNING = 0.2  # of a variance
+# The share of a variance that an ignored covariance must be able to reach: about 10 % of u. Our choice.
+_WORTH_A_WARNING = 0.2
+_MOST_CAUSES = 3  # quoted for one failure, to keep its message short
 
 
 @dataclass
 class Overlaps:
-    """The items' own errors that each fit to items has taken as its noise, and so hides from later formulas."""
+    """Finds quantities that count the same items' errors twice.
 
-    taken: dict[str, set[Source]] = field(default_factory=dict)  # by the key of that noise
+    A fit to items takes the items' own errors as its noise, which is a new source. A later formula cannot see that
+    this is correlated with the items themselves, or with another fit to them. `taken` has, by the key of each such
+    noise, the sources that went into it.
+    """
+
+    taken: dict[str, set[Source]] = field(default_factory=dict)
 
     def check(self, estimates: Mapping[str, Estimate], fit: str | None = None) -> list[Notice]:
-        """Warn of the first quantity that has the same errors by two ways, whose correlation could matter."""
+        """A warning for the first of the `estimates` in which such a hidden correlation could matter."""
         notices = (n for name, e in estimates.items() for n in self._check(name, e.linear, fit))
         return list(itertools.islice(notices, 1))
 
     def _check(self, name: str, linear: Linear, fit: str | None) -> Iterator[Notice]:
+        """The hidden covariance is unknown, so its bound is used: the product of the two standard uncertainties."""
         if not (self.taken and linear.u > 0):
             return
         size = {source: math.sqrt(term @ term) for source, term in linear.terms.items()}
@@ -73,7 +81,7 @@ class FitToItemsRun:
         return fit, run_fit(fit, {**self.known, **self.errors.basis}, job.settings, progress)
 
     def once(self, progress: Progress) -> FitOutcome:
-        """What goes wrong here could not be seen before the items ran, and must not lose them."""
+        """The one fit to all the items. An error becomes a failed fit, so that the items' results are not lost."""
         step = self.step
         try:
             return self._fit(step.name, list(self.errors.campaign.done), progress)[1]
@@ -86,7 +94,10 @@ class FitToItemsRun:
             )
 
     def for_each_group(self, sources: Mapping[str, Array], progress: Progress) -> Campaign:
-        """The groups are few and rest on all their items, so they are fitted here, and anew at every run."""
+        """A campaign with one fit for each group. `sources` has the draws of budget rows, (draws, components).
+
+        The groups are few and depend on all their items, so they are fitted in this process, and anew at every run.
+        """
         step, done, cache = self.step, self.errors.campaign.done, self.errors.campaign.cache
         assert step.groups is not None
         members = {group: [key for key in keys if key in done] for group, keys in step.members.items()}
@@ -117,4 +128,4 @@ class FitToItemsRun:
 
 
 def _cause(failure: FitcalError) -> str:
-    return " ".join(f"{problem.message}. {problem.mend}" for problem in failure.problems[:3])
+    return " ".join(f"{problem.message}. {problem.mend}" for problem in failure.problems[:_MOST_CAUSES])

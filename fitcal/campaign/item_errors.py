@@ -12,14 +12,27 @@ from fitcal.uncertainty.linear import Linear, Source
 from fitcal.uncertainty.pooling import own_part, shared_sources, term_matrix, widths_of
 from fitcal.uncertainty.source_basis import compress
 
-_ROUNDING = 1e-8  # of an item's shared error
+# A part of an item's shared error that is smaller than this share of it is rounding, and is dropped.
+_ROUNDING = 1e-8
+# Relative singular values below this are rounding too: one shared quantity is then a formula of the others.
+_RANK_CUT = 1e-10
+# Stands for the part of an item's shared errors that no quantity of the basis accounts for.
 _REST = Source("the rest", "")
 
 
 class ItemErrors:
-    """For each result, `own` has a `Linear` for each usable item, and `slopes` is (items, `basis`).
+    """Found by least squares: each result's terms in the shared sources, as a sum of the shared quantities' terms.
 
-    `upstream` is all that the items were given, of which `basis` is the part that several of them have.
+    `upstream` is all that the items were given.
+
+    basis
+        Those upstream quantities whose errors are all shared.
+    slopes
+        For each result, its derivatives by them, (usable items, quantities of the basis).
+    own
+        For each result, a `Linear` for each usable item, with the errors that are left.
+    row_of, left_out
+        By key: each usable item's index in those two, and the reason for each of the other items.
     """
 
     def __init__(self, campaign: Campaign, upstream: Mapping[str, Estimate]) -> None:
@@ -45,7 +58,7 @@ class ItemErrors:
         directions = term_matrix([compressed[name] for name in self.basis], sources, widths)
         sizes = np.maximum(lengths(directions), 1e-300)
         directions /= sizes[:, None]
-        inverse = np.linalg.pinv(directions, rcond=1e-10)
+        inverse = np.linalg.pinv(directions, rcond=_RANK_CUT)
         self.slopes: dict[str, Array] = {}
         self.own: dict[str, list[Linear]] = {}
         for result, column in linears.items():
@@ -62,6 +75,7 @@ class ItemErrors:
             ]
 
     def own_sources(self, keys: list[str]) -> set[Source]:
+        """The sources of error that these items have each for itself."""
         rows = [self.row_of[key] for key in keys]
         return {source for column in self.own.values() for row in rows for source in column[row].terms} - {
             _REST

@@ -20,7 +20,7 @@ from fitcal.fit.names import request_for
 def _filled(
     spec: ItemInputSpec, value: Series | None, u: Series | None, rows: slice | list[int]
 ) -> ItemInputSpec:
-    """The spec with the means of its columns written in."""
+    """The spec with the means of its columns over `rows` written in, as if the user had stated them."""
     update: dict[str, object] = {"column": None, "u_column": None, "file": None}
     for key, series in (("value", value), ("u", u)):
         if series is not None:

@@ -30,7 +30,11 @@ FILE, RESPONSE = "file", "response"
 
 @dataclass(frozen=True, eq=False)
 class Item:
-    """`fields` are the keys that say which item it is. Its table is `data` or, unread as yet, the file `label`."""
+    """One repetition of a fit. `fields` say which it is, and `key` is its name in results.
+
+    Its table is `data` or, if that has not been read yet, the file `label`. `digest` is a hash of that content, for
+    the cache. `failure` is why it cannot be fitted, if that is known already.
+    """
 
     key: str
     fields: Mapping[str, str]
@@ -43,11 +47,15 @@ class Item:
 @dataclass
 class Items:
     found: list[Item] = field(default_factory=list)
-    units: dict[str, str] = field(default_factory=dict)  # of the keys that are columns
+    units: dict[str, str] = field(default_factory=dict)  # of the fields that are columns
     by_rows: bool = False  # whether `where` may leave an item out altogether
 
 
 def find_items(name: str, spec: FitSpec, files: Files, remarks: Remarks) -> Items:
+    """The items of the fit `name`, in the natural order of their keys.
+
+    Among several files, one that cannot be read becomes a failed item and stops nothing.
+    """
     for each in spec.each:
         if (each.column is None) == (not each.response):
             raise error(
@@ -90,6 +98,7 @@ def find_items(name: str, spec: FitSpec, files: Files, remarks: Remarks) -> Item
 
 
 def key_of(labels: Iterable[str]) -> str:
+    """An item's fields joined by commas, with no bracket that would end `FIT[KEY]` early."""
     return re.sub(r"[\[\]\x00-\x1f]", "_", ",".join(labels)) or "all"
 
 
@@ -115,6 +124,7 @@ def _split(
     name: str,
     remarks: Remarks,
 ) -> list[Item]:
+    """The items within one file: one for each combination of the values in `columns`, times each response column."""
     if source.failure is not None:
         raise source.failure
     file = source.data or read_content(
@@ -180,6 +190,7 @@ def response_column(spec: FitSpec) -> str:
 def rows_by_labels(
     series: Sequence[lookup.Series], each: Sequence[EachSpec]
 ) -> dict[tuple[str, ...], list[int]]:
+    """The indices of the rows that have each combination of labels in these columns."""
     rows: dict[tuple[str, ...], list[int]] = {}
     for row, labels in enumerate(zip(*map(_labels, series, each), strict=True)):
         rows.setdefault(labels, []).append(row)
@@ -187,7 +198,11 @@ def rows_by_labels(
 
 
 def _labels(series: lookup.Series, each: EachSpec) -> list[str]:
-    """Each row's key, or nothing where it has no value."""
+    """Each row's label in one column, or "" where it has no value.
+
+    With a tolerance, values are grouped by single linkage: in sorted order, a gap wider than the tolerance starts a
+    new group. A group's label is its median, rounded to the tolerance's first digit, or its first date.
+    """
     if series.is_text:
         if each.tolerance is not None:
             raise error(
@@ -221,7 +236,10 @@ def _labels(series: lookup.Series, each: EachSpec) -> list[str]:
 
 
 def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
-    """Its digest is of these rows alone, so that a table can grow and its earlier items stay as they were."""
+    """The `rows`, (kept,), of each table that has `length` rows.
+
+    The digest is of these rows alone, so that a table can grow and its earlier items stay in the cache.
+    """
 
     def column(whole: Column) -> Column:
         odd = {new: whole.odd[old] for new, old in enumerate(rows.tolist()) if old in whole.odd}

@@ -8,7 +8,7 @@ from fitcal.errors import error, listing
 
 
 def comparable(text: str) -> str | float:
-    """So that 07 finds 7, and a date finds the same date in another spelling."""
+    """A field as a number, a date or caseless text, so that 07 matches 7 and a date matches its other spellings."""
     try:
         return float(text)
     except ValueError:

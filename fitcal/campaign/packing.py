@@ -1,4 +1,4 @@
-"""An item's outcome in the form in which it travels and is kept."""
+"""An item's outcome in the form in which it travels between processes and is kept in the cache."""
 
 import json
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ from fitcal.uncertainty.linear import combine
 
 @dataclass(frozen=True)
 class Packed:
-    """An `ItemReport` as JSON, and its arrays laid end to end."""
+    """`text` is an `ItemReport` as JSON, and `numbers` its arrays laid end to end, as little-endian doubles."""
 
     text: str
     numbers: bytes = b""
@@ -44,7 +44,11 @@ def pack_outcome(
     settings: Settings,
     sources: Mapping[str, Array],
 ) -> Packed:
-    """`results` has the unit that each is to be given in, and `sources` the draws of upstream budget rows."""
+    """Summarise an item where it was fitted, so that the work is spread over the workers.
+
+    `results` has the unit that each is to be given in, and `sources` the draws of upstream budget rows, (draws,
+    components).
+    """
     estimates = {
         name: as_shown(_in_unit(name, outcome.estimates.get(f"{fit.name}.{name}"), unit))
         for name, unit in results.items()
@@ -68,7 +72,7 @@ def pack_outcome(
 
 
 def column_means(fit: BoundFit) -> dict[str, tuple[float, str]]:
-    """Where in elevation or time an item lies, for a later fit to the items."""
+    """The mean and the unit of each numeric column. They place the item, in elevation or time, for a fit to items."""
     numeric = {
         name: values for name in fit.column_units if (values := fit.rows.values[name]).dtype.kind == "f"
     }
@@ -79,7 +83,7 @@ def column_means(fit: BoundFit) -> dict[str, tuple[float, str]]:
 
 
 def _in_unit(name: str, estimate: Estimate | None, unit: str) -> Estimate:
-    """One file may be in mm and the next in m."""
+    """The estimate in the `unit` that all items share, since one file may be in mm and the next in m."""
     ratio = (
         None if estimate is None else units.factor(units.parse_unit(estimate.unit), units.parse_unit(unit))
     )

@@ -14,13 +14,13 @@ _PLACEHOLDER = re.compile(r"\{([^\W\d]\w*)\}")
 
 
 def natural(text: str) -> list[tuple[float, str]]:
-    """Sorts Ch2 before Ch10."""
+    """A sort key that takes runs of digits as numbers, and so puts Ch2 before Ch10."""
     parts = re.split(r"([0-9]{1,15})", text)
     return [(float(part), "") if index % 2 else (math.inf, part) for index, part in enumerate(parts) if part]
 
 
 def patterns_in(file: object) -> list[str]:
-    """There are none if `file` is a table in memory."""
+    """The paths or patterns under a fit's `file`. There are none if that is a table in memory."""
     listed: list[Any] = file if isinstance(file, list) else [file]
     return listed if all(isinstance(entry, str) for entry in listed) else []
 
@@ -47,6 +47,7 @@ def find_files(
 
 
 def _matches(pattern: str, folder: Path, own_results: Collection[Path]) -> dict[str, dict[str, str]]:
+    """The files that one pattern names, each with the values of its {NAME}s."""
     pattern = pattern.replace("\\", "/")
     pattern = Path(pattern).expanduser().as_posix() if pattern.startswith("~/") else pattern
     wild = glob.escape(pattern) if (folder / pattern).is_file() else _PLACEHOLDER.sub("*", pattern)
@@ -72,14 +73,14 @@ def _matches(pattern: str, folder: Path, own_results: Collection[Path]) -> dict[
 
 
 def _depth(name: str, names: list[str]) -> int:
-    """How many of a path's last parts differ among the files."""
+    """How many of the last parts of the path `name` are left once the folders common to all `names` are dropped."""
     first, last = Path(names[0]).parts, Path(names[-1]).parts
     common = next((i for i, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), len(first) - 1)
     return len(Path(name).parts) - common
 
 
 def _expression(pattern: str) -> re.Pattern[str]:
-    """What matches a pattern's keys. With no keys, the glob has said all there is to say."""
+    """A regular expression with a group for each {NAME}. A pattern with none accepts whatever the glob has found."""
     if not _PLACEHOLDER.search(pattern):
         return re.compile(".*", re.DOTALL)
     seen, parts = set(), []

@@ -12,9 +12,14 @@ from fitcal.quantities.record import QuantityRecord
 from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.stored import Number, Stored
 
+_MOST_CAUSES = 3  # quoted for one failed item, to keep its message short
+
 
 class ItemRecord(Stored):
-    """`flags` are the codes of its warnings. `means` has the mean and the unit of each column that it used."""
+    """One item. `keys` are its fields, `flags` the codes of its warnings, and `error` is why it failed.
+
+    `means` has the mean and the unit of each column that it used.
+    """
 
     key: str
     keys: dict[str, str]
@@ -32,7 +37,10 @@ class CampaignRecord(Stored):
 
 
 class ItemReport(Stored):
-    """Results go by their own names, without the fit's. `arrays` has the length of each array that goes with it."""
+    """All that fitting one item gives, but for its arrays. Results go by their own names, without the fit's.
+
+    `arrays` has the length of each array that goes with it, in the order in which they are packed.
+    """
 
     error: str | None = None
     empty: bool = False  # whether the error is only that `where` has left it no row
@@ -47,7 +55,7 @@ class ItemReport(Stored):
     @classmethod
     def failure(cls, cause: FitcalError | str) -> Self:
         if not isinstance(cause, str):
-            cause = " ".join(problem.sentence for problem in cause.problems[:3])
+            cause = " ".join(problem.sentence for problem in cause.problems[:_MOST_CAUSES])
         return cls(
             error=cause,
             empty=NOTHING_LEFT in cause,

@@ -1,4 +1,9 @@
-"""Means over the items of a repeated fit. Errors that the items share stay whole; their own ones shrink."""
+"""Means over the items of a repeated fit. Errors that the items share stay whole; their own ones shrink.
+
+A mean is a weighted sum of the items, both in their sensitivities and draw by draw. `weighted_mean` weights by the
+inverse variance of each item's own errors. With `scatter=true` it is a random-effects mean: the excess scatter (Paule
+& Mandel 1982) is added to each item's variance, and becomes a source with n - 1 degrees of freedom.
+"""
 
 import hashlib
 import math
@@ -32,11 +37,18 @@ from fitcal.uncertainty.source_basis import expand, find_bases
 KINDS = ("mean", "weighted_mean")
 _OTHER_KINDS = ("median", "std", "sum", "average", "min", "max")
 _KEYWORDS = ("where", "without", "scatter")
+# In the test of scatter, an item with no error of its own gets this part of the values' range as one, since
+# chi-square would otherwise be infinite. It is too small to change the scatter that is found.
+_LEAST_OWN_ERROR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """`owner` is the derived quantity in whose formula it stands. It runs over the items of `fit`."""
+    """One call of `mean` or `weighted_mean`, checked and compiled.
+
+    `owner` is the derived quantity in whose formula it stands. It averages `term` over the items of `fit` that meet
+    the condition `where` and have none of the warnings in `without`.
+    """
 
     owner: str
     fit: str
@@ -60,7 +72,10 @@ def refuse_other_kinds(syntax: Syntax, repeated_fits: Collection[str]) -> None:
 def bind_reduction(
     owner: str, call: Call, repeated_fits: Mapping[str, Repeated], scope: Callable[[str], Term | None]
 ) -> Reduction:
-    """`scope` gives a term for `FIT.NAME` of a repeated fit too, standing for any one item."""
+    """Check and compile a call of `mean` or `weighted_mean`.
+
+    `scope` must give a term for `FIT.NAME` of a repeated fit too, which stands for that result of any one item.
+    """
     for keyword in call.keywords.keys() - set(_KEYWORDS):
         raise error(
             f"{call.function}() has no argument '{keyword}'", did_you_mean(keyword, _KEYWORDS, "arguments")
@@ -113,6 +128,7 @@ def bind_reduction(
 
 
 def _selected(where: Syntax, file: DataFile, repeated: Repeated) -> Array:
+    """(items,): whether each row of the items' table meets the condition."""
     names = lookup.column_names(file, None)
     check_names(where, [*names, *(f"{repeated.job.name}.{name}" for name in repeated.job.results)])
 
@@ -130,6 +146,8 @@ def _selected(where: Syntax, file: DataFile, repeated: Repeated) -> Array:
 
 
 class Reducer:
+    """Evaluates one `Reduction` by `run`, and collects its `warnings`."""
+
     def __init__(
         self,
         name: str,
@@ -147,6 +165,7 @@ class Reducer:
         self.warnings: list[Notice] = []
 
     def of_item(self, key: str, *, drawn: bool) -> Estimate:
+        """The formula for one item. Results of another repeated fit are those of the matching item."""
         tree, parts = self.reduction.term.tree, {}
         for symbol in tree.symbols - self.known.keys():
             fit, _, result = symbol.partition(".")
@@ -163,6 +182,7 @@ class Reducer:
         return derive(tree, self.unit, parts, self.settings.draws if drawn else None)
 
     def choose(self) -> tuple[dict[str, Linear], dict[str, str]]:
+        """By key: the formula's value for each item to be averaged, and the reason for each that is wanted but unfit."""
         reduction, campaign = self.reduction, self.campaign
         keys, reasons = table.usable(campaign, reduction.without)
         if reduction.where is not None:
@@ -235,19 +255,25 @@ class Reducer:
         return Estimate(self.unit, linear, drawn), record
 
     def scatter_key(self, keys: Iterable[str]) -> str:
-        """The same result of the same items has the same scatter, in whichever formulas it is averaged."""
+        """The key of the source that stands for the excess scatter.
+
+        It depends on the result and the items, so that the same mean in two formulas has one error and not two.
+        """
         tree = self.reduction.term.tree
         if not isinstance(tree, Symbol):
             return self.name
         return f"{tree.name}#{hashlib.sha256(repr(list(keys)).encode()).hexdigest()[:12]}"
 
     def test_scatter(self, pool: Pool, record: ReductionRecord) -> float:
-        """Returns the scatter to include."""
+        """The chi-square test of whether the items agree within their own errors. Its outcome is put in `record`.
+
+        Returns the excess standard deviation of one item if that is to be included, and otherwise zero.
+        """
         span, has_errors = float(np.ptp(pool.values)), pool.variance.any()
         if not pool.variance.all():
             if not span:
                 return 0.0
-            pool = replace(pool, variance=np.maximum(pool.variance, (1e-6 * span) ** 2))
+            pool = replace(pool, variance=np.maximum(pool.variance, (_LEAST_OWN_ERROR * span) ** 2))
         dof, chi_square = len(pool.values) - 1, pool.chi_square(0.0)
         extra = excess_scatter(pool.chi_square, dof, span)
         record.chi_square, record.dof = chi_square if has_errors else None, dof

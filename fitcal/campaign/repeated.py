@@ -1,4 +1,8 @@
-"""A repeated fit as a step of the graph."""
+"""A repeated fit as a step of the graph, before it runs.
+
+Its entry in the config can be checked only against an item's data, and any one file may be bad. So it is tried on
+several items. An error counts as the config's only if no item passes.
+"""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -27,8 +31,11 @@ from fitcal.progress import Progress
 from fitcal.quantities.quantity import Estimate, Notice, Remarks
 from fitcal.units import Unit
 
-_TRIALS = 24
-_VOTERS = 7
+# These three are our choice: each trades the time that checking takes against being misled by a few bad files.
+_TRIALS = 24  # so many items are tried from the start of the list, and about as many again from all over it
+_VOTERS = 7  # so many sound items settle the results' units; a majority outvotes three odd ones
+# Where `where` may leave most items empty, all are tried if there are fewer than this.
+_MOST_TRIED_IN_FULL = 2000
 
 
 def _alike(first: Mapping[str, Unit], second: Mapping[str, Unit]) -> bool:
@@ -37,7 +44,10 @@ def _alike(first: Mapping[str, Unit], second: Mapping[str, Unit]) -> bool:
 
 @dataclass
 class Repeated:
-    """The config is checked on the first items that can be read. The units that most of them give hold for all."""
+    """A fit with `each`, and its items. It is made by `of`, and completed by `parse` and then `bind`.
+
+    `parsed` is the fit on one item, which stands for all. `side_tables` are by the name of the input that each gives.
+    """
 
     job: Job
     items: Items
@@ -74,6 +84,7 @@ class Repeated:
 
     @property
     def uses(self) -> set[str]:
+        """The names of the quantities that it needs from the rest of the config."""
         return self.parsed.outer - self.job.spec.inputs.keys() if self.parsed else set()
 
     @property
@@ -81,6 +92,7 @@ class Repeated:
         return [*self.parsed.results, *self.job.spec.inputs] if self.parsed else []
 
     def task(self, item: Item, matched: Mapping[str, Estimate]) -> Task:
+        """All that a worker needs of one item. A file is read here, so that workers need no disk."""
         if item.failure is not None:
             raise item.failure
         data = item.data or read_bytes(Path(item.label), limits.DATA_BYTES)
@@ -88,10 +100,14 @@ class Repeated:
         return Task(item.key, item.fields, item.label, data, self.job.spec.inputs | side, matched)
 
     def _trials(self, problems: Problems) -> Iterator[tuple[Task, ParsedFit, Problems]]:
-        """Items from all over the list, in turn. If the caller accepts none, the first errors are the config's."""
+        """Each item of the trials that parses, with the `Problems` in which the caller is to put its further errors.
+
+        If the caller goes through them all, the errors of the first that has any are added to `problems`. One that
+        `where` has merely left empty gives way to a later one.
+        """
         found, first = self.items.found, list[Problem]()
         spread = itertools.chain(found[:_TRIALS], found[_TRIALS :: max(1, len(found) // _TRIALS)])
-        for item in found if self.items.by_rows and len(found) < 2000 else spread:
+        for item in found if self.items.by_rows and len(found) < _MOST_TRIED_IN_FULL else spread:
             trial = Problems(problems.document)
             with trial.at("fits", self.job.name):
                 task = self.task(item, {})
@@ -110,7 +126,10 @@ class Repeated:
             problems.add(("fits", self.job.name, "inputs", name), f"{name} is a result of this fit too", mend)
 
     def bind(self, outer: Mapping[str, Term], problems: Problems) -> dict[str, Term]:
-        """Returns each result as later formulas see it, or nothing if the fit has errors."""
+        """Check the units, and return each result as later formulas see it; nothing if the fit has errors.
+
+        The results get the units that most of the first few sound items give them.
+        """
         self.job = replace(self.job, outer=outer)
         failures, votes = Problems(problems.document), list[tuple[dict[str, Unit], BoundFit]]()
         for task, parsed, trial in self._trials(failures):

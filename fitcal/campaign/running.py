@@ -1,4 +1,8 @@
-"""Running a repeated fit, and reading its items' results."""
+"""Running a repeated fit, and reading its items' results.
+
+Each item gets a digest of all that its outcome depends on. Those that the cache has are not fitted again; the rest go
+out in batches, and are cached as they come back.
+"""
 
 import hashlib
 import itertools
@@ -27,9 +31,11 @@ from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.uncertainty.source_basis import SourceBasis, expand, find_bases
 from fitcal.version import versions
 
-# Rough costs of one item, and the length of a batch, in seconds.
+# Rough costs of one item, and the length of a batch, in seconds. A longer batch spreads the cost of sending the job
+# over more items; a shorter one shows progress sooner, and loses less when a run is stopped.
 _ITEM_SECONDS = {"linear": 0.02, "mcmc": 0.1}
 _BATCH_SECONDS = 0.8
+_FEWEST_BATCHES = 8  # so that a small campaign too is spread over several workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,11 @@ class Done:
 
 @dataclass
 class Campaign:
-    """A repeated fit that has run. `refit` fits the item of a key again, in this process."""
+    """A repeated fit that has run, with its items `done` by key.
+
+    `refit` fits the item of a key again, in this process. `bases` stand in for the many sources of any mean that the
+    items were given.
+    """
 
     repeated: Repeated
     cache: Cache
@@ -65,7 +75,10 @@ class Campaign:
         return {s.label for done in self.done.values() for s in done.report.sensitivities.sources.values()}
 
     def arrays(self, key: str) -> dict[str, Callable[[], Array]]:
-        """For each of an item's arrays, named "draws/RESULT" or "view/NAME", the function that reads it."""
+        """For each of an item's arrays, the function that reads it from the cache.
+
+        They are named "draws/RESULT", each (draws,), or "view/NAME" for the flat arrays that its plot is made from.
+        """
         done = self.done[key]
         lengths = done.report.arrays
         starts = itertools.accumulate(lengths.values(), initial=0)
@@ -78,7 +91,10 @@ class Campaign:
         return replace(compressed, linear=expand(compressed.linear, self.bases))
 
     def compressed_estimate(self, key: str, result: str, *, drawn: bool) -> Estimate:
-        """With `bases` in place of their members, for whatever takes all the items together."""
+        """One item's result with the `bases` in place of their members, for whatever takes all the items together.
+
+        Its draws are read only if it is wanted `drawn`.
+        """
         job, done = self.repeated.job, self.done.get(key)
         draws = draw_count(job.settings) if drawn else None
         if done is None or done.error:
@@ -89,7 +105,7 @@ class Campaign:
 
 
 def _fingerprint(job: Job) -> str:
-    """Of all that the items have in common: the fit's entry, the settings, the versions, and what it is given."""
+    """A digest of all that the items have in common: the fit's entry, the settings, the versions, what it is given."""
     if job.models:  # there is no telling whether a Python function still does what it did
         return uuid.uuid4().hex
     spec = job.spec.model_dump(exclude={"data": {"file"}})
@@ -116,11 +132,17 @@ def run_campaign(
     placement: Placement,
     progress: Progress,
 ) -> Campaign:
+    """Fit every item that the cache lacks.
+
+    A quantity that the fit uses is either `known`, and the same for all items, or a result of an `earlier` campaign,
+    taken from the matching item. `sources` has the draws of budget rows by label, (draws, components).
+    """
     shared = {name: known[name] for name in sorted(repeated.uses) if name in known}
     matched = [
         (name, earlier[fit_of(name)], split_name(name)[2]) for name in sorted(repeated.uses - shared.keys())
     ]
-    # A matched item brings sources of its own, which must be seen to be the same as those of a mean.
+    # A mean may hold the very sources that a matched item brings. Compressed, they would no longer be seen to be
+    # the same, so those budget rows are spared.
     spared = {label for _, other, _ in matched for label in other.labels}
     bases = find_bases(repeated.job.name, [estimate.linear for estimate in shared.values()], spared)
     labels = {source.label for estimate in shared.values() for source in estimate.linear.terms}
@@ -167,7 +189,7 @@ def run_campaign(
             reports[item.key] = Packed(text).report
     waiting = [item for item in repeated.items.found if item.key not in reports]
     cost = _ITEM_SECONDS[job.settings.method]
-    size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // 8))
+    size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // _FEWEST_BATCHES))
 
     def batches() -> Iterator[Batch]:
         for start in range(0, len(waiting), size):

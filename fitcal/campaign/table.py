@@ -12,7 +12,7 @@ from fitcal.data.table import TEXT, Column, DataFile, Table
 from fitcal.errors import listing
 from fitcal.quantities.quantity import Notice
 
-# Such an item is no measurement at all, whatever its error bar says.
+# An item with one of these warnings is no measurement at all, whatever its error bar says.
 UNFIT = ("dead-channel", "level-jump")
 # Every warning that an item can have.
 FLAGS = (
@@ -21,6 +21,8 @@ FLAGS = (
     "second-minimum", "at-bound", "prior-conflict", "unphysical-value", "not-converged", "fit-failed",
     "non-finite-draws", "no-value", "item-failed", "items-left-out", "items-counted-twice",
 )  # fmt: skip
+# The names of the fields are taken from this many items. All have the same, but for those that failed to be read.
+_SAMPLED_ITEMS = 50
 
 
 def usable(campaign: Campaign, without: Collection[str] = UNFIT) -> tuple[list[str], dict[str, str]]:
@@ -44,7 +46,10 @@ def left_out_notice(
 
 
 def items_table(repeated: Repeated, keys: list[str], numbers: Mapping[str, tuple[Array, str]]) -> DataFile:
-    """`numbers` has the values and the unit of each further column; they hide keys of the same name."""
+    """The items in `keys` as a data file, with a column for each of their fields.
+
+    `numbers` has the values, (items,), and the unit of each further column; they hide fields of the same name.
+    """
     items = {item.key: item for item in repeated.items.found}
     fields = dict.fromkeys(name for key in keys for name in items[key].fields if name not in numbers)
     columns = [Column("key", np.array(keys, TEXT), is_label=True)] * ("key" not in {*numbers, *fields})
@@ -60,14 +65,14 @@ def items_table(repeated: Repeated, keys: list[str], numbers: Mapping[str, tuple
 
 
 def column_units(repeated: Repeated) -> dict[str, str]:
-    fields = {name for item in repeated.items.found[:50] for name in item.fields}
+    fields = {name for item in repeated.items.found[:_SAMPLED_ITEMS] for name in item.fields}
     return {name: unit for name, unit in repeated.means.items() if name not in fields} | dict(
         repeated.job.results
     )
 
 
 def values_of(campaign: Campaign, keys: list[str]) -> dict[str, tuple[Array, str]]:
-    """Every result, and the mean of every column that the items used."""
+    """Every result, and the mean of every column that the items used: each (items,) with its unit, NaN if absent."""
     found = {}
     for name, unit in column_units(campaign.repeated).items():
         target, values = units.parse_unit(unit), np.full(len(keys), np.nan)
@@ -82,7 +87,10 @@ def values_of(campaign: Campaign, keys: list[str]) -> dict[str, tuple[Array, str
 
 
 def placeholders(repeated: Repeated) -> dict[str, tuple[Array, str]]:
-    """Stand-ins for `values_of`, with which a formula's units can be checked before any item has run."""
+    """Stand-ins for `values_of`, with which a formula's units can be checked before any item has run.
+
+    They run from 10 to 80, in degrees if they are angles, so that they pass for elevations.
+    """
     found = {}
     for name, unit in column_units(repeated).items():
         per_degree = units.factor(units.DEGREE, units.parse_unit(unit)) or 1.0

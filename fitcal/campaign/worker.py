@@ -32,7 +32,12 @@ from fitcal.version import __version__
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """What all items of a fit have in common. `document` is there only to place errors."""
+    """What all items of a fit have in common. It is sent to a worker with each batch.
+
+    `document` has only the line numbers that place errors. `names` are those of the config's quantities. Of those
+    that the fit uses, `outer` has the terms and `known` the estimates; `sources` has the draws of their budget rows,
+    (draws, components). `models` are the Python models that a worker must register.
+    """
 
     name: str
     spec: FitSpec
@@ -49,6 +54,12 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """What one item has for itself.
+
+    `data` is its table, or the content of the file `label`. `inputs` are its own inputs, and `matched` the results of
+    its partners in earlier repeated fits.
+    """
+
     key: str
     fields: Mapping[str, str]
     label: str
@@ -107,6 +118,7 @@ def bind_item(
 
 
 def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
+    """What a worker runs: one outcome for each task, in order. An item that fails does not stop the rest."""
     if job.version != __version__:
         raise error(
             f"a worker has fitcal {__version__}, and this program {job.version}",
@@ -131,7 +143,7 @@ def _run(job: Job, task: Task) -> Packed:
 
 
 def fit_item(job: Job, task: Task) -> tuple[BoundFit, FitOutcome]:
-    """The outcome includes the item's own inputs."""
+    """Parse, bind and fit one item. The outcome has the estimates of its own inputs as well as its results."""
     problems, settings = Problems(job.document), job.settings
     parsed = parse_item(job, task, problems)
     fit, inputs = (None, {}) if parsed is None else bind_item(job, task, parsed, problems)
