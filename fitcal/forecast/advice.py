@@ -1,6 +1,7 @@
 """The uncertainty that a measurement will have, and what it takes to meet a target.
 
-A planned fit is run on noise-free data with its noise stated; any other on the data that it has.
+A fit with a `simulate` entry is run on noise-free data with its noise stated, and any other on the data that it has.
+The linear budget of that run is the one to expect of the real measurement.
 """
 
 import math
@@ -24,13 +25,17 @@ from fitcal.progress import Progress, silent
 from fitcal.quantities.quantity import Estimate, Notice
 from fitcal.runtime import tuned
 
-# These mean nothing for data without noise.
+# Warnings about the residuals, which mean nothing for data without noise.
 _OF_RESIDUALS = ("poor-chi-square", "correlated-residuals", "outliers", "level-jump", "range-dependent")
 
 
 @dataclass(frozen=True)
 class Advice:
-    """`needs` is None if the quantity has no uncertainty to improve. `units` has those of the inputs."""
+    """On one target: the quantity `name`, its expected `estimate`, and the standard uncertainty wanted, `goal`.
+
+    `needs` is None if the measurement does not determine the quantity. `readings` has an entry for each fit whose
+    noise reaches it. `units` has those of the inputs.
+    """
 
     name: str
     estimate: Estimate
@@ -99,6 +104,7 @@ def _split(target: str) -> tuple[str, str]:
 
 
 def _resolve(name: str, found: Evaluation, notes: list[str]) -> str:
+    """The full name of a target: `tau` may stand for `tip.tau`."""
     if name in found.estimates:
         return name
     of_fits = [full for full in found.estimates if full.endswith(f".{name}")]
@@ -110,7 +116,7 @@ def _resolve(name: str, found: Evaluation, notes: list[str]) -> str:
 
 
 def _held(graph: Graph, found: Evaluation, fixed: list[str]) -> set[str]:
-    """What no observer can improve, with what the user says cannot be."""
+    """The budget rows that cannot be improved: flux scales, errors of models, and those that the user has `fixed`."""
     labels = {source.label for estimate in found.estimates.values() for source in estimate.linear.terms}
     for name in set(fixed) - labels:
         raise error(f"{quoted(name)} is in no budget", did_you_mean(name, labels), file="--fixed")

@@ -22,7 +22,10 @@ from fitcal.models.registered import load_installed
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Values are in the `units` that they are written in. Those of the column `reading` are measured."""
+    """The table of a simulated fit. Each column's `values`, (rows,), are in the `units` that they are written in.
+
+    `reading` names the column that is measured; the observer sets the others.
+    """
 
     values: dict[str, NDArray[Any]]
     units: dict[str, str]
@@ -37,7 +40,10 @@ class Design:
 
 
 def make_design(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> Design:
-    """The reading holds ones, until it is simulated."""
+    """The table that `spec` describes. Its measured column holds ones, until it is simulated.
+
+    `outer` has the names of the config's quantities, which are not columns.
+    """
     if fit.each or fit.data.items:
         raise error(
             "a repeated fit, or a fit to items, cannot be simulated", "Simulate one item, without each."
@@ -62,6 +68,7 @@ def make_design(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> D
 
 
 def _column(name: str, planned: RangeSpec | list[float | str]) -> tuple[NDArray[Any], str]:
+    """One column's values, (values,), before any repeats; and their unit, which is the first that is written."""
     texts = [planned.start, planned.to] if isinstance(planned, RangeSpec) else planned
     if not isinstance(planned, RangeSpec) and all(isinstance(t, str) and t[:1].isalpha() for t in texts):
         return np.array(texts), ""
@@ -82,6 +89,7 @@ def in_unit(values: Any, source: units.Unit, target: units.Unit) -> Any:
 
 
 def _reading(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> tuple[str, str]:
+    """The name and the unit of the measured column: as stated, or else the one that the response needs but lacks."""
     if fit.model is not None and fit.model not in MODELS:
         load_installed(fit.model)
     model = MODELS.get(fit.model or "")
@@ -124,7 +132,7 @@ def _reading(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> tupl
 
 
 def _of_noise(fit: FitSpec, spec: SimulationSpec, name: str) -> str:
-    """A column that is itself the response has the unit that its noise is stated in."""
+    """The unit of the stated noise, if the column `name` is itself the response; otherwise none."""
     if fit.response not in (None, name):
         return ""
     try:

@@ -1,4 +1,8 @@
-"""How many readings a fit is worth, and where to take them."""
+"""How many readings a fit is worth, and where to take them.
+
+A fit's noise term is taken to fall as one over the root of the number of rows. The best places for those rows are the
+c-optimal design: the one that minimises the variance of one chosen function of the parameters.
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,15 +18,22 @@ from fitcal.fit.problem import prepare
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import Linear
 
-NEGLIGIBLE = 0.05  # what the noise adds to the total, once more readings are not worth taking
-SPREAD = 0.2  # the share of the readings that stays spread out, to test the model
-_MOST_CANDIDATES = 1500
-_NEARBY = 0.04  # of the range
+# These five are our choice.
+NEGLIGIBLE = 0.05  # more readings are not worth taking once the noise adds only this share to the total
+SPREAD = 0.2  # the share of the readings that stays spread out, since a few best places cannot test the model
+_MOST_CANDIDATES = 1500  # rows offered as places; more would slow the linear programme, and hardly move them
+_NEARBY = 0.04  # places closer than this share of the range are given as one
+_LEAST_SHARE = 0.02  # a place with less of the rows than this is not worth a mention
+_ROUNDING = 1e-9  # a share, or the excess over a whole number of rows, that is only rounding error
 
 
 @dataclass(frozen=True)
 class Places:
-    """`shares` pairs values of `column` with their shares of the rows. `gain` multiplies the noise term."""
+    """Where to measure: `shares` pairs values of `column` with their shares of the rows.
+
+    Moving all but `SPREAD` of the rows there would multiply the noise term by `gain`. That is None for correlated
+    noise, for which it is not known.
+    """
 
     column: str
     unit: str
@@ -32,7 +43,12 @@ class Places:
 
 @dataclass(frozen=True)
 class Readings:
-    """`noise` is the fit's term with `rows` rows, and `rest` all the others together."""
+    """What one fit's rows do for a target.
+
+    `noise` is the fit's contribution to the target's uncertainty with its present `rows`, and `rest` that of all
+    other sources together. `fewest` is one more row than it has parameters. `drifts` says that its noise is
+    correlated.
+    """
 
     fit: str
     rows: int
@@ -43,14 +59,17 @@ class Readings:
     places: Places | None
 
     def rows_for(self, noise: float) -> int:
-        return max(math.ceil(self.rows * (self.noise / noise) ** 2 - 1e-9), self.fewest)
+        """The number of rows at which the fit's contribution would be `noise`."""
+        return max(math.ceil(self.rows * (self.noise / noise) ** 2 - _ROUNDING), self.fewest)
 
     @property
     def balanced(self) -> int:
+        """The number of rows at which the noise contributes as much as the rest."""
         return self.rows_for(self.rest)
 
     @property
     def enough(self) -> int:
+        """The number of rows at which the noise adds only `NEGLIGIBLE` to the total."""
         return self.rows_for(self.rest * math.sqrt((1 + NEGLIGIBLE) ** 2 - 1))
 
 
@@ -58,7 +77,7 @@ def weigh_readings(fit: BoundFit, target: Linear, known: Mapping[str, Estimate])
     """None if the fit's noise does not reach the target."""
     label = f"{fit.name}.noise"
     noise = next((math.sqrt(row.variance) for row in target.budget() if row.label == label), 0.0)
-    if not noise > 1e-9 * target.u:
+    if not noise > _ROUNDING * target.u:
         return None
     rest, drifts = target.scaled({label: 0.0}).u, fit.spec.noise.correlated
     rows, fewest = len(fit.rows.lines), len(fit.parameters) + 1
@@ -67,14 +86,22 @@ def weigh_readings(fit: BoundFit, target: Linear, known: Mapping[str, Estimate])
         rows,
         fewest,
         noise,
-        rest if rest > 1e-9 * noise else 0.0,
+        rest if rest > _ROUNDING * noise else 0.0,
         drifts,
         _places(fit, target, known),
     )
 
 
 def _places(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Places | None:
-    """Elfving's theorem: the best shares are the sizes of the smallest sum of rows that gives the gradient."""
+    """The c-optimal design among the fit's own rows, by Elfving's theorem (Elfving 1952).
+
+    Write the target's gradient by the parameters as a weighted sum of the rows of the Jacobian, with the least sum of
+    absolute weights. That is a linear programme. The best share of the readings for each row is in proportion to its
+    absolute weight.
+
+    None if there is no column to choose, a parameter has a prior or is undetermined, or the programme has no
+    solution.
+    """
     columns = fit.rows.values
     column = "position" if "position" in columns else fit.abscissa
     source = next((s for s in target.terms if s.key == f"{fit.name}.noise"), None)
@@ -82,12 +109,14 @@ def _places(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Pla
         return None
     prepared = prepare(fit, known, None)
     theta = np.array([known[symbol].value for symbol in fit.symbols])
-    spread = np.array([known[symbol].linear.terms[source] for symbol in fit.symbols])
-    if prepared.problem.informative_priors or spread.shape[0] != spread.shape[1]:
+    covariance_root = np.array([known[symbol].linear.terms[source] for symbol in fit.symbols])
+    if prepared.problem.informative_priors or covariance_root.shape[0] != covariance_root.shape[1]:
         return None
-    # In these coordinates the present design's errors are independent and equal, and the term is the gradient.
+    # The coordinates are the components of the fit's noise, in which the target's term is its gradient.
+    # `design` is the Jacobian in them, (rows, parameters).
     design = (
-        prepared.problem.residuals.stacked(theta[None], prepared.problem.nominal[None])[0, :-1].T @ spread
+        prepared.problem.residuals.stacked(theta[None], prepared.problem.nominal[None])[0, :-1].T
+        @ covariance_root
     )
     design, gradient = (
         design / np.linalg.norm(design),
@@ -110,13 +139,17 @@ def _places(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Pla
 
 
 def _variance(design: Array, weights: Array, gradient: Array) -> float:
+    """The target's variance, up to a constant, if the rows had these shares of the readings.
+
+    `design` is (rows, parameters), `weights` (rows,) and `gradient` (parameters,).
+    """
     return float(gradient @ np.linalg.solve(design.T @ (weights[:, None] * design), gradient))
 
 
 def _merged(x: Array, weights: Array) -> list[tuple[float, float]]:
-    """Neighbouring rows as one place, without the places that have next to nothing."""
-    used = np.flatnonzero(weights > 1e-9)
+    """(place, share) from `x` and `weights`, both (rows,). Neighbours become one place, and tiny shares are dropped."""
+    used = np.flatnonzero(weights > _ROUNDING)
     used = used[np.argsort(x[used])]
     groups = np.split(used, np.flatnonzero(np.diff(x[used]) > _NEARBY * np.ptp(x)) + 1)
     places = [(float(np.average(x[g], weights=weights[g])), float(weights[g].sum())) for g in groups]
-    return [place for place in places if place[1] >= 0.02]
+    return [place for place in places if place[1] >= _LEAST_SHARE]

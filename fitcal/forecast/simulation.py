@@ -1,4 +1,8 @@
-"""Data from stated truths: the config is walked in order, and each planned fit makes its rows."""
+"""Data from stated truths.
+
+The graph is evaluated in its usual order. But a fit with a `simulate` entry takes its parameters from the truth, and
+makes the rows that would give them.
+"""
 
 import copy
 from collections.abc import Mapping
@@ -24,12 +28,21 @@ from fitcal.quantities.quantity import Estimate, with_unit
 from fitcal.uncertainty.draws import draw_group, generator
 from fitcal.uncertainty.linear import Linear
 
-_POOL = 1000  # draws of the inputs, of which one is taken for the truth
+# With `vary_inputs`, the truth is the first of this many draws. Any number would do, but another would change the
+# data that a seed gives.
+_POOL = 1000
+# Newton's method for the readings: the relative step of its derivative, the relative change at which it has reached
+# rounding, and the most steps. A linear response takes two or three; the rest are for a start of 1 that is far off.
+_DERIVATIVE_STEP, _SOLVED, _MOST_STEPS = 1e-6, 1e-13, 60
 
 
 @dataclass
 class Simulation:
-    """`truths` says in words what each table was made from."""
+    """By fit: the filled tables, and what each was made from.
+
+    `truths` has that as lines for a file's header. `starts` has each parameter's true value as a config would write
+    it.
+    """
 
     designs: dict[str, Design] = field(default_factory=dict)
     truths: dict[str, list[str]] = field(default_factory=dict)
@@ -60,7 +73,10 @@ def simulate(document: Document, *, noisy: bool = True, vary_inputs: bool = Fals
 
 
 def with_tables(document: Document, designs: Mapping[str, Design], *, every_row: bool = False) -> Document:
-    """The config by the linear method, with tables in place of files and their noise stated and white."""
+    """The config by the linear method, with tables in place of files and their noise stated and white.
+
+    With `every_row`, those fits lose their `where` too.
+    """
     data, lines = copy.deepcopy(document.data), dict(document.lines)
     for name, design in designs.items():
         fit = data["fits"][name] = dict(data["fits"][name])
@@ -117,6 +133,7 @@ class _Simulator(Evaluator):
         self.made.starts[fit.name] = {n.partition(".")[2]: f"{e.value!r} {e.unit}" for n, e in truth.items()}
 
     def _make_rows(self, fit: BoundFit, values: Mapping[str, float]) -> None:
+        """Fill in the measured column. The response may be any formula of it, so it is solved for, row by row."""
         design = self.designs[fit.name]
         symbol, rows = COLUMN + design.reading, len(fit.all_rows.lines)
         if symbol not in fit.response.tree.symbols:
@@ -129,9 +146,12 @@ class _Simulator(Evaluator):
             return np.broadcast_to(evaluate(tree, given | {symbol: reading}), rows)
 
         def solve(noise: Array, reading: Array) -> Array:
-            """Newton's method for the reading that puts the response `noise` above the model."""
-            for _ in range(60):
-                step = 1e-6 * np.where(reading == 0, 1.0, np.abs(reading))
+            """Newton's method from `reading` for the one that puts the response `noise` above the model.
+
+            All three are (rows,). A step that would leave the response's domain is halved.
+            """
+            for _ in range(_MOST_STEPS):
+                step = _DERIVATIVE_STEP * np.where(reading == 0, 1.0, np.abs(reading))
                 here, there = (
                     at(fit.response.tree, x) - at(fit.model, x) - noise for x in (reading, reading + step)
                 )
@@ -141,7 +161,7 @@ class _Simulator(Evaluator):
                 ).any():
                     change = np.where(outside, change / 2, change)
                 reading = reading - change
-                if np.abs(change).max() <= 1e-13 * np.abs(reading).max():
+                if np.abs(change).max() <= _SOLVED * np.abs(reading).max():
                     return np.asarray(reading)
             message = f"no value of {design.reading} gives the response that the model asks for"
             raise error(message, "Check truth and columns: the model must be finite at every row.")

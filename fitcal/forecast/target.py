@@ -9,10 +9,17 @@ from scipy import optimize
 
 from fitcal.uncertainty.linear import CORRELATIONS, BudgetRow, Linear
 
+# The factors that are tried in turn, to bracket the one that meets a target: steps of 2.5 %, and then all but zero.
+_TRIAL_FACTORS = (*np.linspace(1, 0.025, 40), 1e-12)
+_FACTOR_TOLERANCE = 1e-15  # absolute, and so well below the last of them
+
 
 @dataclass(frozen=True)
 class Need:
-    """The factors by which one source must shrink, `alone` or `together` with the others; None if none will do."""
+    """What one budget row must be multiplied by to meet the target, `alone` or `together` with the others.
+
+    A factor is None if none will do, or if the row is `fixed`.
+    """
 
     row: BudgetRow
     fixed: bool
@@ -30,7 +37,10 @@ class Needs:
 
 
 def find_needs(linear: Linear, goal: float, fixed: Collection[str]) -> Needs:
-    """Together, the largest contributions come down to one common size, and the smaller ones stay."""
+    """How far each source must shrink for the uncertainty of `linear` to be `goal`, with the `fixed` rows as they are.
+
+    When they shrink together, the largest contributions come down to one common size, and the smaller ones stay.
+    """
     rows = [row for row in linear.budget() if row.label != CORRELATIONS and row.variance > 0]
     sizes = {row.label: math.sqrt(row.variance) for row in rows if row.label not in fixed}
 
@@ -49,14 +59,18 @@ def find_needs(linear: Linear, goal: float, fixed: Collection[str]) -> Needs:
 
 
 def _largest(u_at: Callable[[float], float], goal: float) -> float | None:
-    """The largest factor up to 1 that meets the goal. With correlations, u need not fall all the way to 0."""
+    """The largest factor up to 1 at which `u_at` meets the goal, or None.
+
+    With correlations, u may rise again as a source shrinks. So the factors are scanned before Brent's method refines
+    one.
+    """
     above = None
-    for factor in (*np.linspace(1, 0.025, 40), 1e-12):
+    for factor in _TRIAL_FACTORS:
         if u_at(factor) <= goal:
             return (
                 1.0
                 if above is None
-                else float(optimize.brentq(lambda f: u_at(f) - goal, factor, above, xtol=1e-15))
+                else float(optimize.brentq(lambda f: u_at(f) - goal, factor, above, xtol=_FACTOR_TOLERANCE))
             )
         above = factor
     return None

@@ -15,10 +15,11 @@ from fitcal.forecast.design import Design
 from fitcal.forecast.simulation import Simulation
 
 _ELSEWHERE = "Add --out DIR, which writes the data with a config that reads them."
+_HEAD_BYTES = 200  # read of an existing file; more than `says_simulated` looks at
 
 
 def write_in_place(document: Document, simulation: Simulation) -> list[Path]:
-    """To the files that the config names."""
+    """Write the tables to the files that the config names, and return their paths."""
     problems = Problems(document)
     fits, texts = load_config(document, problems).fits, dict[Path, str]()
     for name, design in simulation.designs.items():
@@ -34,7 +35,7 @@ def write_in_place(document: Document, simulation: Simulation) -> list[Path]:
 
 
 def write_folder(document: Document, simulation: Simulation, folder: Path) -> list[Path]:
-    """To a folder, with a config that reads them, which comes last."""
+    """Write the tables to `folder`, with a config that reads them. Returns the paths, the config's last."""
 
     def from_folder(file: str) -> str:
         return Path(os.path.relpath(path_of(file, document.folder).resolve(), folder.resolve())).as_posix()
@@ -51,6 +52,7 @@ def write_folder(document: Document, simulation: Simulation, folder: Path) -> li
 
 
 def _names_in_file(spec: DataSpec, design: Design) -> dict[str, str]:
+    """The file's name for each column that the config renames. It must describe a file that can be written as CSV."""
     reads_csv = spec.model_dump(exclude_defaults=True).keys() <= {"file", "columns", "where", "missing"}
     by_name = all(
         column.model_dump(exclude_defaults=True).keys() <= {"source", "unit"}
@@ -77,7 +79,7 @@ def _write(texts: dict[Path, str]) -> list[Path]:
     try:
         for path in filter(Path.exists, texts):
             with path.open("rb") as stream:
-                if not says_simulated(stream.read(200)):
+                if not says_simulated(stream.read(_HEAD_BYTES)):
                     mend = "Move it away, or choose a new folder with --out."
                     raise error(f"{path} is not labelled as simulated, so it will not be overwritten", mend)
         for path, text in texts.items():
