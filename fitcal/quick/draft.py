@@ -25,12 +25,18 @@ CONFIG = "analysis.yaml"
 _HEADER = "# Written by 'fitcal {command}' ({mark}). Edit it, and run it with 'fitcal run'.\n"
 _MARKED = re.compile(r"# Written by 'fitcal \w+' \((\w+)\).*\n")
 _COMMENT_COLUMN = 36
+# The order of the keys in the file. Any other comes after the title.
 _SECTIONS = {"title": -1, "inputs": 1, "correlations": 2, "fits": 3, "derived": 4}
 
 
 @dataclass
 class Draft:
-    """`data` names files by paths from the working directory; the config's own start from `folder`."""
+    """The config of one quick `command`, to be saved in `folder`.
+
+    `data` is the config so far. It names files by paths from the working directory, which are made relative to
+    `folder` as it is written. `overrides` are from --set. `comments` go at the ends of its lines, and `assumptions`
+    are the sentences that tell the user what was chosen for them.
+    """
 
     command: str
     flags: Flags
@@ -60,7 +66,11 @@ class Draft:
         self.assumptions.append(sentence)
 
     def measured(self, name: str, meaning: str, text: str | None = None, flag: Flag | None = None) -> str:
-        """Add the input `name`, and return the name. Unless told otherwise, the flag of that name gives it."""
+        """Add the input `name` from a flag, and return the name.
+
+        The flag is the one of that name, unless `flag` or `text` says otherwise. A value with no uncertainty gets the
+        flag's default one, as an assumption.
+        """
         flag, text = flag or self.flags.about(name), str(getattr(self.flags, name)) if text is None else text
         with at_flag(flag.name):
             stated, wanted = parse_stated(text), parse_stated(flag.example).unit
@@ -78,7 +88,7 @@ class Draft:
         return name
 
     def guessed(self, name: str, text: str, meaning: str, why: str) -> str:
-        """Add the input `name`, which its flag did not give, and return the name."""
+        """Add the input `name` as the assumed value `text`, because its flag was not given; and return the name."""
         flag = self.flags.about(name)
         self.assume(
             f"{name}, {meaning}, is {text}: {why}. State your own as in {flag.name} '{flag.example}'."
@@ -96,7 +106,7 @@ class Draft:
         return self.measured("frequency", "asks for Planck's correction", text)
 
     def text(self) -> str:
-        """The YAML, under a header whose mark shows later whether the file has been edited."""
+        """The YAML, under a header with a hash of it, which shows later whether the file has been edited."""
         data = dict(sorted(self.data.items(), key=lambda item: _SECTIONS.get(item[0], 0)))
         yaml, stream = YAML(pure=True), io.StringIO()
         yaml.width = 1000
@@ -120,7 +130,7 @@ class Draft:
         return mapping
 
     def document(self) -> Document:
-        """As it will be once it is saved, but with paths that hold before its folder exists."""
+        """The config as it will be once it is saved, but with paths that hold before its folder exists."""
         document = parse_document(self.text().encode(), self.path)
         document.data = rewrite_paths(
             document.data, lambda file: os.path.relpath((self.folder / file).resolve())
@@ -188,6 +198,7 @@ class Draft:
 
 @contextmanager
 def at_flag(name: str) -> Iterator[None]:
+    """Errors in the block that have no place of their own are placed at the flag `name`."""
     try:
         yield
     except FitcalError as failure:
@@ -195,7 +206,7 @@ def at_flag(name: str) -> Iterator[None]:
 
 
 def one_of(**flags: object) -> None:
-    """Refuse any but exactly one of some alternatives, which are named as their arguments are."""
+    """Refuse all but exactly one of some alternative flags. `t_sys` stands for --t-sys, and `FILE` for the argument."""
     names = [name if name.isupper() else "--" + name.replace("_", "-") for name in flags]
     given = [name for name, value in zip(names, flags.values(), strict=True) if value is not None]
     if len(given) > 1:

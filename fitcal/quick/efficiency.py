@@ -52,6 +52,7 @@ def _flux(draft: Draft, flags: EfficiencyFlags) -> str:
 
 
 def _newest_scale(draft: Draft, flags: EfficiencyFlags) -> str:
+    """The newest flux scale that covers the source at this frequency or, failing that, that has the source at all."""
     with at_flag("--frequency"):
         stated = parse_stated(str(flags.frequency))
         frequency = units.convert(stated.value, stated.unit, units.parse_unit("GHz"))
@@ -69,6 +70,7 @@ def _newest_scale(draft: Draft, flags: EfficiencyFlags) -> str:
 
 
 def _corrections(draft: Draft, flags: EfficiencyFlags) -> list[str]:
+    """Add the inputs that correct for the atmosphere and the source's size, and return their names."""
     given = []
     if (flags.tau is None) != (flags.elevation is None):
         raise error("--tau and --elevation go together", "Give both, or neither.")
@@ -89,6 +91,7 @@ def _corrections(draft: Draft, flags: EfficiencyFlags) -> list[str]:
 
 
 def _from_numbers(draft: Draft, flags: EfficiencyFlags) -> None:
+    """With no file there is no fit, and the results are derived quantities."""
     if flags.t_cal is not None:
         raise error("--t-cal needs a FILE with the diode on and off", "Give --t-sys in its place.")
     if flags.t_source is not None:

@@ -43,6 +43,7 @@ class Flags:
 
     @classmethod
     def about(cls, field: str) -> Flag:
+        """The `Flag` that a field is annotated with, with its name filled in."""
         (flag,) = cls.__dataclass_fields__[field].type.__metadata__  # type: ignore[union-attr]
         return replace(flag, name="--" + field.replace("_", "-"))
 

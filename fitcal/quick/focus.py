@@ -14,6 +14,9 @@ from fitcal.quick.source import Source
 from fitcal.quick.trial import choose_noise, try_out
 
 _BASELINES = ("none", "constant", "linear")
+# A scan sweeps both ways if it turns at under a quarter of its steps, and over a fifth of them go each way. Positions
+# in a random order turn at two steps in three. Both limits are our choice.
+_STEPS_TO_A_TURN, _LEAST_EACH_WAY = 4, 0.2
 
 
 def fill(draft: Draft, flags: FocusFlags) -> None:
@@ -53,11 +56,18 @@ def _turns_round(fit: BoundFit | None) -> bool:
     steps = np.sign(np.diff(fit.rows.values["position"]))
     steps = steps[steps != 0]
     turns = np.count_nonzero(np.diff(steps))
-    return bool(0 < turns < len(steps) / 4 and min((steps > 0).mean(), (steps < 0).mean()) > 0.2)
+    return bool(
+        0 < turns < len(steps) / _STEPS_TO_A_TURN
+        and min((steps > 0).mean(), (steps < 0).mean()) > _LEAST_EACH_WAY
+    )
 
 
 def _score(draft: Draft, baseline: str, sweep: str) -> float:
-    """BIC, with AICc's correction for few rows. Infinite for a model that these rows cannot determine."""
+    """The Bayesian information criterion (Schwarz 1978) of one choice; lower is better.
+
+    AICc less AIC, the correction for few rows of Hurvich & Tsai 1989, is added to it. That sum is our own. It is
+    infinite for a model that these rows cannot determine.
+    """
     options = {"fits.focus.options.baseline": baseline, "fits.focus.options.sweep": sweep}
     try:
         about = try_out(draft, options, blame=False).fits["focus"]

@@ -17,12 +17,13 @@ from fitcal.quick.draft import Draft, at_flag
 
 # NAME or a position, either of which may have a unit in brackets after it.
 _WITH_UNIT = re.compile(r"(.+?)\s*\[([^\[\]]+)\]")
+# Columns whose value must be the same in all the rows of one fit.
 _KINDS = ("station", "antenna", "band", "frequency", "polarisation", "polarization", "detector")
-_SAME_BAND = 0.02  # frequencies within this fraction of each other are channels of one band
+_SAME_BAND = 0.02  # frequencies within this fraction of each other are channels of one band; our choice
 
 
 class Source:
-    """Starts the fit `fit` of a draft."""
+    """A quick command's data file. Making one reads the file, and puts the fit's model and `data` into the draft."""
 
     def __init__(self, draft: Draft, fit: str, model: Model) -> None:
         self.draft, self.fit, self.key, flags = draft, fit, f"fits.{fit}.data", draft.flags
@@ -89,7 +90,7 @@ class Source:
         return step if isinstance(step, BoundFit) else None
 
     def refuse_mixture(self) -> None:
-        """One fit to the rows of several antennas or bands would give a number that is true of none."""
+        """Refuse rows of several antennas or bands: one fit to them would give a number that is true of none."""
         if (fit := self.bound()) is None:
             return
         mixed, kept = {}, fit.all_rows.positions
@@ -115,6 +116,7 @@ def _name_or_position(text: str | None) -> str | int | None:
 
 
 def _suits(column: FileColumn, wanted: Column) -> bool:
+    """Whether a file's column states a unit of the kind that the model wants."""
     if column.unit is None or not wanted.unit:
         return False
     return units.equivalent(units.to_working(column.unit)[0], units.parse_unit(wanted.unit))

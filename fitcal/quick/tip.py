@@ -55,7 +55,7 @@ def _columns(source: Source, flags: TipFlags) -> None:
 
 
 def _atmosphere(draft: Draft, flags: TipFlags) -> str:
-    """Returns its formula."""
+    """Add the inputs that give the atmosphere's mean temperature, and return its formula."""
     if flags.t_atm is not None and flags.t_air is not None:
         raise error("--t-atm and --t-air cannot go together", "Keep one.")
     if flags.t_atm is not None:

@@ -10,7 +10,11 @@ from fitcal.runtime import tuned
 
 
 def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool = True) -> Evaluation:
-    """Without `blame`, for a choice that may well fail, an error is left as it is and nothing is saved."""
+    """Run the draft by the linear method, with `changes` set by their dotted keys.
+
+    An error is placed at its flag, as by `Draft.blaming_flags`. Without `blame`, for a choice that may well fail, it
+    is left as it is and nothing is saved.
+    """
     with draft.blaming_flags() if blame else nullcontext(), tuned():
         document = draft.document()
         for key, value in {"method": "linear", **(changes or {})}.items():
@@ -23,7 +27,10 @@ def warned(found: Evaluation, code: str) -> bool:
 
 
 def _has_spikes(found: Evaluation, fit: str) -> bool:
-    """Outliers that come in runs of three or more are a drift or a misfit, and giving them little weight would hide it."""
+    """Whether the fit has outliers that call for robust noise: most stand alone, or the residuals are uncorrelated.
+
+    Outliers in runs of three or more are a drift or a misfit, and giving them little weight would hide it.
+    """
     lines = set(found.fits[fit].outliers)
     middles = {line for line in lines if {line - 1, line + 1} <= lines}
     lone = [line for line in lines if not {line - 1, line, line + 1} & middles]
@@ -31,7 +38,11 @@ def _has_spikes(found: Evaluation, fit: str) -> bool:
 
 
 def choose_noise(draft: Draft, fit: str, *, plain: bool) -> None:
-    """Give a fit the noise that its residuals call for or, if `plain`, leave it white whatever they show."""
+    """Give a fit the noise that its residuals call for or, if `plain`, leave it white whatever they show.
+
+    Outliers are dealt with first, since they would hide a drift. `model_error` is added if the result depends on the
+    range that is fitted.
+    """
     found, key = try_out(draft), f"fits.{fit}"
     before, moves = len(draft.assumptions), warned(found, "range-dependent")
     if not plain and _has_spikes(found, fit):

@@ -10,6 +10,9 @@ from fitcal.quick.flags import Flag, YFactorFlags
 from fitcal.quick.source import Source
 from fitcal.quick.trial import choose_noise, try_out
 
+# The uncertainty assumed for a single reading: in dB for a level, or else relative. Both are about 0.5 %; our choice.
+_READING_DB, _READING_RELATIVE = 0.02, 0.005
+
 
 def fill(draft: Draft, flags: YFactorFlags) -> None:
     draft.put("title", "Y-factor" + (f" from {flags.file.name}" if flags.file else ""))
@@ -35,6 +38,7 @@ def fill(draft: Draft, flags: YFactorFlags) -> None:
 
 
 def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:
+    """Add the inputs that describe the loads and the detector, and return their names."""
     given = [
         draft.measured("t_hot", "the absorber"),
         draft.measured("t_cold", "the cold load or the sky"),
@@ -57,7 +61,7 @@ def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:
 
 
 def _as_error(draft: Draft, text: str) -> str:
-    """Whoever writes a linearity of 0.1 dB means that it is good to 0.1 dB, not that it is off by just that."""
+    """The text of --linearity as an input. A bare 0.1 dB means good to 0.1 dB, and so becomes 0 +/- 0.1 dB."""
     with at_flag("--linearity"):
         stated = parse_stated(text)
     if stated.u is not None or stated.written is None:
@@ -73,7 +77,7 @@ def _reading(draft: Draft, name: str, flag: str, text: str) -> str:
     with at_flag(flag):
         stated = parse_stated(text)
     to_linear = {units.DECIBEL: "from_db", units.DBM: "from_dbm"}.get(stated.unit)
-    u = f"{0.02 if to_linear else 0.005 * abs(stated.value):.2g} {units.unit_name(stated.unit)}".strip()
+    u = f"{_READING_DB if to_linear else _READING_RELATIVE * abs(stated.value):.2g} {units.unit_name(stated.unit)}".strip()
     example = text if stated.u is not None else f"{text} +/- {u}"
     draft.measured(
         name, "as read", text, Flag("", example, u, "since one reading shows no scatter", name=flag)
@@ -82,6 +86,7 @@ def _reading(draft: Draft, name: str, flag: str, text: str) -> str:
 
 
 def _from_readings(draft: Draft, flags: YFactorFlags) -> None:
+    """With no file there is no fit, and the results are derived quantities."""
     if flags.y is not None:
         ratio = _reading(draft, "y_read", "--y", flags.y)
     else:
