@@ -12,9 +12,13 @@ from fitcal.forecast.target import Need
 from fitcal.report import reading, rounding, terminal
 from fitcal.report.text import columns, paragraph
 
-_MINOR = 0.05  # of the target: a term below this is not listed unless it must change
+# A term under this share of the target, or of the uncertainty if that is less, is not listed: 0.25 % of the variance.
+_MINOR = 0.05
+# Moving rows is advised only if it takes the noise term below this share of itself; our choice.
 _WORTH_MOVING = 0.95
+# The fewest rows whose residuals could show a drift; our choice. Smaller counts are not worth comparing.
 _FEWEST_TO_CHECK = 10
+_ROUNDING = 1e-9  # so that a computed 74.9999999999 is rounded down to 75, and not to 74
 
 
 def describe(forecast: Forecast, width: int) -> Text:
@@ -25,6 +29,7 @@ def describe(forecast: Forecast, width: int) -> Text:
 
 
 def _size(advice: Advice, u: float) -> str:
+    """An uncertainty in the target's unit; and in per cent too, unless the value is within its own u of zero."""
     value = advice.estimate.value
     relative = (
         f" ({rounding.number(100 * u / abs(value), 2)} %)" if abs(value) > advice.estimate.linear.u else ""
@@ -108,7 +113,7 @@ def _amount(advice: Advice, need: Need, factor: float, readings: dict[str, Readi
 def _down(value: float) -> float:
     """Rounded down to two digits, so that the printed figure still meets the target."""
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.floor(value / step + 1e-9) * step
+    return math.floor(value / step + _ROUNDING) * step
 
 
 def _readings(advice: Advice, readings: Readings) -> Iterator[str]:

@@ -11,8 +11,12 @@ from fitcal.report import reading, rounding
 from fitcal.report.tables import Grid
 from fitcal.storage.record import Record
 
+# The most of one repeated fit that the page shows, with flagged items first. They are our choice, and keep it small
+# enough to open and narrow enough to read; summary.csv has everything.
 _MOST_ROWS = 2000
 _MOST_PLOTS = 24
+_MOST_RESULTS = 6
+# The columns of summary.csv that are not results. The first two come first, and the rest last.
 _FIXED = ("fit", "key", "rows_used", "converged", "flags", "error")
 
 
@@ -21,7 +25,7 @@ def entry_of(record: Record, name: str, item: ItemRecord, result: str) -> Quanti
 
 
 def main_results(record: Record, name: str) -> list[str]:
-    """Those that most people want come first; then the rest, but for the noise."""
+    """The names of a repeated fit's results, without those of the noise. The ones that most people want come first."""
     campaign = record.campaigns[name]
     item = next((item for item in campaign.items if item.error is None), campaign.items[0])
     results = [r for r in campaign.results if not reading.of_the_noise(record, f"{name}[{item.key}].{r}")]
@@ -30,7 +34,7 @@ def main_results(record: Record, name: str) -> list[str]:
 
 
 def key_names(record: Record, name: str) -> list[str]:
-    """The keys that say more than the item's own name does."""
+    """The names of the items' fields that are worth a column: those that do not just repeat each item's key."""
     items = record.campaigns[name].items
     names = dict.fromkeys(key for item in items for key in item.keys)
     names = {key: None for key in names if key != "file" or len({item.keys.get(key) for item in items}) > 1}
@@ -49,6 +53,7 @@ def tally(record: Record, name: str) -> str:
 
 
 def spreads(record: Record, name: str) -> list[list[str]]:
+    """A table of how each result ranges over the items, for when they are too many to list."""
     rows = [["result", "median", "lowest", "highest", "median uncertainty", "unit"]]
     for result in main_results(record, name):
         entries = [
@@ -103,7 +108,11 @@ def summary_grid(record: Record) -> Grid:
 
 @dataclass(frozen=True)
 class Overview:
-    """For the page. A row is whether it is flagged, and its cells, each with the number it sorts by."""
+    """A repeated fit as the page shows it.
+
+    Each of the `rows` is whether the item is flagged, and its cells; a cell is its text and the number that it sorts
+    by. `omitted` counts the items that have no row, and `plotted` names those whose plots are shown.
+    """
 
     name: str
     tally: str
@@ -115,7 +124,7 @@ class Overview:
 
 def overview(record: Record, name: str) -> Overview:
     items, units = record.campaigns[name].items, record.campaigns[name].results
-    keys, results = key_names(record, name), main_results(record, name)[:6]
+    keys, results = key_names(record, name), main_results(record, name)[:_MOST_RESULTS]
     listed = (
         items if len(items) <= _MOST_ROWS else sorted(items, key=lambda item: not item.flags)[:_MOST_ROWS]
     )

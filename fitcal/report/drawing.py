@@ -17,6 +17,7 @@ from fitcal.storage.record import Record
 Files = dict[str, bytes]  # by kind, such as "png"
 Drawn = tuple[list[Picture], list[Notice]]
 
+# A new process takes seconds to start and import matplotlib, so one is started only for each so many plots.
 _PLOTS_WORTH_A_PROCESS = 16
 
 
@@ -24,14 +25,18 @@ _PLOTS_WORTH_A_PROCESS = 16
 def drawing(
     record: Record, kinds: tuple[str, ...], jobs: int | None
 ) -> Iterator[Callable[[Path, Progress], Drawn]]:
-    """Begins the plots, and yields the function that finishes them. With `jobs` None, every core may help."""
+    """Begins the plots of items in other processes, and yields the function that finishes all plots.
+
+    That function writes each into a folder, in every one of the `kinds` of file. It returns the pictures for the
+    page, and a warning for each plot that failed. With `jobs` None, every core may be used.
+    """
     items = [fit for fit, about in record.fits.items() if about.item_of and f"{fit}/x" in record.views]
-    helpers = len(items) // _PLOTS_WORTH_A_PROCESS if kinds else 0
+    workers = len(items) // _PLOTS_WORTH_A_PROCESS if kinds else 0
     begun: dict[str, Future[Files]] = {}
     with ExitStack() as stack:
-        if helpers := helpers and min(helpers, (jobs or core_count()) - 1):
-            stack.callback((pool := new_pool(helpers)).shutdown, kill_workers=True)
-            # This process takes over from the first, so the helpers start from the last.
+        if workers := workers and min(workers, (jobs or core_count()) - 1):
+            stack.callback((pool := new_pool(workers)).shutdown, kill_workers=True)
+            # This process will draw from the first item on, so the others start from the last.
             with suppress(BrokenExecutor):
                 for fit in reversed(items):
                     begun[fit] = pool.submit(_draw_item, _excerpt(record, fit), fit, kinds)
@@ -68,7 +73,7 @@ def _finish(
     pictures, failures = [], []
     for stem, plot in list_plots(record).items():
         progress(f"plotting {stem}", 0, 0)
-        # A fit's own plot comes before any other of it. One that a helper failed at is tried again here.
+        # A fit's own plot comes before any other of it. One that a worker failed at is tried again here.
         future = begun.pop(str(plot.fit), None)
         try:
             if future is None or future.cancel() or future.exception():

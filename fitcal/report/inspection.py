@@ -9,6 +9,10 @@ from fitcal.data.table import Column, DataFile, Table, describe_dropped
 from fitcal.errors import FitcalError, listing
 from fitcal.report.text import columns, paragraph, printable
 
+# A range under this share of the values is shown with more digits, or its two ends would look nearly alike.
+_NARROW_RANGE = 1e-4
+_LAST_MJD = 1e6  # in the year 4596. A larger number is not shown as a date: it may be a Julian Date
+
 
 def describe_file(file: DataFile, width: int) -> Text:
     text = Text().append(printable(f"{file.label}: {file.format}\n"), "bold")
@@ -40,6 +44,7 @@ def describe_file(file: DataFile, width: int) -> Text:
 
 
 def _describe(file: DataFile, table: Table, column: Column) -> list[str]:
+    """A column's unit, its range or its labels, and where it has missing values."""
     if not cells.holds_values(column):
         return [
             "text",
@@ -59,8 +64,8 @@ def _describe(file: DataFile, table: Table, column: Column) -> list[str]:
     )
     known = numbers.values[np.isfinite(numbers.values)]
     ends = [known.min(), known.max()] if known.size else []
-    digits = 11 if known.size and np.ptp(known) < 1e-4 * np.abs(known).max() else 7
-    if (numbers.is_date or column.unit_text == "MJD") and all(0 < end < 1e6 for end in ends):
+    digits = 11 if known.size and np.ptp(known) < _NARROW_RANGE * np.abs(known).max() else 7
+    if (numbers.is_date or column.unit_text == "MJD") and all(0 < end < _LAST_MJD for end in ends):
         named, span = "date", " to ".join(dates.to_datetime(end).isoformat(" ", "seconds") for end in ends)
     else:
         span = " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in ends))

@@ -10,6 +10,7 @@ from fitcal.storage.record import Record
 
 
 def fragment(record: Record) -> str:
+    """The HTML that a notebook shows for a result."""
     tallies = {name: campaign_table.tally(record, name) for name in record.campaigns}
     template = templates().get_template("notebook.html")
     return str(
@@ -18,7 +19,7 @@ def fragment(record: Record) -> str:
 
 
 def to_arviz(record: Record, names: list[str]) -> Any:
-    """The draws are independent, so they make one chain."""
+    """The draws of `names` as ArviZ data. They are independent, so they make one chain: each is (1, draws)."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)

@@ -11,12 +11,16 @@ from fitcal.report import campaign_table, reading, rounding
 from fitcal.storage.record import Record
 from fitcal.uncertainty.linear import correlation
 
+# The most results in the table of correlations, and with budgets. The last are kept, since they build on the earlier
+# ones. Both are our choice, to keep the page readable.
 _MOST_CORRELATED = 14
 _MOST_BUDGETS = 60
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A drawn `Plot`, to be embedded in the page."""
+
     kind: str
     caption: str
     fit: str | None

@@ -1,4 +1,4 @@
-"""What a result means, in the terms that the terminal, the plots and the page all use."""
+"""How to read a result: which quantities, budgets and intervals the terminal, the plots and the page quote."""
 
 import math
 import re
@@ -12,7 +12,13 @@ from fitcal.report import rounding
 from fitcal.storage.record import Record
 
 SIMULATED = "simulated data"
-_MOST_FAILURES = 8
+_MOST_FAILURES = 8  # failed items of one fit whose causes are told; summary.csv has the rest
+# The budget from the draws is shown once their standard deviation is this far from u, relatively. Our choice: it is
+# well above the Monte Carlo error, which is about 1 % for 4000 draws.
+_LINEAR_OFF_BY = 0.1
+_LEAST_SHARE = 0.005  # a source with less of the variance is not named among the largest
+_LONGEST_STEM = 100  # characters; file systems allow a name 255 bytes
+# Warnings that are listed first, since the result cannot be used.
 _GRAVE = ("fit-failed", "item-failed", "not-converged", "no-value", "dead-channel")
 _OF_THE_NOISE = ("sigma", "noise_sigma", "drift_length", "white_share")
 
@@ -33,7 +39,7 @@ def headlines(record: Record) -> dict[str, QuantityRecord]:
 
 
 def is_unconfirmed(record: Record, name: str) -> bool:
-    """Whether to say that value ± u does not hold. Of an estimated noise, which is always skewed, it goes unsaid."""
+    """Whether to say that the draws do not confirm value ± u. Not for an estimated noise, which is always skewed."""
     return record.quantities[name].linear_valid is False and not of_the_noise(record, name)
 
 
@@ -45,13 +51,14 @@ def budget(entry: QuantityRecord) -> list[BudgetEntry]:
 
 
 def needs_draws(entry: QuantityRecord) -> bool:
-    """Whether the linear uncertainty itself is off, and not merely the shape of the distribution."""
+    """Whether the budget must come from the draws: the linear u itself is off, and not just the interval's shape."""
     if not entry.budget_mcmc or entry.posterior is None or entry.posterior.sd is None:
         return False
-    return not entry.u or abs(entry.posterior.sd / entry.u - 1) > 0.1
+    return not entry.u or abs(entry.posterior.sd / entry.u - 1) > _LINEAR_OFF_BY
 
 
 def spread(entry: QuantityRecord) -> float | None:
+    """The standard uncertainty that goes with `budget`."""
     return entry.posterior.sd if entry.posterior and needs_draws(entry) else entry.u
 
 
@@ -70,9 +77,10 @@ def value_of(entry: QuantityRecord) -> str:
 
 
 def largest(entry: QuantityRecord, most: int = 3) -> str:
+    """The sources with the largest shares of the variance, as text."""
     rows = sorted(budget(entry), key=lambda row: -abs(row.fraction))[:most]
     return ", ".join(
-        f"{row.source} {rounding.percent(row.share)}" for row in rows if abs(row.fraction) >= 0.005
+        f"{row.source} {rounding.percent(row.share)}" for row in rows if abs(row.fraction) >= _LEAST_SHARE
     )
 
 
@@ -106,7 +114,7 @@ def limit_sentence(name: str, entry: QuantityRecord, record: Record) -> str:
 
 
 def file_stem(name: str) -> str:
-    return re.sub(r"[^\w.+-]+", "_", name).strip("_")[:100]
+    return re.sub(r"[^\w.+-]+", "_", name).strip("_")[:_LONGEST_STEM]
 
 
 def of_the_noise(record: Record, name: str) -> bool:
@@ -124,7 +132,7 @@ def with_unit(value: float | None, unit: str, digits: int = 3) -> str:
 
 
 def grouped_warnings(record: Record) -> list[Notice]:
-    """The warnings, with those that many items of a repeated fit have told once."""
+    """The warnings, grave ones first. One that many items of a repeated fit have is told once, with their keys."""
     groups: dict[object, list[Notice]] = {}
     for index, warning in enumerate(record.summary.warnings):
         fit, key, _ = split_name(warning.fit or "")

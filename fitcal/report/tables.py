@@ -11,7 +11,10 @@ from fitcal.storage.record import Record
 
 @dataclass
 class Grid:
-    """`units` holds the unit of each column that has one unit for all rows."""
+    """A table of plain cells, with None for an unknown value.
+
+    `units` holds the unit of each column that has one unit for all rows.
+    """
 
     heading: list[str]
     rows: list[list[Any]]
@@ -73,7 +76,7 @@ def remainder_grid(record: Record, fit: str) -> Grid:
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula, with the apostrophe that keeps it text."""
+    """The cell, with an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 

@@ -12,8 +12,10 @@ from fitcal.report.text import columns, paragraph, printable
 from fitcal.storage.record import Record
 from fitcal.units import unit_name
 
+# So that a summary fits about one screen. The report has the rest.
 _MOST_WARNINGS = 12
-_MOST_ITEMS = 24
+_MOST_ITEMS = 24  # beyond this, only the range of each result is shown
+_MOST_RESULTS = 4  # for each item
 
 
 def heading(title: str, *, simulated: bool) -> Text:
@@ -22,7 +24,7 @@ def heading(title: str, *, simulated: bool) -> Text:
 
 
 def summary(record: Record, width: int = 100, *, explain: str | None = None) -> Text:
-    """`explain` names a result whose limit is to be told in a sentence."""
+    """The results, notes and warnings of a run. `explain` names a result whose largest error gets a sentence."""
     about = record.summary
     text = heading(about.title, simulated=about.simulated)
     rows = [["quantity", "value", f"{reading.coverage(record)} interval", "largest shares of the variance"]]
@@ -50,7 +52,7 @@ def _campaign(record: Record, name: str) -> Text:
     items = record.campaigns[name].items
     if len(items) > _MOST_ITEMS:
         return text.append_text(columns(campaign_table.spreads(record, name), ("cyan",)))
-    shown = campaign_table.main_results(record, name)[:4]
+    shown = campaign_table.main_results(record, name)[:_MOST_RESULTS]
     rows = [["item", *shown, "flags"]]
     for item in items:
         entries = [record.quantities.get(f"{name}[{item.key}].{result}") for result in shown]
@@ -59,6 +61,7 @@ def _campaign(record: Record, name: str) -> Text:
 
 
 def graph_summary(graph: Graph) -> Text:
+    """What a config that has been checked, but not run, would fit."""
     config = graph.config
     counts = f"inputs: {len(graph.inputs)}, fits: {len(config.fits)}, derived: {len(config.derived)}"
     lines = [f"{config.document.file} has no errors ({counts})."]

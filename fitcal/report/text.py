@@ -7,6 +7,7 @@ from rich.text import Text
 
 
 def printable(text: str) -> str:
+    """`text` with control characters made blanks, so that a file's content cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 

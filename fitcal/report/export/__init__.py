@@ -27,7 +27,7 @@ def _is_result(source: Path) -> bool:
 
 
 def write_file(target: Path, write: Callable[[Path], object]) -> None:
-    """By way of a temporary file, so that a failure leaves an earlier one whole."""
+    """Have `write` write a temporary file, which then replaces `target`. A failure leaves an earlier file whole."""
     partial = target.with_name(f".{target.name}.partial")
     try:
         write(partial)
@@ -63,7 +63,10 @@ def export_receiver(
     station: str | None,
     band: str | None,
 ) -> list[str]:
-    """Returns a line on where each part came from."""
+    """Write an .rxg or ANTAB file, and return a line on where each part came from.
+
+    `source` is a result, an .rxg file or, to be rewritten as ANTAB, an ANTAB file.
+    """
     record: Record | None = None
     origins: list[str] = []
     if _is_result(source):

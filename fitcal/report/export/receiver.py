@@ -16,7 +16,9 @@ from fitcal.report import reading
 from fitcal.storage.record import Record
 
 HANDS = ("rcp", "lcp")
+# In degrees: closer together low down, where spillover changes fastest, and within the 20 rows that .rxg allows.
 _SPILLOVER_ELEVATIONS = np.array([5.0, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 75, 90])
+# What a receiver starts from where there is no template.
 BLANK = Receiver(
     ("range", ()), (0, 0, 0), ("frequency", 1.0), {}, GainCurve("ELEV", (1.0,)), False, (), {}, ()
 )
@@ -24,7 +26,10 @@ BLANK = Receiver(
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user says on the command line. A value is a quantity's name, or a number with its unit."""
+    """What the user says on the command line. A value is a quantity's name, or a number with its unit.
+
+    `gain` names a gain_curve fit and `spillover` a tip. `altaz` asks for the curve in zenith angle.
+    """
 
     gain: str | None = None
     dpfu: Sequence[str] = ()  # VALUE or POL=VALUE
@@ -75,7 +80,7 @@ def build_receiver(record: Record | None, base: Receiver, choices: Choices) -> t
 
 
 def check_complete(receiver: Receiver) -> None:
-    """An .rxg file needs more than a GAIN card does."""
+    """Refuse a receiver that lacks what an .rxg file needs, and a GAIN card does not: the oscillator and Tcal."""
     if not receiver.lo[1]:
         raise error(
             "an .rxg file needs its local oscillator",
@@ -89,7 +94,7 @@ def check_complete(receiver: Receiver) -> None:
 
 
 def gain_card(receiver: Receiver, station: str | None, band: str | None, comments: Sequence[str]) -> Group:
-    """ANTAB wants the right-hand DPFU first, whatever the order in an .rxg file."""
+    """The GAIN group of an ANTAB file. It has the right-hand DPFU first, whatever the order in an .rxg file."""
     if station is None or not re.fullmatch(r"[A-Za-z]\w{0,7}", station):
         raise error("a GAIN card needs the station's code", "Add --station XX.")
     hands = [hand for hand in HANDS if hand in receiver.dpfu]
@@ -123,6 +128,8 @@ def _oscillator(text: str) -> tuple[str, tuple[float, ...]]:
 
 
 class _Values:
+    """Takes values from a result or from the user's text, and notes in `origins` which quantity each came from."""
+
     def __init__(self, record: Record | None) -> None:
         self.record = record
         self.quantities = record.quantities if record else {}
@@ -143,6 +150,7 @@ class _Values:
         return float(f"{units.convert(entry.value, units.parse_unit(entry.unit), wanted):.8g}")
 
     def hands(self, label: str, usual: list[str]) -> list[str]:
+        """The polarisation that `label` names; with no label the `usual` ones, or else both."""
         if label and label.lower() not in HANDS:
             raise error(f"{quoted(label)} is not a polarisation", "Write rcp or lcp.")
         return [label.lower()] if label else usual or list(HANDS)
@@ -198,6 +206,7 @@ class _Values:
         return curve, None if ratio is None else float(f"{peak * ratio:.6g}")
 
     def spillover(self, name: str) -> tuple[tuple[float, float], ...]:
+        """(elevation, kelvins) from a tip: its fitted exponential, or its remainder averaged around each elevation."""
         fit, elevations = self.fit(name, "tip"), _SPILLOVER_ELEVATIONS
         views = self.record.views if self.record else {}
         if {f"{fit}.t_spill", f"{fit}.spill_scale"} <= self.quantities.keys():

@@ -1,4 +1,8 @@
-"""Which plots a result has."""
+"""Which plots a result has. Importing this imports matplotlib, so do that only where it is used.
+
+`list_plots` names them without drawing any. `fit_plot`, `budget_plot`, `corner_plot` and `campaign_plot` each draw
+one kind, in the look that `style` sets.
+"""
 
 import io
 from collections.abc import Callable
@@ -14,6 +18,8 @@ from fitcal.storage.record import Record
 
 @dataclass(frozen=True)
 class Plot:
+    """A plot that is not yet drawn: `make` draws it. `fit` names the fit that it is about, if any."""
+
     kind: str  # "corner", "budget", "items" or "fit"
     caption: str
     make: Callable[[], Figure]

@@ -8,16 +8,18 @@ from fitcal.report import reading, rounding
 from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
+# What fits on one page; budget.csv has the rest.
 _MOST_PANELS = 8
 _MOST_BARS = 6
+_MATTERS = 0.01  # a source with less of the variance adds under 0.5 % to u, and does not make a budget mixed
 
 
 def budget_names(record: Record) -> list[str]:
-    """The results to plot: those that the config chose, and then those whose errors are most mixed."""
+    """The results to plot: those that the config chose, and then those with the most sources that matter."""
     entries = reading.headlines(record)
     chosen = record.config.get("corner", ())
     mixed = {
-        name: sum(row.fraction > 0.01 for row in reading.budget(entry)) for name, entry in entries.items()
+        name: sum(row.fraction > _MATTERS for row in reading.budget(entry)) for name, entry in entries.items()
     }
     wanted = [name for name in entries if name in chosen or len(reading.budget(entries[name])) > 1] or list(
         entries

@@ -14,11 +14,12 @@ from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
 _MOST_PANELS = 3
-_MOST_TICKS = 30
+_MOST_TICKS = 30  # the names of more items than this would overlap
+_MOST_ERROR_BARS = 300  # more would hide the points
 
 
 def _shown(record: Record, name: str) -> list[ItemRecord]:
-    """Items that are no measurement would only stretch the axes."""
+    """The items to plot. Those that did not converge, or are no measurement, would only stretch the axes."""
     fits = record.fits
     items = record.campaigns[name].items
     return [i for i in items if fits[f"{name}[{i.key}]"].converged and not set(i.flags) & set(UNFIT)]
@@ -62,7 +63,7 @@ def plot_items(record: Record, name: str) -> Figure:
     flagged = np.array([bool(item.flags) for item in items])
     figure = style.new_figure(8.5, 1.3 + 2.1 * len(results))
     panels = figure.subplots(len(results), 1, sharex=True, squeeze=False)[:, 0]
-    many = len(items) > 300
+    many = len(items) > _MOST_ERROR_BARS
     for axes, result in zip(panels, results, strict=True):
         entries = [e for item in items if (e := campaign_table.entry_of(record, name, item, result))]
         y, u = np.array([(entry.value, entry.u) for entry in entries], float).T

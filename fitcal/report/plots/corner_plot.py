@@ -11,18 +11,23 @@ from fitcal.report import reading, rounding
 from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
+# The panels grow as the square of the number of quantities, so few are chosen. All these limits are our choice.
 _MOST_RESULTS = 5
+_MOST_PARAMETERS = 8  # in the plot of one fit
 _MOST_INPUTS = 3
-_MOST_DRAWS = 50_000
-_MATTERS = 0.03  # of a result's variance
+_MATTERS = 0.03  # an input is shown only if its shares of the results' variances add up to more than this
+_NEAR_COPY = 0.99  # a result that is this well correlated with one that is shown tells nothing new
+_MOST_DRAWS = 50_000  # more would take longer, and not change the contours
 
 
 def varying(record: Record, names: Sequence[str]) -> list[str]:
+    """Those of `names` that have draws with some spread. A constant would make corner raise."""
     posteriors = {name: record.quantities[name].posterior for name in names}
     return [name for name, posterior in posteriors.items() if posterior and posterior.high > posterior.low]
 
 
 def with_inputs(record: Record, names: Sequence[str]) -> list[str]:
+    """`names`, after the inputs that contribute most to them."""
     quantities = record.quantities
     shares: dict[str, float] = {}
     for row in (row for name in names for row in reading.budget(quantities[name])):
@@ -44,7 +49,7 @@ def main_names(record: Record) -> list[str]:
         for name in sorted(candidates, key=lambda n: len(reading.budget(record.quantities[n])) > 1)[::-1]:
             drawn = np.nan_to_num(record.draws[name])
             if len(chosen) < _MOST_RESULTS and all(
-                abs(np.corrcoef(drawn, np.nan_to_num(record.draws[o]))[0, 1]) < 0.99 for o in chosen
+                abs(np.corrcoef(drawn, np.nan_to_num(record.draws[o]))[0, 1]) < _NEAR_COPY for o in chosen
             ):
                 chosen.append(name)
         candidates = [name for name in candidates if name in chosen]
@@ -52,7 +57,7 @@ def main_names(record: Record) -> list[str]:
 
 
 def fit_names(record: Record, fit: str) -> list[str]:
-    names = varying(record, [f"{fit}.{name}" for name in record.fits[fit].parameters])[:8]
+    names = varying(record, [f"{fit}.{name}" for name in record.fits[fit].parameters])[:_MOST_PARAMETERS]
     return with_inputs(record, names) if len(names) > 1 else []
 
 
@@ -108,7 +113,7 @@ def plot_corner(record: Record, names: Sequence[str], subject: str) -> Figure:
 
 
 def _tidy(draws: Array, name: str, unit: str) -> tuple[Array, str]:
-    """Draws shifted and scaled so that tick labels are short, and the label that says how."""
+    """`draws`, (draws,), shifted and scaled so that tick labels are short; and the label that says how."""
     low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
     name = name[:28]
     if abs(middle) > 2e3 * (high - low):

@@ -10,7 +10,8 @@ from fitcal.report import reading
 from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
-_MOST_POINTS = 20_000
+_MOST_POINTS = 20_000  # a longer series is thinned to no fewer than this many, which already fill the plot
+_FEW_POINTS = 200  # up to this many get large markers and error bars; more would hide each other
 
 
 def plot_fit(record: Record, fit: str) -> Figure:
@@ -23,7 +24,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
     if is_item:
         figure.subplots_adjust(left=0.15, right=0.97, bottom=0.17, top=0.93, hspace=0.08)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
-    few, every = len(x) <= 200, slice(None, None, max(1, len(x) // _MOST_POINTS))
+    few, every = len(x) <= _FEW_POINTS, slice(None, None, max(1, len(x) // _MOST_POINTS))
     for axes, values in ((above, y), (below, y - fitted)):
         bars = sigma[every] if few and axes is below else None
         size = 3.5 if few else 1.0
@@ -81,6 +82,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
 
 
 def plot_remainder(record: Record, fit: str) -> Figure:
+    """What the model leaves unexplained at every row, fitted or not: for a tip, the spillover of eq. 10."""
     labels = record.labels(fit)
     x, values, band = (record.views[f"{fit}/remainder{part}"] for part in ("_x", "", "_band"))
     order = np.argsort(x, kind="stable")
@@ -96,7 +98,9 @@ def plot_remainder(record: Record, fit: str) -> Figure:
         lw=0,
         label=named,
     )
-    axes.plot(x, values, "o", ms=3.5 if len(x) <= 200 else 1, color=style.BLUE, label="response less model")
+    axes.plot(
+        x, values, "o", ms=3.5 if len(x) <= _FEW_POINTS else 1, color=style.BLUE, label="response less model"
+    )
     axes.axhline(0, color=style.GREY, lw=0.8)
     axes.set(
         xlabel=reading.label(labels.x, labels.x_unit),

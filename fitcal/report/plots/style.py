@@ -42,7 +42,7 @@ def styled() -> Iterator[None]:
 
 
 class _Shown(Figure):
-    """A notebook shows it even though pyplot, which usually sees to that, has not been set up."""
+    """A figure that a notebook can show by itself. Usually pyplot arranges that, and we do not use it."""
 
     def _repr_png_(self) -> bytes:
         stream = io.BytesIO()
