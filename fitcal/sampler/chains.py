@@ -133,7 +133,7 @@ class Chains:
         """The walkers under a new proposal, learned from where they stand or, if `exploring`, from emcee's chain."""
         positions, context = ensemble.standardised, ensemble.target.context
         sound = np.flatnonzero(np.isfinite(ensemble.log_density))
-        if len(sound) < max(_FEWEST_TO_LEARN_FROM, 2 * len(positions) + 2):
+        if len(sound) < max(_FEWEST_TO_LEARN_FROM, 4 * len(positions)):
             raise ArithmeticError("the posterior is not finite around the optimum")
         # The hundredth that the old proposal served worst count up to four times more, so that the new one reaches them.
         shortfall = ensemble.shortfall

@@ -16,6 +16,7 @@ from fitcal import units
 from fitcal.analysis.evaluation import Evaluation, Evaluator
 from fitcal.analysis.graph import Graph
 from fitcal.arrays import Array
+from fitcal.campaign.fit_to_items import FitToItems
 from fitcal.config.schema import Settings
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.fit.solution import Solution
@@ -87,7 +88,10 @@ def verify(graph: Graph, wanted: list[str], most_steps: int, progress: Progress)
     """Of the fits `wanted`, or of all. A repeated fit's first sound item stands for it, unless one is named."""
     if not graph.config.fits:
         raise error("this config has no fit to verify", "Give one that has.", file=graph.config.document.file)
-    items = {f"{name}[{key}]": (name, key) for name, step in graph.repeated.items() for key in step.keys}
+    repeated = graph.repeated | {
+        n: s.groups for n, s in graph.steps.items() if isinstance(s, FitToItems) and s.groups
+    }
+    items = {f"{name}[{key}]": (name, key) for name, step in repeated.items() for key in step.keys}
     for name in (name for name in wanted if name not in graph.config.fits and name not in items):
         raise error(
             f"there is no fit {quoted(name)}", did_you_mean(name, [*graph.config.fits, *items]), file="--fit"
