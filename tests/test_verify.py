@@ -105,11 +105,14 @@ def test_a_wrong_error_bar_is_contradicted(tmp_path, monkeypatch):
     assert (ran.status, ran.out.count("differ in best fit")) == (1, 2)
 
 
-def test_what_cannot_be_judged_is_not_confirmed(tmp_path):
+def test_what_cannot_be_judged_is_not_confirmed(tmp_path, monkeypatch):
     improper = verify(tmp_path, formula="a * b * x")
     assert (improper.status, "has no answer (improper posterior)" in improper.out) == (1, True)
     short = verify(tmp_path, "--steps", 100)
     assert (short.status, "raise --steps" in short.out, "contradicted" in short.out) == (1, True, False)
+    spoil_draws(lambda theta: theta * np.nan, monkeypatch)
+    empty = verify(tmp_path)
+    assert (empty.status, "fitcal has no draws" in empty.out) == (1, True)
 
 
 def test_an_item_stands_for_a_repeated_fit(tmp_path):

@@ -30,9 +30,8 @@ class FitOutcome:
     estimates: dict[str, Estimate]  # by their full names
     record: FitRecord
     remarks: Remarks
-    sources: dict[str, Array] = field(
-        default_factory=dict
-    )  # the draws of its own budget rows, (draws, components)
+    # The draws of its own budget rows, (draws, components).
+    sources: dict[str, Array] = field(default_factory=dict)
     view: dict[str, Array] = field(default_factory=dict)  # the arrays behind its plots
     solution: Solution | None = None  # None if it failed
 

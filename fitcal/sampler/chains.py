@@ -7,6 +7,7 @@ proposal fails.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,26 +35,15 @@ _RUNAWAY, _STRAYING = 1e4, 1e2
 _STEPS_PER_REPORT = 4
 
 
+@dataclass
 class Chains:
-    """`hard` is `Geometry.hard`. `progress` hears the number of steps taken, of either kind."""
-
-    def __init__(
-        self,
-        target: Target,
-        rng: np.random.Generator,
-        max_steps: int,
-        progress: Callable[[int], None],
-        *,
-        hard: bool,
-    ) -> None:
-        self.target, self.rng, self.max_steps, self.progress, self.hard = (
-            target,
-            rng,
-            max_steps,
-            progress,
-            hard,
-        )
-        self.steps = self.exploring_steps = 0
+    target: Target
+    rng: np.random.Generator
+    max_steps: int
+    progress: Callable[[int], None]  # hears the number of steps taken, of either kind
+    hard: bool  # as `Geometry` has it
+    steps: int = 0
+    exploring_steps: int = 0
 
     def warm_up(self, pilot: Ensemble) -> Ensemble:
         """The pilot under its best proposal. If the posterior is hard, or the proposal fails, emcee explores first."""
@@ -97,9 +87,8 @@ class Chains:
             steps = _MOVES_PER_ROUND / max(pilot.expected_acceptance, 0.01)
             self._advance(pilot, int(np.clip(steps, _SHORTEST_ROUND, _LONGEST_ROUND)))
             finished = pilot.acceptance > _GOOD or pilot.acceptance <= best + _IMPROVEMENT
-            if (finished and convergence.is_steady(before, pilot.reference)) or not self._may_go_on(
-                pilot, self.max_steps // 2
-            ):
+            finished = finished and convergence.is_steady(before, pilot.reference)
+            if finished or not self._may_go_on(pilot, self.max_steps // 2):
                 return pilot
             best, pilot = max(best, pilot.acceptance), self._relearn(pilot, exploring=False)
 
@@ -136,21 +125,16 @@ class Chains:
         if len(sound) < max(_FEWEST_TO_LEARN_FROM, 4 * len(positions)):
             raise ArithmeticError("the posterior is not finite around the optimum")
         # The hundredth that the old proposal served worst count up to four times more, so that the new one reaches them.
-        shortfall = ensemble.shortfall
-        worst = sound[
-            np.argsort(-shortfall[sound], kind="stable")[: min(len(sound), _MOST_TO_LEARN_FROM) // 100]
-        ]
+        walkers, shortfall = sound[:_MOST_TO_LEARN_FROM], ensemble.shortfall
+        worst = sound[np.argsort(-shortfall[sound], kind="stable")[: len(walkers) // 100]]
         worst = np.repeat(worst, np.minimum(8 * shortfall[worst], 4).astype(np.intp))
-        neglected, walkers = positions[:, worst], sound[:_MOST_TO_LEARN_FROM]
-        samples = positions[:, walkers]
+        samples, neglected = positions[:, walkers], positions[:, worst]
         if exploring:
             before = self.steps + self.exploring_steps
             found = explore(ensemble, lambda steps: self.progress(before + steps))
             others = np.setdiff1d(walkers, found.walkers)
-            samples, walkers = (
-                np.hstack([found.chain, positions[:, others]]),
-                np.concatenate([found.walkers, others]),
-            )
+            samples = np.hstack([found.chain, positions[:, others]])
+            walkers = np.concatenate([found.walkers, others])
             positions = found.positions
             self.exploring_steps += found.steps
         transport = learn(np.hstack([samples, neglected]), context[:, np.concatenate([walkers, worst])])

@@ -18,9 +18,8 @@ _MOST_WALKERS = 500
 # Differential evolution forgets a position in about three steps for each coordinate (ter Braak 2006), so this is
 # five such times. The first half is left out of the chain.
 _STEPS_PER_COORDINATE, _MOST_STEPS = 16, 192
-_SNAPSHOTS = (
-    8  # of the ensemble, in the second half, which makes about as many samples as the pilot has walkers
-)
+# Of the ensemble, in the second half. That makes about as many samples as the pilot has walkers.
+_SNAPSHOTS = 8
 # emcee may go wherever the data are fitted as well as they are by all but this share of the walkers. Nearly every
 # model has a plateau somewhere that the data exclude, but that a flat prior makes endless, and emcee would find it.
 _WORST_SHARE = 1e-3
@@ -58,9 +57,8 @@ def explore(ensemble: Ensemble, progress: Callable[[int], None]) -> Exploration:
 
     start = np.column_stack([ensemble.reference[:, chosen].T, chosen])
     snapshots = []
-    for step, state in enumerate(
-        run_chain(log_density, moves, start, ensemble.log_density[chosen], steps, ensemble.rng), 1
-    ):
+    states = run_chain(log_density, moves, start, ensemble.log_density[chosen], steps, ensemble.rng)
+    for step, state in enumerate(states, 1):
         progress(step)
         if 2 * step > steps and step % (steps // (2 * _SNAPSHOTS)) == 0:
             snapshots.append(transport.forward(state.coords[:, :-1].T, target.context[:, chosen])[0])

@@ -21,10 +21,8 @@ TOLERANCE = 0.01  # in the log posterior, at the walkers where it is worst: 1 % 
 # root of the rows, that stays within the tolerance up to the most rows.
 _LEFT_OVER = 3e-5
 _CHECKED = 200  # walkers of each kind
-_FEWEST_ROWS, _MOST_ROWS = (
-    40,
-    200_000,
-)  # fewer leave nothing to save; more would not fit in memory as snapshots
+# Fewer leave nothing to save; more would not fit in memory as snapshots.
+_FEWEST_ROWS, _MOST_ROWS = 40, 200_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,14 +27,12 @@ from fitcal.sampler.transport import Transport, learn
 
 # Fewer walkers can neither learn a proposal nor show convergence, so draws are repeated to make this many.
 FEWEST_WALKERS = 1000
-_LARGEST_PILOT = (
-    4000  # enough to have walkers in a tail of 1 in 2,000, the furthest that a profile is judged by
-)
+# Enough to have walkers in a tail of 1 in 2,000, the furthest that a profile is judged by.
+_LARGEST_PILOT = 4000
 _FEWEST_DRAWS, _FEWEST_SOUND_WALKERS = 20, 100  # that are finite; fewer give no interval at all
 _MOST_CONTEXTS = 4  # each adds some ten terms to try in every regression of the transport map
-_WORTH_INTERPOLATING = (
-    200_000  # walkers times rows; below this, the snapshots and the check cost what is saved
-)
+# Walkers times rows; below this, the snapshots and the check cost what is saved.
+_WORTH_INTERPOLATING = 200_000
 _USUAL_ACCEPTANCE = 0.7  # of a first proposal
 
 

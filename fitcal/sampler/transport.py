@@ -18,9 +18,8 @@ from fitcal.arrays import Array
 
 _KNOTS = np.arange(-4.5, 4.6, 0.5)  # of the shape, in the reference coordinate
 _LEARNED = np.abs(_KNOTS) <= 2.5  # further out, a thousand walkers have too few to show a quantile
-_TAIL_GROWTH = np.array(
-    [1.7, 2.8, 5.0, 12.0]
-)  # of the steps beyond: our choice, for a tail far heavier than a normal's
+# Of the steps beyond: our choice, for a tail far heavier than a normal's.
+_TAIL_GROWTH = np.array([1.7, 2.8, 5.0, 12.0])
 _WORTH_A_TERM = 12.0  # the fall in chi-square that a term must bring, which one in 2,000 does by chance
 _MOST_TERMS = 30  # each is evaluated at every step
 _PAIRED = 9  # how many variables may stand in a product with another; the pairs grow as the square

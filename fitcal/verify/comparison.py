@@ -101,12 +101,15 @@ def verify(graph: Graph, wanted: list[str], most_steps: int, progress: Progress)
         name, solution, cause = _solved(found, *items.get(name, (name, None)))
         if solution is None or cause is not None:
             yield Opinion(name, obstacle=f"fitcal itself has no answer ({cause}); 'fitcal run' says why")
-        else:
+            continue
+        try:
             with np.errstate(all="ignore"):
                 opinion = _Comparison(
                     solution, found.estimates, graph.config.settings, most_steps, progress
                 ).run()
-            yield opinion
+        except (ArithmeticError, np.linalg.LinAlgError) as failure:
+            opinion = Opinion(name, obstacle=f"the comparison failed: {failure}")
+        yield opinion
 
 
 def _solved(found: Evaluation, name: str, key: str | None) -> tuple[str, Solution | None, str | None]:
@@ -178,9 +181,8 @@ class _Comparison:
     def run(self) -> Opinion:
         name, points = self.fit.name, list[Point]()
         upstream = np.vstack([np.repeat(np.array(list(self.held.values())), _BLOCK, axis=0), self.usual])
-        order = self.rng.permutation(
-            len(upstream)
-        )  # the pilot takes the first walkers, and must have some of each
+        # The pilot takes the first walkers, and must have some of each block.
+        order = self.rng.permutation(len(upstream))
         samples = draw_samples(
             self.solution,
             upstream[order],
@@ -194,12 +196,13 @@ class _Comparison:
         drawn = np.hstack([samples.theta, samples.hyper])[np.argsort(order)]
         for index, (inputs, values) in enumerate(self.held.items()):
             ours = drawn[index * _BLOCK : (index + 1) * _BLOCK]
-            # Inputs at which the model is not finite have no draws, and the run has warned of that.
-            if np.isfinite(ours).any():
-                point = self._at(inputs, values, ours[np.isfinite(ours).all(axis=1)])
-                if isinstance(point, str):
-                    return Opinion(name, points, f"at {inputs}, {point}")
-                points.append(point)
+            ours = ours[np.isfinite(ours).all(axis=1)]
+            if index and not len(ours):
+                continue  # the model is not finite at this draw of the inputs, and the run has warned of that
+            point = self._at(inputs, values, ours) if len(ours) else "fitcal has no draws"
+            if isinstance(point, str):
+                return Opinion(name, points, f"at {inputs}, {point}")
+            points.append(point)
         return Opinion(name, points)
 
     def _at(self, inputs: str, values: Array, ours: Array) -> Point | str:
@@ -227,9 +230,8 @@ class _Comparison:
 
     def _rows(self, optimum: Optimum, best: BestFit, ours: Array, chain: Chain) -> Iterator[Row]:
         noise, size = self.problem.noise, self.problem.size
-        of_noise = ["drift_length", "white_share"] * noise.correlated + [
-            self.fit.parsed.noise_size
-        ] * noise.scaled
+        parsed = self.fit.parsed
+        of_noise = ["drift_length", "white_share"] * noise.correlated + [parsed.noise_size] * noise.scaled
         tails = (1 + self.settings.coverage * np.array([-1, 1])) / 2
         for j, name in enumerate([*(p.name for p in self.fit.parameters), *of_noise]):
             mine, theirs = ours[:, j], chain.samples[:, :, j]
@@ -250,7 +252,7 @@ class _Comparison:
                     for a, b in (values, errors)
                 ):
                     faults.insert(0, "best fit")
-            if j >= size and name not in self.fit.parsed.noise_results:
+            if j >= size and name not in parsed.noise_results:
                 name, unit = "noise factor", ""
             else:
                 unit = units.unit_name(self.fit.results[name].unit)
