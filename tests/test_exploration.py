@@ -1,5 +1,8 @@
 """emcee's part in sampling: where its ensemble explores, and what that finds."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
 import emcee
 import nist
 import numpy as np
@@ -8,7 +11,11 @@ from scipy import stats
 from support import line_fit, message, one_fit
 
 import fitcal
-from fitcal.sampler import chains, sampling
+from fitcal.sampler import chains
+from fitcal.sampler.exploration import explore
+from fitcal.sampler.starts import start_at
+from fitcal.sampler.target import Target
+from fitcal.sampler.transport import Transport
 
 X = np.linspace(0.1, 2, 12)
 NOISE = np.random.default_rng(5).normal(size=12)
@@ -39,36 +46,73 @@ def test_emcee_explores_a_hard_posterior_and_not_an_ordinary_one(monkeypatch):
     assert exploring_steps(fitcal.run(banana())) == len(halves) / 2 > 0
 
 
-def test_each_explorer_samples_its_own_posterior_and_the_proposal_is_learned_from_the_chain(monkeypatch):
-    """The first proposal is made thirty times too narrow, and to stay so until emcee has run."""
-    explored, explore, learn = [], chains.explore, chains.learn
-    monkeypatch.setattr(chains, "explore", lambda *a: explored.append((a[0], explore(*a))) or explored[-1][1])
-    monkeypatch.setattr(chains, "learn", lambda x, context: learn(x if explored else x / 30, context))
+@dataclass
+class Unchanged:
+    """A standardisation that does nothing, so that the posterior is just as `log_posterior` gives it."""
+
+    log_posterior: Callable
+    upstream: np.ndarray
+    size = 2
+
+    @property
+    def problem(self):
+        return self
+
+    def take(self, walkers):
+        return replace(self, upstream=self.upstream[walkers])
+
+    def forward(self, standardised):
+        return standardised.T, None, 0.0
+
+
+def explored(log_posterior, upstream, spread):
+    """emcee's chain from walkers that lie within `spread` of zero, and each sample's upstream value."""
+    target = Target(
+        Unchanged(lambda theta, given, *_: log_posterior(*theta.T, given), upstream), np.empty((0, 500))
+    )
+    rng = np.random.default_rng(1)
+    found = explore(
+        start_at(target, Transport.plain(2), spread * rng.normal(size=(2, 500)), 0.5, rng), lambda _: None
+    )
+    return found.chain, upstream[found.walkers]
+
+
+def test_emcee_spreads_walkers_from_a_point_over_each_ones_own_posterior():
+    def log_posterior(a, b, width):
+        return -0.5 * ((a / width) ** 2 + ((b - a) / 0.3) ** 2)
+
+    (a, b), width = explored(log_posterior, np.tile([0.5, 1.0], 250), 0.1)
+    assert [a[width == w].std() for w in (0.5, 1.0)] == pytest.approx([0.5, 1.0], rel=0.1)
+    assert (b - a).std() == pytest.approx(0.3, rel=0.1)
+
+
+def test_emcee_follows_a_ridge_but_keeps_off_a_plateau_that_the_data_exclude():
+    def log_posterior(a, b, level):
+        """Beyond a = 1 it does not fall below the level, however far one goes."""
+        return np.maximum(-0.5 * (a**2 + b**2), np.where(a > 1, level, -np.inf))
+
+    assert explored(log_posterior, np.full(500, -4.0), 0.5)[0][0].max() > 100
+    assert explored(log_posterior, np.full(500, -9.0), 0.5)[0][0].max() < 4
+
+
+def test_emcee_explores_where_the_proposal_fails_and_the_next_is_learned_from_its_chain(monkeypatch):
+    """Every proposal is made thirty times too narrow, until emcee has run."""
+    found, taught, learn = [], [], chains.learn
+
+    def spoiled(samples, context):
+        taught.append(samples)
+        return learn(samples if found else samples / 30, context)
+
+    monkeypatch.setattr(
+        chains, "explore", lambda *a: found.append((len(taught), explore(*a))) or found[-1][1]
+    )
+    monkeypatch.setattr(chains, "learn", spoiled)
     monkeypatch.setattr(chains, "_GOOD", 1.0)
-    # The noise of b is 0.1 g, so walkers with different draws of g have different posteriors.
-    config = one_fit(
-        {"y": NOISE[:4]}, {"g": "1 +/- 0.2"}, formula="b", response="y", parameters={"b": 0}, noise="0.2 * g"
-    )
-    result = fitcal.run(config)
+    result = fitcal.run(one_fit({"y": NOISE[:4]}, formula="b", response="y", parameters={"b": 0}, noise=0.2))
     assert exploring_steps(result) > 0
-    ensemble, found = explored[0]
-    assert ensemble.acceptance < 0.25
-    standardisation = ensemble.target.standardisation.take(found.walkers)
-    pulls = (standardisation.forward(found.chain)[0][:, 0] - NOISE[:4].mean()) / (
-        0.1 * result.draws["g"][found.walkers]
-    )
-    assert pulls.std() == pytest.approx(1, abs=0.15)
-    final = (result.draws["f.b"] - NOISE[:4].mean()) / (0.1 * result.draws["g"])
-    assert stats.kstest(final, "norm").pvalue > 1e-3
-
-
-def test_emcee_finds_an_arm_of_the_posterior_that_the_starts_missed(monkeypatch):
-    right = fitcal.run(banana()).draws["f.b"]
-    along = sampling.along_profiles
-    monkeypatch.setattr(sampling, "along_profiles", lambda *a: along(*a) / 20)
-    result = fitcal.run(banana())
-    assert exploring_steps(result) > 0
-    assert stats.ks_2samp(result.draws["f.b"], right).pvalue > 1e-3
+    before, exploration = found[0]
+    assert np.isin(exploration.chain, taught[before]).all()
+    assert stats.kstest(result.draws["f.b"], stats.norm(NOISE[:4].mean(), 0.1).cdf).pvalue > 1e-3
 
 
 def test_a_parameter_with_two_bounds_is_never_called_unlimited():

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from fitcal.arrays import Array, Indices
 from fitcal.sampler.ensemble import Ensemble
@@ -20,8 +21,8 @@ _MOST_WALKERS = 500
 _STEPS_PER_COORDINATE, _MOST_STEPS = 16, 192
 # Of the ensemble, in the second half. That makes about as many samples as the pilot has walkers.
 _SNAPSHOTS = 8
-# emcee may go wherever the data are fitted as well as they are by all but this share of the walkers. Nearly every
-# model has a plateau somewhere that the data exclude, but that a flat prior makes endless, and emcee would find it.
+# emcee may go wherever the data are fitted as well as by all but this share of the walkers, or of a Gaussian's draws.
+# Nearly every model has a plateau that the data exclude, but that a flat prior makes endless, and emcee would find it.
 _WORST_SHARE = 1e-3
 _JUMP_SHARE = 0.1  # of the steps, as ter Braak advises
 
@@ -43,7 +44,8 @@ def explore(ensemble: Ensemble, progress: Callable[[int], None]) -> Exploration:
     with np.errstate(all="ignore"):
         here, peak = (target.log_posterior(at)[0] for at in (positions, np.zeros_like(positions)))
         peak = np.maximum(peak, here)
-        floor = peak + np.quantile((here - peak)[np.isfinite(ensemble.log_density)], _WORST_SHARE)
+        of_walkers = np.quantile((peak - here)[np.isfinite(ensemble.log_density)], 1 - _WORST_SHARE)
+        floor = peak - max(of_walkers, special.chdtri(target.size, _WORST_SHARE) / 2)
     chosen = np.flatnonzero(np.isfinite(ensemble.log_density) & (here >= floor))[:_MOST_WALKERS]
     steps = min(_STEPS_PER_COORDINATE * target.size, _MOST_STEPS)
     moves = [
