@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import line_fit, linear, one_fit, quantities, refusal, row
 
+import fitcal
 from fitcal.formulas.maths import MATHS
 
 
@@ -184,4 +185,22 @@ def test_one_word_with_several_meanings_in_a_fit_of_a_model(case):
     found, argument = linear(config), 3 if given else 2.7255
     assert (found["f.own"]["value"], found["f.t_rx"]["value"]) == pytest.approx(
         (argument, 46 + expected - argument)
+    )
+
+
+def test_a_part_of_a_model_that_lacks_its_arguments_is_an_unknown_name():
+    values = {"p_on": [1.1, 1.2, 1.1], "p_off": [1, 1, 1]}
+    assert "unknown name 'flux'" in refusal(
+        one_fit(values, model="onoff", response="p_on / p_off * flux_seen")
+    )
+
+
+def test_a_word_that_is_a_column_in_one_file_only_fails_the_other_item_alone(tmp_path):
+    (tmp_path / "a.csv").write_text("reading,k\n1,2\n2,2\n")
+    (tmp_path / "b.csv").write_text("reading\n1\n2\n")
+    fit = {"model": "constant", "each": "file", "data": str(tmp_path / "*.csv"), "response": "reading * k"}
+    result = fitcal.run({"inputs": {"k": "3 +/- 1"}, "fits": {"f": fit}}, method="linear")
+    assert (result.value("f[a].value").value, "unknown name 'k'" in result.item_table()["error"][1]) == (
+        pytest.approx(3),
+        True,
     )

@@ -156,7 +156,7 @@ class FitScope:
         return None if argument is None else self.unit_of(argument.unit)
 
     def _term_of(self, role: str, name: str) -> Term | None:
-        """A name in the formula `role`, by the meaning that it was given when that was parsed."""
+        """A name in the formula `role`, by the meaning that it was given when that was parsed. None is unknown."""
         parsed = self.parsed
         match parsed.formulas[role].meanings.get(name):
             case Meaning.COLUMN:
@@ -165,7 +165,7 @@ class FitScope:
                 if role in _NOT_FITTED:
                     raise _depends_on_fitted(role, f"{parsed.name}.{name}")
                 return Term(Symbol(f"{parsed.name}.{name}"), self.parameter_unit(name))
-            case Meaning.ARGUMENT:
+            case Meaning.ARGUMENT if f"given {name}" in self:
                 return self.term(f"given {name}")
             case Meaning.DEFINITION:
                 return self.term(f"define {name}")
@@ -177,7 +177,7 @@ class FitScope:
             case Meaning.RESULT:
                 return self.results[name]
             case Meaning.OUTER:
-                return self.outer[name]
+                return self.outer.get(name)  # an item may lack the column that the others have by this name
         return None
 
     def _infer_units(self) -> None:
