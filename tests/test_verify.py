@@ -11,6 +11,7 @@ from fitcal.config.document import to_yaml
 from fitcal.fit import solve
 from fitcal.inference import noise, optimum
 from fitcal.sampler import standardisation
+from fitcal.verify import comparison
 from fitcal.verify.plain_posterior import PlainPosterior
 
 X = np.linspace(0.1, 2, 16)
@@ -140,3 +141,10 @@ def test_the_plain_likelihood_of_a_drift_against_a_dense_matrix():
     assert posterior.log_density(points) - 8 * np.log(2 * np.pi) == pytest.approx(
         [dense(*point) for point in points]
     )
+
+
+def test_the_sampler_converges_though_most_walkers_share_their_inputs(monkeypatch):
+    """Their centres come from a polynomial, which must be fitted at as many distinct inputs as ever."""
+    monkeypatch.setattr(comparison._Comparison, "_at", lambda *_: "the sampler has converged")
+    flags = ("--fit", "tip", "--seed", 3, "--set", "max_steps=40")
+    assert "has converged" in " ".join(command("verify", CONFIGS / "atca/analysis.yaml", *flags).out.split())

@@ -134,8 +134,11 @@ def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, A
     degree = 3 if given <= 3 else 2 if given <= 10 else 1
     powers = [c for n in range(degree + 1) for c in itertools.combinations_with_replacement(range(given), n)]
     powers += [(i,) * n for i in range(given) for n in range(degree + 1, 4)]
-    extremes = [*x.argmin(axis=1), *x.argmax(axis=1), int((x * x).sum(axis=0).argmax())]
-    trial = np.unique([*range(min(count, max(_TRIAL_WALKERS, 3 * len(powers)))), *extremes])
+    distance = (x * x).sum(axis=0)
+    extremes = [*x.argmin(axis=1), *x.argmax(axis=1), int(distance.argmax())]
+    # Walkers may share a draw. A polynomial through too few distinct ones would fit them, and miss the rest.
+    distinct = np.sort(np.unique(distance, return_index=True)[1])
+    trial = np.unique([*distinct[: max(_TRIAL_WALKERS, 3 * len(powers))], *extremes])
     centres, factors = solver.solve(upstream[trial])
     if not np.isfinite(centres).all():
         return None
