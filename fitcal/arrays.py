@@ -61,6 +61,12 @@ def lengths(x: Array) -> Array:
     return np.asarray(np.sqrt(np.vecdot(x, x)))
 
 
+def standard_scores(samples: Array) -> Array:
+    """`samples`, (samples, variables), as (variables, samples) of mean 0 and variance 1. A constant becomes 0."""
+    x = np.ascontiguousarray(samples.T)
+    return (x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-300)
+
+
 def median(x: Array) -> float:
     """Of `x`, (n,), which must be finite. On a short series, `numpy.median` takes ten times as long."""
     ordered = np.sort(x)

@@ -116,10 +116,8 @@ def _in_turn(
         found = minimiser(problem, theta, hyper)
         theta, evaluations = found.theta, evaluations + found.evaluations
         stacked = problem.residuals.stacked(theta[None], upstream)
-    settled = descend(problem, theta[None], upstream, hyper[None], tolerance=_SETTLED, iterations=0).settled[
-        0
-    ]
+    here = descend(problem, theta[None], upstream, hyper[None], tolerance=_SETTLED, iterations=0)
     system = problem.whiten(stacked, theta[None], hyper[None])[0]
     return Optimum(
-        theta, estimate, errors_of(problem, system), system, stacked[0], bool(settled), evaluations
+        theta, estimate, errors_of(problem, system), system, stacked[0], bool(here.settled[0]), evaluations
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, Indices, upper_root
+from fitcal.arrays import Array, Indices, standard_scores, upper_root
 from fitcal.inference.descent import Descent, descend
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
@@ -129,8 +129,7 @@ def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, A
     `nominal` is the factor at the estimates, (1, coordinates, coordinates).
     """
     count, given = upstream.shape
-    x = np.ascontiguousarray(upstream.T)
-    x = (x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-300)
+    x = standard_scores(upstream)
     degree = 3 if given <= 3 else 2 if given <= 10 else 1
     powers = [c for n in range(degree + 1) for c in itertools.combinations_with_replacement(range(given), n)]
     powers += [(i,) * n for i in range(given) for n in range(degree + 1, 4)]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, standard_scores
 from fitcal.inference.optimum import Optimum, by_descent
 from fitcal.sampler.ensemble import Ensemble
 from fitcal.sampler.geometry import Geometry, find_geometry
@@ -82,8 +82,7 @@ def _typical_log_weight(target: Target, pilot: Ensemble, of_pilot: Array) -> Arr
 
     A quadratic through the pilot's log weights, (pilot walkers,), usually gives it with no further run of the model.
     """
-    x = np.ascontiguousarray(target.standardisation.upstream.T)
-    x = (x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-300)
+    x = standard_scores(target.standardisation.upstream)
     design = np.vstack([np.ones(x.shape[1]), x, x * x])
     typical = np.linalg.lstsq(design[:, : len(of_pilot)].T, of_pilot, rcond=1e-8)[0] @ design
     with np.errstate(invalid="ignore"):
