@@ -24,10 +24,17 @@ class Parameter:
     high: float
     prior: Distribution | None
     physical: tuple[float, float]
+    is_limited: bool  # whether the config gives it a bound or a prior
 
-    @property
-    def is_unbounded(self) -> bool:
-        return (self.low, self.high) == ANYTHING
+    def within(self, default: tuple[float, float] | None) -> tuple[float, float]:
+        """Its bounds. The model's `default` ones give way to the config's own, and to a start beyond them."""
+        if (
+            default is None
+            or self.is_limited
+            or not (self.start is None or default[0] <= self.start <= default[1])
+        ):
+            return self.low, self.high
+        return default
 
 
 def build_parameter(name: str, spec: ParameterSpec, unit: Unit, argument: Argument | None) -> Parameter:
@@ -58,7 +65,10 @@ def build_parameter(name: str, spec: ParameterSpec, unit: Unit, argument: Argume
         if not math.isfinite(middle):
             raise error("has no starting value", "Add value:.")
         start = min(max(middle, low), high)
-    return Parameter(name, unit, start, low, high, prior, argument.physical if argument else ANYTHING)
+    is_limited = (spec.min, spec.max, spec.prior) != (None, None, None)
+    return Parameter(
+        name, unit, start, low, high, prior, argument.physical if argument else ANYTHING, is_limited
+    )
 
 
 def build_prior(spec: DistributionSpec, unit: Unit) -> Distribution:

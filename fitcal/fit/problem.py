@@ -124,9 +124,8 @@ def prepare(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> 
         residuals = selection = Selection(
             residuals, order, np.arange(0, count, spec.bin) if spec.bin > 1 else None
         )
-    floors = fit.parsed.recipe.floors({**fit.rows.values, "response": response})
-    low = np.array([floors[p.name] if p.name in floors and p.is_unbounded else p.low for p in fit.parameters])
-    high = np.array([p.high for p in fit.parameters])
+    limits = fit.parsed.recipe.limits({**fit.rows.values, "response": response})
+    low, high = np.array([p.within(limits.get(p.name)) for p in fit.parameters]).T
     nominal = np.array([part.value for part in upstream])
     problem = Problem(residuals, low, high, [p.prior for p in fit.parameters], Noise(), nominal)
     prepared = PreparedFit(fit, problem, upstream, outer, response, selection)

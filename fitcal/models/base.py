@@ -150,8 +150,8 @@ class Recipe:
         step, as `grid` makes them. A number is a first guess. A parameter that is left out is solved for from zero.
     checks
         The code and the message of each warning that the fitted values deserve.
-    floors
-        Lower bounds, on the scale of the data, for parameters that have no bounds.
+    limits
+        Default priors: bounds on the scale of the data, for parameters that the config does not bound itself.
     """
 
     formula: str
@@ -167,7 +167,7 @@ class Recipe:
     remainder: Output | None = None  # a result at every row, fitted or not, whose formula may use `response`
     response_name: str | None = None  # for plots, where the response's formula is too long
     notes: Sequence[str] = ()
-    floors: Callable[[Data], Mapping[str, float]] = lambda data: {}
+    limits: Callable[[Data], Mapping[str, tuple[float, float]]] = lambda data: {}
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,11 @@ _TRIAL_CENTRES = 9
 _TRIAL_WIDTHS = [0.03, 0.08, 0.2, 0.5, 1.2, 3.0]
 # Extremes are sought after smoothing over a fiftieth of the scan, which is less than the narrowest trial width.
 _SMOOTHING_PARTS = 50
+# The widest peak, in lengths of the scan. On a fitted baseline, a wider one is a parabola of any height. With none, the
+# height is known, and a scan over the top 1 % of the peak still gives its width. Both are our choice.
+_WIDEST_ON_A_BASELINE, _WIDEST = 2, 10
+# The highest peak, over what the scan shows of it. The widest on a baseline shows a sixth of its height.
+_HIGHEST = 20
 
 ELEVATION = Column(
     "elevation", "elevation; above 90 is past the zenith", "deg", ("el", "elev", "alt", "ele"), (0, 180)
@@ -71,3 +76,29 @@ def peak_starts(data: Data, centre: str) -> dict[str, Array]:
     extremes = [x[order][smooth.argmax()], x[order][smooth.argmin()], x[y.argmax()]]
     centres = np.unique([*np.linspace(x.min(), x.max(), _TRIAL_CENTRES), *extremes])
     return grid(width=(np.ptp(x) or 1.0) * np.array(_TRIAL_WIDTHS), **{centre: centres})
+
+
+def peak_limits(data: Data, centre: str, *, baseline: bool) -> dict[str, tuple[float, float]]:
+    """Default bounds of `peak`, `width` and the parameter that `centre` names.
+
+    Without them the posterior is improper: a peak may be endlessly wide, far away, or hidden between two rows, and in
+    each case endlessly high. A scan of few rows does not exclude that firmly enough to hide it.
+    """
+    x, y = np.unique(data["position"]), data["response"]
+    span, height = float(np.ptp(x)), _HIGHEST * float(np.ptp(y) if baseline else np.abs(y).max())
+    if not (span > 0 and height > 0):
+        return {}
+    return {
+        centre: (x[0] - span, x[-1] + span),
+        "width": (np.diff(x).min() / 2, span * (_WIDEST_ON_A_BASELINE if baseline else _WIDEST)),
+        "peak": (-height, height),
+    }
+
+
+def peak_priors_note(*, baseline: bool) -> str:
+    """`peak_limits` in words."""
+    return (
+        "Unless parameters: bounds them, the priors are flat: the peak lies within one scan's length of the scan, is "
+        f"from half a step to {_WIDEST_ON_A_BASELINE if baseline else _WIDEST} such lengths wide, and is at most "
+        f"{_HIGHEST} times as high as the scan shows."
+    )

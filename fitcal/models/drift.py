@@ -1,7 +1,15 @@
 """A drift scan through a calibrator: a Gaussian beam on a sloping baseline."""
 
 from fitcal.models.base import POSITIVE, Argument, Column, Model, Output, Recipe, Setup, no_signal
-from fitcal.models.common import CALIBRATOR, POWER, ZERO, calibrator, peak_starts
+from fitcal.models.common import (
+    CALIBRATOR,
+    POWER,
+    ZERO,
+    calibrator,
+    peak_limits,
+    peak_priors_note,
+    peak_starts,
+)
 
 
 def _recipe(setup: Setup) -> Recipe:
@@ -22,7 +30,8 @@ def _recipe(setup: Setup) -> Recipe:
         outputs=own + outputs,
         starts=lambda data: peak_starts(data, "centre"),
         checks=no_signal("peak"),
-        notes=notes,
+        notes=[*notes, peak_priors_note(baseline=True)],
+        limits=lambda data: peak_limits(data, "centre", baseline=True),
     )
 
 

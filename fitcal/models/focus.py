@@ -23,7 +23,7 @@ from fitcal.models.base import (
     Setup,
     no_signal,
 )
-from fitcal.models.common import TIME, peak_starts
+from fitcal.models.common import TIME, peak_limits, peak_priors_note, peak_starts
 
 _SHAPES = {"gaussian": "gaussian({})", "parabola": "parabola({})", "defocus": "defocus({}, taper)"}
 _BASELINES = {"none": "", "constant": " + offset", "linear": " + offset + slope * (position - best)"}
@@ -45,6 +45,7 @@ def _direction(data: Data) -> Array:
 
 def _recipe(setup: Setup) -> Recipe:
     shape, sweep = _SHAPES[setup.options["shape"]], setup.options["sweep"]
+    baseline = setup.options["baseline"] != "none"
 
     def starts(data: Data) -> dict[str, Real]:
         return {
@@ -67,6 +68,8 @@ def _recipe(setup: Setup) -> Recipe:
         ],
         starts=starts,
         checks=_checks,
+        notes=[peak_priors_note(baseline=baseline)],
+        limits=lambda data: peak_limits(data, "best", baseline=baseline),
     )
 
 

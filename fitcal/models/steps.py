@@ -59,16 +59,16 @@ def step_recipe(setup: Setup, pair: tuple[str, str], ratio: str, steps: str) -> 
         above_zero("power"),
         extras=[Extra("elapsed", "s", lambda data: data["time"] - data["time"].mean(), ("time",))] * drifts,
         starts=lambda data: {"level": float(np.quantile(data["response"], _LEVEL_QUANTILE)), "y_read": 2.0},
-        floors=lambda data: {} if setup.named & {"y_read", "rise", "step", "step_on"} else _least_level(data),
+        limits=lambda data: {} if setup.named & {"y_read", "rise", "step", "step_on"} else _least_level(data),
         response_name="power above zero",
     )
 
 
-def _least_level(data: Data) -> dict[str, float]:
+def _least_level(data: Data) -> dict[str, tuple[float, float]]:
     """A lower bound on `level`.
 
     The steps are relative to it, so as it nears zero they could be anything. With flat priors and few readings, all
     that room would draw the posterior there.
     """
     lowest = float(data["response"].min())
-    return {"level": lowest / _LEVEL_MARGIN} if lowest > 0 else {}
+    return {"level": (lowest / _LEVEL_MARGIN, np.inf)} if lowest > 0 else {}

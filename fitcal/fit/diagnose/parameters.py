@@ -69,8 +69,9 @@ def _inseparable(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
 def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
     sd = optimum.errors.sd
     for j, parameter in enumerate(prepared.fit.parameters):
-        for key, bound in (("min", parameter.low), ("max", parameter.high)):
-            if abs(optimum.theta[j] - bound) <= _AT_BOUND * min(sd[j], parameter.high - parameter.low):
+        low, high = prepared.problem.low[j], prepared.problem.high[j]
+        for key, bound in (("min", low), ("max", high)):
+            if abs(optimum.theta[j] - bound) <= _AT_BOUND * min(sd[j], high - low):
                 yield (
                     "at-bound",
                     f"{parameter.name} is at its bound of {_shown(prepared, j, bound)}, so its linear uncertainty does not "
