@@ -316,6 +316,20 @@ class SimulationSpec(Spec):
     """The column that is measured, as in `power [uW]`. The default is the one that the response lacks."""
 
 
+def _blind_spots(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(name): _text(size) for name, size in value.items()}
+    if value != "budget":
+        raise ValueError("needs the word budget, or a mapping of blind spots to their sizes")
+    return value
+
+
+BlindSpotSizes: TypeAlias = Annotated[
+    Literal["budget"] | dict[str, str],
+    PlainValidator(_blind_spots, json_schema_input_type=Literal["budget"] | dict[str, float | str]),
+]
+
+
 class FitSpec(Spec):
     """Parameters estimated from a table."""
 
@@ -341,6 +355,9 @@ class FitSpec(Spec):
     """With `each`: inputs that are independent from item to item."""
     model_error: bool = False
     """Add to the budget how far the result moves when either end of the range is left out."""
+    blind_spots: BlindSpotSizes | None = None
+    """`budget` puts the model's blind spots into the budget at their typical sizes. A mapping does so too, and changes
+    some: to `0 +/- SIZE`, to `0` to rule one out, or to `measured` for one that wanders."""
     derived: dict[str, Derived] = {}
     """Further results `FIT.NAME`, as formulas of this fit's results and arguments and of outer quantities."""
     simulate: SimulationSpec | None = None

@@ -11,11 +11,13 @@ from fitcal.arrays import Mask
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec, ParameterSpec
 from fitcal.errors import FitcalError, error
+from fitcal.fit.blind_spots import DISTURBED
 from fitcal.fit.noise import BoundNoise, bind_noise
 from fitcal.fit.parameters import Parameter, build_parameter
 from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.rows import Rows, dropped_notice, read_columns, select_rows
 from fitcal.fit.scope import COLUMN, FitScope
+from fitcal.fit.timing import timing_columns
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Apply, Constant, Expression, Symbol, evaluate, has_rows, substitute
@@ -40,6 +42,7 @@ class BoundFit:
     noise: BoundNoise
     abscissa: str | None  # the column that plots and tests of the range go by
     remainder: Expression | None  # a result at each of `all_rows`
+    disturbed: Expression | None  # the model with its blind spots, each as `FIT.NAME`
     outputs: dict[str, Formula]
     results: dict[str, Term]  # as later formulas see them, without the fit's name
     remarks: Remarks
@@ -88,6 +91,8 @@ def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -
 def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
     parsed, problems = scope.parsed, scope.problems
     extras = {extra.name: np.asarray(extra.compute(all_rows.values))[()] for extra in parsed.recipe.extras}
+    if parsed.blind_spots.sized or parsed.blind_spots.named:
+        extras |= timing_columns(parsed.clock, all_rows.positions)
     all_rows = replace(all_rows, values=all_rows.values | extras)
     test = _condition(scope, "fitted rows")[1]
     rows = all_rows if test is None else all_rows.keep(test(all_rows.values))
@@ -128,6 +133,7 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
         noise,
         abscissa,
         scope.convert("remainder", response.unit).tree if "remainder" in scope else None,
+        scope.convert(DISTURBED, response.unit).tree if DISTURBED in scope else None,
         outputs,
         results | scope.results,
         remarks,

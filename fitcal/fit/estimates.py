@@ -3,7 +3,7 @@
 import math
 from collections import ChainMap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import special
 
 from fitcal import units
 from fitcal.arrays import Array
+from fitcal.fit.blind_spots import BlindSpots, Sized
 from fitcal.fit.solution import Solution
 from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate, Notice, unphysical
@@ -88,19 +89,55 @@ def _own_errors(
         results.sources[prior.label] = np.empty((0 if theta is None else len(theta), 0))
     if optimum.errors.free.size:
         own[own_source(fit.name, "undetermined")] = optimum.errors.free
-    if fit.spec.model_error and solution.cuts:
-        source, shift = (
-            own_source(fit.name, "model_error"),
-            max(solution.cuts, key=lambda cut: cut.size).shift,
-        )
-        own[source] = shift[:, None]
+    for source, terms in _shifts(solution, results).items():
+        own[source] = terms
         if theta is not None:
-            normal = special.ndtri(stratified(generator(seed, source.key), len(theta)))[:, None]
-            theta, results.sources[source.label] = theta + normal * shift, normal
+            results.sources[source.label] = normal = _normal_draws(source, seed, len(theta), terms.shape[1])
+            theta = theta + normal @ terms.T
+    return own, theta
+
+
+def _shifts(solution: Solution, results: Results) -> dict[Source, Array]:
+    """The errors that move the optimum without being fitted or given, each (parameters, components)."""
+    fit, shifts = solution.prepared.fit, dict[Source, Array]()
+    if fit.spec.blind_spots is not None:
+        shifts |= {
+            blind_source(fit.name, shift.sized): shift.terms for shift in solution.blind if shift.sized.u
+        }
+    if fit.spec.model_error and solution.cuts:
+        shifts[own_source(fit.name, "model_error")] = max(solution.cuts, key=lambda cut: cut.size).shift[
+            :, None
+        ]
     elif fit.spec.model_error:
         message = "There are too few rows to leave out an end, so model_error adds nothing."
         results.of_parameters.append(Notice("model-error-unknown", message, fit.name))
-    return own, theta
+    return shifts
+
+
+def blind_source(fit: str, sized: Sized) -> Source:
+    """An error of the instrument is one and the same for all the items of a repeated fit."""
+    source = own_source(fit_of(fit) if sized.spot.kind == "instrument" else fit, sized.name)
+    return source if sized.spot.kind == "wander" else replace(source, u=sized.u)
+
+
+def shared_blind_spots(fit: str, spots: BlindSpots, seed: int, draws: int | None) -> dict[str, Estimate]:
+    """Those that the items of the repeated `fit` share, as the quantities that they would be if they were given."""
+    return {
+        source.key: Estimate(
+            sized.spot.unit,
+            Linear(0.0, {source: np.array([sized.u])}),
+            None if draws is None else sized.u * _normal_draws(source, seed, draws, 1)[:, 0],
+        )
+        for sized in spots.sized
+        if sized.u and sized.spot.kind == "instrument"
+        for source in [blind_source(fit, sized)]
+    }
+
+
+def _normal_draws(source: Source, seed: int, count: int, components: int) -> Array:
+    """(draws, components)"""
+    rng = generator(seed, source.key)
+    return np.column_stack([special.ndtri(stratified(rng, count)) for _ in range(components)])
 
 
 def _noise_result(

@@ -4,6 +4,7 @@ One word may be a column, an argument of the model and an input all at once. `_P
 `_Parser.user_meaning` hold the rules, and later stages only look up what they decided.
 """
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
@@ -16,12 +17,14 @@ from fitcal.data.lookup import Request
 from fitcal.data.table import DataFile
 from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
 from fitcal.fit.arguments import check_arguments, check_parameters
+from fitcal.fit.blind_spots import DISTURBED, settle
 from fitcal.fit.parsed import Meaning, ParsedFit, ParsedFormula
+from fitcal.fit.timing import TIMING_UNITS, read_clock
 from fitcal.formulas.compiler import check_names, names_in
 from fitcal.formulas.parser import parse, parse_own
 from fitcal.models import MODELS
 from fitcal.models.base import Model, Recipe, Setup
-from fitcal.models.common import ELEVATION
+from fitcal.models.common import ELEVATION, TIME
 from fitcal.models.registered import load_installed
 from fitcal.quantities.names import fit_of
 
@@ -86,6 +89,7 @@ class _Parser:
         }
         self.visible = {*outer, *lookup.column_names(file, spec.data.table), *self.present}
         self.parsed = ParsedFit(name, key, spec, file, model, self.recipe())
+        self.add_blind_spots()
         self.arguments = self.parsed.arguments
 
     def recipe(self) -> Recipe:
@@ -102,6 +106,21 @@ class _Parser:
             return Recipe(str(self.spec.formula), "")
         named = frozenset({*self.spec.given, *self.spec.parameters})
         return self.model.recipe(Setup(options, frozenset(self.present), named))
+
+    def add_blind_spots(self) -> None:
+        """A parameter that the formulas under `given` use is the user's own, though a blind spot has its name."""
+        parsed, spec, spots = self.parsed, self.spec, self.parsed.recipe.blind_spots
+        own = set(re.findall(r"\w+", " ".join(spec.given.values())))
+        named = {spot.name for spot in spots} & (spec.given.keys() | (spec.parameters.keys() - own))
+        spots = [spot for spot in spots if spot.name in named or spot.name not in spec.parameters]
+        if spots and (named or spec.blind_spots is not None or not spec.each):
+            found = (pair for name in self.present for pair in lookup.find(self.file, self.declared[name]))
+            rows = max((len(table.lines) for table, _ in found), default=0)
+            parsed.clock = read_clock(self.file, request_for(TIME.name, spec, TIME.aliases), rows)
+        parsed.blind_spots = settle(
+            spots, named, spec, self.key, self.problems, timed=parsed.clock is not None
+        )
+        self.undisturbed, parsed.recipe = parsed.recipe, parsed.blind_spots.entered(parsed.recipe)
 
     def parse(self) -> ParsedFit:
         parsed, spec, noise = self.parsed, self.spec, self.spec.noise
@@ -140,6 +159,10 @@ class _Parser:
         recipe = self.parsed.recipe
         if role.startswith("output ") and name in self.parsed.outputs:
             return Meaning.RESULT
+        if role == DISTURBED and any(sized.name == name for sized in self.parsed.blind_spots.sized):
+            return Meaning.BLIND_SPOT
+        if name in TIMING_UNITS and recipe.blind_spots:
+            return Meaning.TIMING
         if name in recipe.definitions:
             return Meaning.DEFINITION
         if name in self.arguments:
@@ -248,6 +271,11 @@ class _Parser:
             needed |= self.add_model_formula(role, text) if text else set()
         if recipe.noise_shape and own_response and parsed.estimates_noise:
             self.add_model_formula("noise shape", recipe.noise_shape)
+        if parsed.blind_spots.sized:
+            plain = self.undisturbed
+            self.add_model_formula(
+                DISTURBED, parsed.blind_spots.formula(plain.formula, plain, disturbed=True)
+            )
         if recipe.abscissa:
             self.add_model_formula("abscissa", recipe.abscissa)
         for column in (column for extra in recipe.extras for column in extra.needs):

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from fitcal.arrays import Array
 from fitcal.config.document import Key
 from fitcal.config.schema import FitSpec
 from fitcal.data.lookup import Request
 from fitcal.data.table import DataFile
+from fitcal.fit.blind_spots import BlindSpots
 from fitcal.formulas.parser import Syntax
 from fitcal.models.base import Argument, Model, Output, Recipe
 
@@ -19,6 +21,8 @@ class Meaning(Enum):
     ARGUMENT = auto()  # a fitted parameter, or else the formula that gives it
     DEFINITION = auto()  # a named part of the model's formula, such as a tip's `airmass`
     EXTRA = auto()  # a column or number that the model computes in Python
+    TIMING = auto()  # a column that says when the row was taken
+    BLIND_SPOT = auto()  # one that is neither fitted nor given
     RESPONSE = auto()
     RESULT = auto()  # an earlier output of this fit, or its estimated noise
     OUTER = auto()  # an input, a derived quantity, or another fit's result
@@ -43,6 +47,10 @@ class ParsedFit:
     file: DataFile
     model: Model | None  # None for a fit of the user's own formula
     recipe: Recipe
+    blind_spots: BlindSpots = field(default_factory=BlindSpots)
+    clock: Array | None = (
+        None  # (rows of the table,): seconds, if the blind spots need them and the table has them
+    )
     columns: dict[str, Request] = field(default_factory=dict)
     parameters: list[str] = field(default_factory=list)
     formulas: dict[str, ParsedFormula] = field(default_factory=dict)
@@ -52,7 +60,8 @@ class ParsedFit:
 
     @property
     def arguments(self) -> dict[str, Argument]:
-        return {argument.name: argument for argument in self.model.arguments} if self.model else {}
+        own = {argument.name: argument for argument in self.model.arguments} if self.model else {}
+        return own | self.blind_spots.arguments
 
     @property
     def estimates_noise(self) -> bool:

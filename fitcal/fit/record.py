@@ -2,6 +2,8 @@
 
 from typing import Literal, Self, TypeAlias
 
+from pydantic import Field
+
 from fitcal.stored import Number, Stored
 
 Cause: TypeAlias = Literal["failed", "improper posterior", "several modes", "step limit", "optimiser"]
@@ -55,6 +57,23 @@ class RangeShift(Stored):
     shift: dict[str, Number]
 
 
+class BlindSpotRecord(Stored):
+    """A blind spot of the model, at a standard deviation of `size`, which may have been `measured` from the residuals.
+
+    `shift` is what that does to each result, in the result's unit; for one that wanders it is an rms. `hidden` is the
+    share of its effect on the data that the fit takes up, so that the residuals do not show it.
+    """
+
+    meaning: str
+    size: Number
+    unit: str
+    measured: bool
+    budgeted: bool
+    hidden: Number
+    shift: dict[str, Number]
+    remedy: str
+
+
 class PlotLabels(Stored):
     """`joined` says whether the model is drawn as a line. `remainder` names a result at every row."""
 
@@ -90,6 +109,7 @@ class FitRecord(Stored):
     noise_understated_by: Number = None
     noise_along: str | None = None
     range_shifts: tuple[RangeShift, ...] = ()
+    blind_spots: dict[str, BlindSpotRecord] = Field(default_factory=dict)
     plot: PlotLabels | None = None
 
     @classmethod

@@ -1,10 +1,11 @@
 """A fit by the linear method: its best minimum, the rivals to that, and how it moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, lengths
+from fitcal.fit.blind_shifts import BlindShift, find_shifts
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.starts import find_starts
 from fitcal.inference import modes
@@ -22,6 +23,7 @@ class Solution:
     rivals: list[modes.Mode]
     sensitivity: Sensitivity
     cuts: list[EndCut]
+    blind: list[BlindShift]
 
     @property
     def minimised(self) -> Array:
@@ -44,4 +46,9 @@ def find_solution(prepared: PreparedFit, *, by_lmfit: bool) -> Solution:
     cuts = []
     if fit.abscissa is not None:
         cuts = cut_ends(problem, optimum, prepared.like_residuals(fit.rows.values[fit.abscissa]))
-    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts)
+    blind = find_shifts(prepared, optimum)
+    if blind and fit.spec.blind_spots is not None:
+        # A result that moves with the range by no more than its budgeted blind spots allow for is no news.
+        allowed = lengths(np.hstack([shift.terms for shift in blind]))
+        cuts = [replace(cut, expected=np.hypot(cut.expected, allowed)) for cut in cuts]
+    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts, blind)

@@ -12,6 +12,7 @@ from fitcal.config.schema import Settings
 from fitcal.errors import listing
 from fitcal.fit import diagnose, views
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.blind_records import blind_spot_records
 from fitcal.fit.estimates import estimate_results
 from fitcal.fit.problem import prepare
 from fitcal.fit.record import FitRecord, LikelihoodRecord, OptimiserRecord, SamplerRecord
@@ -119,6 +120,8 @@ def _solve(
     _record_statistics(solution, samples, record)
     results = estimate_results(solution, samples, known, settings.seed, converged=record.converged)
     outcome.estimates, outcome.sources = results.estimates, results.sources
+    if solution.blind:
+        record.blind_spots = blind_spot_records(solution, {**known, **results.estimates})
     warnings += results.of_parameters
     warnings += [Notice(code, message, fit.name) for code, message in diagnose.examine(solution, record)]
     warnings += results.of_outputs

@@ -19,12 +19,12 @@ _LEAST_VARIANCE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class EndCut:
-    """`significance` is each shift over the scatter that noise alone would give it."""
+    """`expected` is the standard deviation that each shift would have if the model were right."""
 
     end: str  # "low" or "high"
     limit: float
     shift: Array  # (parameters,)
-    significance: Array
+    expected: Array
     size: float  # the largest shift, in standard deviations of the whole fit
 
 
@@ -57,9 +57,5 @@ def cut_ends(problem: Problem, optimum: Optimum, abscissa: Array) -> list[EndCut
         # A model that is not linear has other variances at the shifted optimum, hence the larger of two.
         larger = np.maximum(np.diag(linear.covariance), (np.linalg.inv(root) ** 2).sum(axis=1))
         expected = np.sqrt(np.maximum(larger - variance, _LEAST_VARIANCE * variance))
-        cuts.append(
-            EndCut(
-                end, limit, shift, np.abs(shift) / expected, float(np.max(np.abs(shift) / np.sqrt(variance)))
-            )
-        )
+        cuts.append(EndCut(end, limit, shift, expected, float(np.max(np.abs(shift) / np.sqrt(variance)))))
     return cuts

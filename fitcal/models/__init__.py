@@ -4,11 +4,11 @@ A model fits nothing itself. It is a description, from which a fit is built just
 
 1. A `Model` declares its columns, arguments and options. `base` has these types.
 2. Once the config and the file have settled those, as a `Setup`, the model's `recipe` function returns a `Recipe`:
-   the formula, further results, starting values and checks.
+   the formula, further results, starting values, checks and blind spots.
 3. After the fit, the checks look at the `Findings` and give warnings.
 
-Each model has a file of its own; `ruze` is a short one to follow. `common` and `steps` hold what several share, and
-`registered` makes a model of a user's Python function.
+Each model has a file of its own; `ruze` is a short one to follow. `common`, `steps` and `blind_spots` hold what
+several share, and `registered` makes a model of a user's Python function.
 """
 
 from fitcal.models import constant, detector, diode, drift, focus, gain_curve, onoff, ruze, tip, yfactor

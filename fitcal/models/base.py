@@ -7,7 +7,7 @@ the response ("= response / position"), so that a focus scan works in mm or m an
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -108,6 +108,32 @@ class Extra:
     needs: tuple[str, ...] = ()  # columns that the formula does not name itself
 
 
+@dataclass(frozen=True)
+class BlindSpot:
+    """An error that the model can imitate, so that the residuals do not show it.
+
+    enters
+        A part of the recipe's formula, and what that part becomes, with {} in its own place. A recipe lists its blind
+        spots so that one which changes a large part comes before those which change something within that.
+    typical, source
+        Its usual standard deviation, and where that figure is from. With None it counts only if a config sizes it.
+    remedy
+        The change of observing that would measure it or avoid it.
+    kind
+        An error of the "instrument" is the same in every scan; the others are each scan's own. One of the "scan" is
+        constant within it, a "drift" grows steadily through it, and a "wander" changes slowly and at random.
+    """
+
+    name: str
+    meaning: str
+    enters: tuple[str, str]
+    unit: str
+    typical: str | None
+    source: str
+    remedy: str
+    kind: Literal["instrument", "scan", "drift", "wander"] = "instrument"
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
     """What a model's own checks see.
@@ -168,6 +194,7 @@ class Recipe:
     response_name: str | None = None  # for plots, where the response's formula is too long
     notes: Sequence[str] = ()
     limits: Callable[[Data], Mapping[str, tuple[float, float]]] = lambda data: {}
+    blind_spots: Sequence[BlindSpot] = ()
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ The fit finds the diode's fractional step in power, `step`. With `t_sys` given, 
 """
 
 from dataclasses import replace
+from functools import partial
 
 from fitcal.models.base import (
     POSITIVE,
@@ -16,7 +17,14 @@ from fitcal.models.base import (
     no_signal,
 )
 from fitcal.models.common import POWER, TIME
-from fitcal.models.steps import DETECTOR_ARGUMENTS, DIODE_STATE, GAIN_DRIFT, ON_OFF_PAIR, step_recipe
+from fitcal.models.steps import (
+    DETECTOR_ARGUMENTS,
+    DIODE_STATE,
+    GAIN_DRIFT,
+    ON_OFF_PAIR,
+    detector_spots,
+    step_recipe,
+)
 
 
 def _recipe(setup: Setup) -> Recipe:
@@ -29,7 +37,7 @@ def _recipe(setup: Setup) -> Recipe:
         )
     )
     return replace(
-        step_recipe(setup, ("p_on", "p_off"), "1 + step", "1 + diode * step"),
+        step_recipe(setup, ("p_on", "p_off"), "1 + step", "1 + diode * step", partial(detector_spots, setup)),
         outputs=[first, Output("per_kelvin", "the reading for each kelvin", "level / t_sys")],
         checks=no_signal("step"),
     )

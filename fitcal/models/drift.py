@@ -1,5 +1,6 @@
 """A drift scan through a calibrator: a Gaussian beam on a sloping baseline."""
 
+from fitcal.models import blind_spots
 from fitcal.models.base import POSITIVE, Argument, Column, Model, Output, Recipe, Setup, no_signal
 from fitcal.models.common import (
     CALIBRATOR,
@@ -22,8 +23,18 @@ def _recipe(setup: Setup) -> Recipe:
             else " / per_kelvin" * ("per_kelvin" in setup.named)
         )
         own.insert(0, Output("t_source", "the source's antenna temperature", f"peak{kelvin}", "K", POSITIVE))
+    formula = "peak * gaussian((position - centre) / width) + offset + slope * (position - centre)"
+    spots = [
+        blind_spots.gain_drift(formula, "Scan through the source both ways."),
+        blind_spots.gain_wander(formula, "Scan faster and several times, or switch between two beams."),
+        blind_spots.mispointing("peak"),
+    ]
+    if (
+        "t_sys" in setup.named
+    ):  # otherwise a step of the same detector gave the kelvins, and has the same error
+        spots.append(blind_spots.nonlinearity("peak", "{} * (1 + nonlinearity)"))
     return Recipe(
-        "peak * gaussian((position - centre) / width) + offset + slope * (position - centre)",
+        formula,
         "power",
         "position",
         definitions,
@@ -32,6 +43,7 @@ def _recipe(setup: Setup) -> Recipe:
         checks=no_signal("peak"),
         notes=[*notes, peak_priors_note(baseline=True)],
         limits=lambda data: peak_limits(data, "centre", baseline=True),
+        blind_spots=spots,
     )
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fitcal.arrays import Array, Real
+from fitcal.models import blind_spots
 from fitcal.models.base import (
     POSITIVE,
     Argument,
@@ -70,6 +71,11 @@ def _recipe(setup: Setup) -> Recipe:
         checks=_checks,
         notes=[peak_priors_note(baseline=baseline)],
         limits=lambda data: peak_limits(data, "best", baseline=baseline),
+        blind_spots=[
+            blind_spots.gain_drift("peak", blind_spots.RETURN_SWEEP),
+            blind_spots.gain_wander("peak", "Sweep faster, and several times."),
+            *[blind_spots.lag("position")] * (sweep == "none"),
+        ],
     )
 
 

@@ -16,8 +16,17 @@ from fitcal.models.base import (
     Setup,
     no_signal,
 )
+from fitcal.models.blind_spots import mispointing
 from fitcal.models.common import CALIBRATOR, POWER, TIME, calibrator
-from fitcal.models.steps import DETECTOR_ARGUMENTS, DIODE_STATE, GAIN_DRIFT, OFF_ON, ON_OFF_PAIR, step_recipe
+from fitcal.models.steps import (
+    DETECTOR_ARGUMENTS,
+    DIODE_STATE,
+    GAIN_DRIFT,
+    OFF_ON,
+    ON_OFF_PAIR,
+    detector_spots,
+    step_recipe,
+)
 
 _COMPRESSION = "the diode's step on source over that off source"
 
@@ -29,7 +38,13 @@ def _recipe(setup: Setup) -> Recipe:
     steps = (
         "1 + on_source * rise" + f" + diode * ((1 - on_source) * step + on_source * {step_on})" * with_diode
     )
-    recipe = step_recipe(setup, ("p_on", "p_off"), "1 + rise", steps)
+    recipe = step_recipe(
+        setup,
+        ("p_on", "p_off"),
+        "1 + rise",
+        steps,
+        lambda used: [*detector_spots(setup, used), mispointing("rise")],
+    )
     definitions, outputs, notes = calibrator(setup)
     own = [
         Output("t_source", "the source's antenna temperature", "rise * t_sys", "K", POSITIVE),

@@ -4,10 +4,15 @@ Readings come in pairs, two columns to a row, whose ratios are averaged so that 
 or one to a row, with a column that names the state.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
+from fitcal.models import blind_spots
 from fitcal.models.base import (
     Argument,
+    BlindSpot,
     Column,
     Data,
     Extra,
@@ -39,11 +44,14 @@ ON_OFF_PAIR = (
 DIODE_STATE = Column("diode", "on or off", "", ("cal", "noise diode"), states=OFF_ON)
 
 
-def step_recipe(setup: Setup, pair: tuple[str, str], ratio: str, steps: str) -> Recipe:
+def step_recipe(
+    setup: Setup, pair: tuple[str, str], ratio: str, steps: str, own_spots: Callable[[str], list[BlindSpot]]
+) -> Recipe:
     """The recipe for whichever of the two kinds of table the file is.
 
     For readings in pairs, `pair` names the columns of the higher and the lower, and `ratio` is the formula for their
     ratio (eq. 4). For one reading to a row, `steps` is the formula for a reading divided by the lower `level`.
+    `own_spots` takes whichever of those formulas is used, and gives the blind spots besides those of the gain.
     """
 
     def above_zero(column: str) -> str:
@@ -52,7 +60,18 @@ def step_recipe(setup: Setup, pair: tuple[str, str], ratio: str, steps: str) -> 
     if setup.columns.intersection(pair):
         readings = map(above_zero, pair) if "bend" in setup.named else (*pair, "zero")
         response = f"y_factor({', '.join(readings)})"
-        return Recipe(ratio, response, definitions={"power": pair[1]}, response_name=" / ".join(pair))
+        # The two readings of a row are taken to lie half a row apart. A wander between them is in the rows' scatter.
+        drift = replace(
+            blind_spots.gain_drift(ratio, "Take every other pair in the reverse order."),
+            enters=(ratio, f"{{}} * (1 + gain_drift * {blind_spots.STEP} / 2)"),
+        )
+        return Recipe(
+            ratio,
+            response,
+            definitions={"power": pair[1]},
+            response_name=" / ".join(pair),
+            blind_spots=[drift, *own_spots(ratio)],
+        )
     drifts = setup.options["drift"] == "linear"
     return Recipe(
         f"level * ({steps})" + " * (1 + drift * elapsed)" * drifts,
@@ -61,7 +80,16 @@ def step_recipe(setup: Setup, pair: tuple[str, str], ratio: str, steps: str) -> 
         starts=lambda data: {"level": float(np.quantile(data["response"], _LEVEL_QUANTILE)), "y_read": 2.0},
         limits=lambda data: {} if setup.named & {"y_read", "rise", "step", "step_on"} else _least_level(data),
         response_name="power above zero",
+        blind_spots=[
+            *[blind_spots.gain_drift("level", "Switch back and forth, and end as you began.")] * (not drifts),
+            blind_spots.gain_wander("level", "Switch faster, and more often."),
+            *own_spots(steps),
+        ],
     )
+
+
+def detector_spots(setup: Setup, steps: str) -> list[BlindSpot]:
+    return [blind_spots.nonlinearity(steps)] * ("bend" not in setup.named)
 
 
 def _least_level(data: Data) -> dict[str, tuple[float, float]]:

@@ -16,10 +16,12 @@ import numpy as np
 from fitcal import units
 from fitcal.arrays import Array, Real
 from fitcal.errors import error
+from fitcal.models import blind_spots
 from fitcal.models.base import (
     FRACTION,
     POSITIVE,
     Argument,
+    BlindSpot,
     Column,
     Data,
     Extra,
@@ -138,7 +140,67 @@ def _recipe(setup: Setup) -> Recipe:
         fitted_rows="fold_elevation(elevation) >= clear_above" if remainder else None,
         remainder=remainder,
         notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
+        blind_spots=_blind_spots(formula, abscissa, fits_spillover=spillover == "exponential"),
     )
+
+
+def _blind_spots(formula: str, column: str, *, fits_spillover: bool) -> list[BlindSpot]:
+    """Each of them rises or falls toward the horizon, as the sky does. `column` says where the antenna pointed."""
+    higher = "Stop the tip at a higher elevation"
+    calibrated = "our choice, for readings that a noise diode or a load keeps calibrated"
+    offset = "elevation + elevation_offset"
+    spillover = BlindSpot(
+        "spillover",
+        "ground noise at the horizon, which falls by e in 15 deg",
+        ("t_antenna", "{} + spillover_rise(elevation, spillover, 15 deg)"),
+        "K",
+        "6 K",
+        "our choice: 2 % of the beam on the ground",
+        f"{higher}, or give a measured table as the option spillover.",
+    )
+    return [
+        blind_spots.gain_drift(formula, blind_spots.RETURN_SWEEP, "0.5 %", calibrated),
+        BlindSpot(
+            "opacity_drift",
+            "the change of the opacity from the start of the scan to its end",
+            ("tau", f"{{}} * (1 + opacity_drift * {blind_spots.PHASE})"),
+            "",
+            "2 %",
+            blind_spots.HOURLY,
+            blind_spots.RETURN_SWEEP,
+            "drift",
+        ),
+        BlindSpot(
+            "turbulence",
+            "the rms of the opacity's slow, random changes during the scan",
+            ("tau", "{} * (1 + turbulence)"),
+            "",
+            "1 %",
+            "our choice: 0.5 K on a sky of 50 K",
+            "Sweep faster, and several times.",
+            "wander",
+        ),
+        *[spillover] * (not fits_spillover),
+        BlindSpot(
+            "elevation_offset",
+            "the true elevation less the logged one",
+            ("airmass", f"plane_airmass({offset})") if column == "airmass" else ("elevation", offset),
+            "deg",
+            "0.2 deg",
+            "our choice, for a mount that was set with a level; a large telescope does ten times better",
+            f"{higher}, or measure the pointing on a source.",
+        ),
+        blind_spots.lag(column),
+        BlindSpot(
+            "row_lag",
+            "the same in rows, for a table without times",
+            (column, f"delayed({{}}, {blind_spots.ROW}, row_lag * 1 s)"),
+            "",
+            None,
+            "none is assumed, since each row may have waited for the antenna",
+            blind_spots.RETURN_SWEEP,
+        ),
+    ]
 
 
 def _starts(data: Data, form: str, spillover: bool) -> dict[str, Real]:

@@ -11,6 +11,7 @@ import numpy as np
 from fitcal.models.base import (
     POSITIVE,
     Argument,
+    BlindSpot,
     Column,
     Model,
     Option,
@@ -22,9 +23,20 @@ from fitcal.models.base import (
 from fitcal.models.common import POWER, TIME
 from fitcal.models.steps import DETECTOR_ARGUMENTS, GAIN_DRIFT, step_recipe
 
+_LINEARITY = BlindSpot(
+    "linearity",
+    "the detector's error in the ratio",
+    ("y_read", "{} * from_db(-linearity)"),
+    "dB",
+    "0.1 dB",
+    "Sinclair & Gough 1991",
+    "Measure the detector with a step attenuator, and give its bend.",
+)
+
 
 def _recipe(setup: Setup) -> Recipe:
-    recipe = step_recipe(setup, ("p_hot", "p_cold"), "y_read", "1 + load * (y_read - 1)")
+    own_spots = [] if setup.named & {"linearity", "bend"} else [_LINEARITY]
+    recipe = step_recipe(setup, ("p_hot", "p_cold"), "y_read", "1 + load * (y_read - 1)", lambda _: own_spots)
     planck = "frequency" in setup.named
     hot = "planck(t_hot, frequency)" if planck else "t_hot"
     cold = "planck(t_cold, frequency)" if planck and setup.options["cold"] == "load" else "t_cold"

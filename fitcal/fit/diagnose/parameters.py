@@ -121,7 +121,7 @@ def _range_dependence(prepared: PreparedFit, optimum: Optimum, cuts: list[EndCut
     limit = -special.stdtrit(min(optimum.noise.dof, 1e6), FALSE_ALARM / (4 * prepared.problem.size))
     moved = []
     for cut in cuts:
-        if (significant := np.flatnonzero(cut.significance > limit)).size:
+        if (significant := np.flatnonzero(np.abs(cut.shift) > limit * cut.expected)).size:
             shifts = [
                 f"{fit.parameters[j].name} by {'+' * bool(cut.shift[j] > 0)}{_shown(prepared, j, cut.shift[j], 2)}"
                 for j in significant.tolist()

@@ -1,0 +1,120 @@
+"""What a fit's entry makes of each of its model's blind spots: its size, or that it is fitted or given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from fitcal import units
+from fitcal.config.document import Key
+from fitcal.config.loader import Problems
+from fitcal.config.schema import FitSpec
+from fitcal.config.stated import parse_stated
+from fitcal.errors import did_you_mean, error, quoted
+from fitcal.models.base import Argument, BlindSpot, Recipe
+from fitcal.models.blind_spots import SECONDS, written_in
+
+MEASURED = "measured"
+DISTURBED = "disturbed"  # the role of the formula that has every blind spot in it
+
+
+@dataclass(frozen=True)
+class Sized:
+    """A blind spot that is `value` ± `u`, in its own unit. If it is `measured`, `u` is only what to expect."""
+
+    spot: BlindSpot
+    value: float
+    u: float
+    measured: bool
+
+    @property
+    def name(self) -> str:
+        return self.spot.name
+
+
+@dataclass(frozen=True)
+class BlindSpots:
+    """Those that are `named` under given or parameters are arguments like any other, and blind no longer.
+
+    The rest are `sized`. `declared` has both, in the model's order.
+    """
+
+    declared: Sequence[BlindSpot] = ()
+    named: frozenset[str] = frozenset()
+    sized: Sequence[Sized] = ()
+
+    @property
+    def arguments(self) -> dict[str, Argument]:
+        return {s.name: Argument(s.name, s.meaning, s.unit) for s in self.declared if s.name in self.named}
+
+    def formula(self, text: str, recipe: Recipe, *, disturbed: bool = False) -> str:
+        """One of the recipe's formulas with the blind spots that have a value, or if `disturbed` with them all."""
+        sizes = {name: name for name in self.named}
+        for sized in self.sized:
+            terms = [f"{sized.value!r} {sized.spot.unit}".strip()] * bool(sized.value) + [
+                sized.name
+            ] * disturbed
+            sizes |= {sized.name: f"({' + '.join(terms)})"} if terms else {}
+        return written_in(
+            text, recipe.definitions, [(s, sizes[s.name]) for s in self.declared if s.name in sizes]
+        )
+
+    def entered(self, recipe: Recipe) -> Recipe:
+        remainder = recipe.remainder and replace(
+            recipe.remainder, formula=self.formula(recipe.remainder.formula, recipe)
+        )
+        return replace(recipe, formula=self.formula(recipe.formula, recipe), remainder=remainder)
+
+
+def needs_clock(spot: BlindSpot) -> bool:
+    return SECONDS in spot.enters[1]
+
+
+def settle(
+    spots: Sequence[BlindSpot], named: set[str], spec: FitSpec, key: Key, problems: Problems, *, timed: bool
+) -> BlindSpots:
+    """`timed` says whether the table has times. The items of a repeated fit are sized only if they are budgeted."""
+    stated = spec.blind_spots if isinstance(spec.blind_spots, dict) else {}
+    declared, sized = {spot.name: spot for spot in spots}, []
+    wanted = spec.blind_spots is not None or not spec.each
+    if spec.blind_spots is not None and not spots:
+        problems.add((*key, "blind_spots"), "this fit's model declares no blind spots", "Remove the key.")
+    for name in stated.keys() - declared.keys() if spots else ():
+        mend = did_you_mean(name, declared, "blind spots")
+        problems.add((*key, "blind_spots", name), f"this fit has no blind spot {quoted(name)}", mend)
+    for name, spot in declared.items():
+        section = "given" if name in spec.given else "parameters" if name in named else "blind_spots"
+        with problems.at(*key, section, name):
+            found = None if name in named else _sized(spot, stated.get(name))
+            if name in named and name in stated:
+                raise error("is under blind_spots too", "Remove it from one of the two.")
+            if name in named and spot.kind == "wander":
+                raise error("changes at random, so it has no one value", "Give its size under blind_spots.")
+            if needs_clock(spot) and not timed:
+                if found is None or (name in stated and (found.u or found.value)):
+                    mend = "Name it under data, as in columns: {time: {from: NAME, unit: s}}."
+                    raise error("needs a column of times, with a unit and with no blank", mend)
+            elif found is not None and wanted and (spot.typical or name in stated):
+                sized.append(found)
+    return BlindSpots(spots, frozenset(named), sized)
+
+
+def typical_size(spot: BlindSpot) -> str:
+    """As a config would write it."""
+    return f"0 +/- {spot.typical}" if spot.typical else "0"
+
+
+def _sized(spot: BlindSpot, text: str | None) -> Sized:
+    measured = spot.kind == "wander" and text in (None, MEASURED)
+    if text == MEASURED and not measured:
+        mend = f"Give its size or, to fit it, add {spot.name}: 0 under parameters."
+        raise error("only a blind spot that wanders can be measured from the residuals", mend)
+    text = typical_size(spot) if text is None or measured else text
+    # A blind spot is itself a small fraction, so 0 +/- 2 % is no relative uncertainty.
+    unit = units.parse_unit(spot.unit)
+    stated = parse_stated(text, units.PERCENT if "%" in text and not spot.unit else None)
+    if stated.value and (stated.u is None or spot.kind == "wander"):
+        mend = f"Write 0 +/- {spot.typical or '1'}, with your own standard deviation; or 0 to rule it out."
+        raise error(f"{quoted(text)} does not say how uncertain {spot.name} is", mend)
+    if stated.written is None and spot.unit and stated.u:
+        raise error(f"{quoted(text)} has no unit", f"Write it like {typical_size(spot)}.")
+    ratio = units.convert(1.0, stated.unit, unit) if stated.value or stated.u else 0.0
+    return Sized(spot, stated.value * ratio, (stated.u or 0.0) * ratio, measured)
