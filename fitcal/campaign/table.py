@@ -19,7 +19,8 @@ FLAGS = (
     *UNFIT, "rows-dropped", "outliers", "correlated-residuals", "poor-chi-square", "short-airmass-range",
     "peak-outside-scan", "range-dependent", "model-error-unknown", "degenerate-parameters", "spillover-degenerate",
     "second-minimum", "at-bound", "prior-conflict", "unphysical-value", "not-converged", "fit-failed",
-    "non-finite-draws", "no-value", "item-failed", "items-left-out", "items-counted-twice",
+    "non-finite-draws", "no-value", "item-failed", "noise-models-disagree", "shape-dependent",
+    "items-left-out", "items-counted-twice",
 )  # fmt: skip
 # The names of the fields are taken from this many items. All have the same, but for those that failed to be read.
 _SAMPLED_ITEMS = 50

@@ -43,6 +43,7 @@ class BoundFit:
     abscissa: str | None  # the column that plots and tests of the range go by
     remainder: Expression | None  # a result at each of `all_rows`
     disturbed: Expression | None  # the model with its blind spots, each as `FIT.NAME`
+    other_shapes: list[Expression]  # the model as each of the recipe's other shapes has it
     outputs: dict[str, Formula]
     results: dict[str, Term]  # as later formulas see them, without the fit's name
     remarks: Remarks
@@ -93,6 +94,10 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
     extras = {extra.name: np.asarray(extra.compute(all_rows.values))[()] for extra in parsed.recipe.extras}
     if parsed.blind_spots.sized or parsed.blind_spots.named:
         extras |= timing_columns(parsed.clock, all_rows.positions)
+    if parsed.clock is not None:
+        parsed = replace(
+            parsed, blind_spots=parsed.blind_spots.lasting(np.ptp(parsed.clock[all_rows.positions]))
+        )
     all_rows = replace(all_rows, values=all_rows.values | extras)
     test = _condition(scope, "fitted rows")[1]
     rows = all_rows if test is None else all_rows.keep(test(all_rows.values))
@@ -134,6 +139,7 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
         abscissa,
         scope.convert("remainder", response.unit).tree if "remainder" in scope else None,
         scope.convert(DISTURBED, response.unit).tree if DISTURBED in scope else None,
+        [scope.convert(role, response.unit).tree for role in parsed.formulas if role.startswith("shape ")],
         outputs,
         results | scope.results,
         remarks,

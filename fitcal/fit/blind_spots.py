@@ -14,6 +14,9 @@ from fitcal.models.blind_spots import SECONDS, written_in
 
 MEASURED = "measured"
 DISTURBED = "disturbed"  # the role of the formula that has every blind spot in it
+# Typical sizes are for a scan of up to ten minutes. A drift grows in proportion for an hour, and no further: by then
+# the weather has turned. Both are in seconds, and our choice.
+_TYPICAL_SCAN, _LONGEST_DRIFT = 600, 3600
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Sized:
     value: float
     u: float
     measured: bool
+    is_typical: bool  # and not stated
 
     @property
     def name(self) -> str:
@@ -61,7 +65,20 @@ class BlindSpots:
         remainder = recipe.remainder and replace(
             recipe.remainder, formula=self.formula(recipe.remainder.formula, recipe)
         )
-        return replace(recipe, formula=self.formula(recipe.formula, recipe), remainder=remainder)
+        shapes = [
+            replace(shape, formula=self.formula(shape.formula, recipe)) for shape in recipe.other_shapes
+        ]
+        return replace(
+            recipe, formula=self.formula(recipe.formula, recipe), remainder=remainder, other_shapes=shapes
+        )
+
+    def lasting(self, seconds: float) -> "BlindSpots":
+        """With each drift of typical size made to suit a scan that takes so long."""
+        growth = min(max(seconds, _TYPICAL_SCAN), _LONGEST_DRIFT) / _TYPICAL_SCAN
+        grown = [
+            replace(s, u=s.u * growth) if s.is_typical and s.spot.kind == "drift" else s for s in self.sized
+        ]
+        return replace(self, sized=grown)
 
 
 def needs_clock(spot: BlindSpot) -> bool:
@@ -107,7 +124,8 @@ def _sized(spot: BlindSpot, text: str | None) -> Sized:
     if text == MEASURED and not measured:
         mend = f"Give its size or, to fit it, add {spot.name}: 0 under parameters."
         raise error("only a blind spot that wanders can be measured from the residuals", mend)
-    text = typical_size(spot) if text is None or measured else text
+    is_typical = text is None or measured
+    text = typical_size(spot) if is_typical else str(text)
     # A blind spot is itself a small fraction, so 0 +/- 2 % is no relative uncertainty.
     unit = units.parse_unit(spot.unit)
     stated = parse_stated(text, units.PERCENT if "%" in text and not spot.unit else None)
@@ -117,4 +135,4 @@ def _sized(spot: BlindSpot, text: str | None) -> Sized:
     if stated.written is None and spot.unit and stated.u:
         raise error(f"{quoted(text)} has no unit", f"Write it like {typical_size(spot)}.")
     ratio = units.convert(1.0, stated.unit, unit) if stated.value or stated.u else 0.0
-    return Sized(spot, stated.value * ratio, (stated.u or 0.0) * ratio, measured)
+    return Sized(spot, stated.value * ratio, (stated.u or 0.0) * ratio, measured, is_typical)

@@ -11,8 +11,10 @@ from scipy import special
 
 from fitcal import units
 from fitcal.arrays import Array
+from fitcal.fit.bind import BoundFit
 from fitcal.fit.blind_spots import BlindSpots, Sized
 from fitcal.fit.solution import Solution
+from fitcal.formulas.program import Program
 from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate, Notice, unphysical
 from fitcal.sampler.sampling import Samples
@@ -72,6 +74,19 @@ def estimate_results(
     return results
 
 
+def result_slopes(fit: BoundFit, known: Mapping[str, Estimate]) -> dict[str, Array]:
+    """The derivatives, (parameters,), of each parameter and of each further result that has a value."""
+    slopes = dict(zip(fit.symbols, np.eye(len(fit.symbols)), strict=True))
+    for result, formula in fit.outputs.items():
+        name, tree = f"{fit.name}.{result}", formula.term.tree
+        if not known[name].failed:
+            values = {symbol: np.float64(known[symbol].value) for symbol in tree.symbols}
+            moving = sorted(tree.symbols & slopes.keys())
+            partial = Program(tree).derivatives(values, moving)[1]
+            slopes[name] = sum((partial[s] * slopes[s] for s in moving), np.zeros(len(fit.symbols)))
+    return {name.removeprefix(f"{fit.name}."): slope for name, slope in slopes.items()}
+
+
 def _own_errors(
     solution: Solution, samples: Samples | None, seed: int, results: Results
 ) -> tuple[dict[Source, Array], Array | None]:
@@ -104,10 +119,10 @@ def _shifts(solution: Solution, results: Results) -> dict[Source, Array]:
         shifts |= {
             blind_source(fit.name, shift.sized): shift.terms for shift in solution.blind if shift.sized.u
         }
-    if fit.spec.model_error and solution.cuts:
-        shifts[own_source(fit.name, "model_error")] = max(solution.cuts, key=lambda cut: cut.size).shift[
-            :, None
-        ]
+    moves = [other.shift for other in solution.cuts] + [other.shift for other in solution.alternatives]
+    if fit.spec.model_error and moves:
+        largest = max(moves, key=lambda shift: np.max(np.abs(shift) / solution.optimum.errors.sd))
+        shifts[own_source(fit.name, "model_error")] = largest[:, None]
     elif fit.spec.model_error:
         message = "There are too few rows to leave out an end, so model_error adds nothing."
         results.of_parameters.append(Notice("model-error-unknown", message, fit.name))

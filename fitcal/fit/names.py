@@ -276,6 +276,8 @@ class _Parser:
             self.add_model_formula(
                 DISTURBED, parsed.blind_spots.formula(plain.formula, plain, disturbed=True)
             )
+        for index, shape in enumerate(recipe.other_shapes):
+            self.add_model_formula(f"shape {index}", shape.formula)
         if recipe.abscissa:
             self.add_model_formula("abscissa", recipe.abscissa)
         for column in (column for extra in recipe.extras for column in extra.needs):

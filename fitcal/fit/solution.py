@@ -1,10 +1,12 @@
 """A fit by the linear method: its best minimum, the rivals to that, and how it moves."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitcal.arrays import Array, lengths
+from fitcal.fit.alternatives import Alternative, find_alternatives
 from fitcal.fit.blind_shifts import BlindShift, find_shifts
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.starts import find_starts
@@ -12,6 +14,7 @@ from fitcal.inference import modes
 from fitcal.inference.end_cuts import EndCut, cut_ends
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.sensitivity import Sensitivity, find_sensitivity
+from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.draws import generator
 
 
@@ -24,6 +27,7 @@ class Solution:
     sensitivity: Sensitivity
     cuts: list[EndCut]
     blind: list[BlindShift]
+    alternatives: list[Alternative]
 
     @property
     def minimised(self) -> Array:
@@ -33,13 +37,18 @@ class Solution:
         )
 
 
-def find_solution(prepared: PreparedFit, *, by_lmfit: bool) -> Solution:
+def find_solution(prepared: PreparedFit, known: Mapping[str, Estimate], *, is_item: bool) -> Solution:
+    """`known` has all that the fit is given."""
     fit, problem, starts = prepared.fit, prepared.problem, find_starts(prepared)
     low, high = np.array([p.physical for p in fit.parameters]).T
     # A model knows where its other minima lie. A formula's are sought from scattered starts, alike for every seed.
     rng = None if fit.parsed.model else generator(0, "starts")
     optimum, rivals = modes.search(
-        problem, starts, lambda theta: bool(((low <= theta) & (theta <= high)).all()), rng, by_lmfit=by_lmfit
+        problem,
+        starts,
+        lambda theta: bool(((low <= theta) & (theta <= high)).all()),
+        rng,
+        by_lmfit=not is_item,
     )
     u = np.array([part.linear.u for part in prepared.upstream])
     sensitivity = find_sensitivity(problem, optimum, np.where(np.isnan(u), np.abs(problem.nominal), u))
@@ -51,4 +60,5 @@ def find_solution(prepared: PreparedFit, *, by_lmfit: bool) -> Solution:
         # A result that moves with the range by no more than its budgeted blind spots allow for is no news.
         allowed = lengths(np.hstack([shift.terms for shift in blind]))
         cuts = [replace(cut, expected=np.hypot(cut.expected, allowed)) for cut in cuts]
-    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts, blind)
+    alternatives = find_alternatives(prepared, optimum, known, is_item=is_item)
+    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts, blind, alternatives)

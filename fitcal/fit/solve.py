@@ -102,7 +102,7 @@ def _solve(
         fit, record.scatter = with_scatter(fit, known)
     fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
     prepared = prepare(fewer, known, draws)
-    solution, samples = find_solution(prepared, by_lmfit=not is_item), None
+    solution, samples = find_solution(prepared, known, is_item=is_item), None
     if draws is not None:
         samples = draw_samples(
             solution,
@@ -120,16 +120,19 @@ def _solve(
     _record_statistics(solution, samples, record)
     results = estimate_results(solution, samples, known, settings.seed, converged=record.converged)
     outcome.estimates, outcome.sources = results.estimates, results.sources
+    visible = {**known, **results.estimates}
     if solution.blind:
-        record.blind_spots = blind_spot_records(solution, {**known, **results.estimates})
+        record.blind_spots = blind_spot_records(solution, visible)
     warnings += results.of_parameters
-    warnings += [Notice(code, message, fit.name) for code, message in diagnose.examine(solution, record)]
+    warnings += [
+        Notice(code, message, fit.name) for code, message in diagnose.examine(solution, visible, record)
+    ]
     warnings += results.of_outputs
     if spikes:
         warnings.append(_record_spikes(fit, spikes, record))
         prepared = prepare(fit, known, None)  # the plot shows them all the same
     record.plot, outcome.view = views.view_of(
-        prepared, solution.optimum, {**known, **outcome.estimates}, settings.coverage, record.outliers
+        prepared, solution.optimum, visible, settings.coverage, record.outliers
     )
     record.optimiser, outcome.solution = _optimiser_record(solution, is_item=is_item), solution
     outcome.view |= {} if is_item else {"residual": solution.minimised}

@@ -25,7 +25,6 @@ class EndCut:
     limit: float
     shift: Array  # (parameters,)
     expected: Array
-    size: float  # the largest shift, in standard deviations of the whole fit
 
 
 def cut_ends(problem: Problem, optimum: Optimum, abscissa: Array) -> list[EndCut]:
@@ -57,5 +56,5 @@ def cut_ends(problem: Problem, optimum: Optimum, abscissa: Array) -> list[EndCut
         # A model that is not linear has other variances at the shifted optimum, hence the larger of two.
         larger = np.maximum(np.diag(linear.covariance), (np.linalg.inv(root) ** 2).sum(axis=1))
         expected = np.sqrt(np.maximum(larger - variance, _LEAST_VARIANCE * variance))
-        cuts.append(EndCut(end, limit, shift, expected, float(np.max(np.abs(shift) / np.sqrt(variance)))))
+        cuts.append(EndCut(end, limit, shift, expected))
     return cuts

@@ -134,6 +134,15 @@ class BlindSpot:
     kind: Literal["instrument", "scan", "drift", "wander"] = "instrument"
 
 
+@dataclass(frozen=True)
+class OtherShape:
+    """The recipe's `formula` with another, equally plausible shape for a part of it that only `parameters` describe."""
+
+    meaning: str
+    formula: str
+    parameters: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
     """What a model's own checks see.
@@ -195,6 +204,7 @@ class Recipe:
     notes: Sequence[str] = ()
     limits: Callable[[Data], Mapping[str, tuple[float, float]]] = lambda data: {}
     blind_spots: Sequence[BlindSpot] = ()
+    other_shapes: Sequence[OtherShape] = ()
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from fitcal.models.base import (
     Findings,
     Model,
     Option,
+    OtherShape,
     Output,
     Recipe,
     Setup,
@@ -128,6 +129,11 @@ def _recipe(setup: Setup) -> Recipe:
             "eq. 10",
             f"spillover_remainder(response, t_rx, {background}, {antenna}, {atmosphere})",
         )
+    other_shapes = []
+    if spillover == "exponential" and "spill_scale" not in setup.named:
+        knee = "t_spill * gaussian(fold_elevation(elevation) / (3 * spill_scale))"
+        meaning = "a spillover that levels off toward the horizon"
+        other_shapes.append(OtherShape(meaning, formula.replace(spill, knee), ("t_spill", "spill_scale")))
     return Recipe(
         formula,
         "power" if form == "load" else "t_sys",
@@ -141,6 +147,7 @@ def _recipe(setup: Setup) -> Recipe:
         remainder=remainder,
         notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
         blind_spots=_blind_spots(formula, abscissa, fits_spillover=spillover == "exponential"),
+        other_shapes=other_shapes,
     )
 
 

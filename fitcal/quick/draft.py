@@ -15,6 +15,7 @@ from ruamel.yaml.comments import CommentedMap
 
 from fitcal import units
 from fitcal.analysis.building import build_graph
+from fitcal.analysis.evaluation import Evaluation
 from fitcal.config.document import Document, Key, parse_document
 from fitcal.config.paths import rewrite_paths
 from fitcal.config.stated import parse_stated
@@ -46,6 +47,7 @@ class Draft:
     comments: dict[Key, str] = field(default_factory=dict)
     origins: dict[Key, str] = field(default_factory=dict)  # the flag that a line came from
     assumptions: list[str] = field(default_factory=list)
+    trials: dict[str, Evaluation] = field(default_factory=dict)  # so that none is run twice
 
     @property
     def path(self) -> Path:

@@ -5,6 +5,7 @@ from fitcal.config.stated import parse_stated
 from fitcal.errors import error
 from fitcal.models.onoff import ONOFF
 from fitcal.physics import flux
+from fitcal.quick import blind_spots
 from fitcal.quick.draft import Draft, at_flag, one_of
 from fitcal.quick.flags import EfficiencyFlags
 from fitcal.quick.source import Source
@@ -32,6 +33,8 @@ def fill(draft: Draft, flags: EfficiencyFlags) -> None:
         "The detector is linear and reads zero with no signal. If not, give bend: or zero: in the config."
     )
     source.refuse_mixture()
+    blind_spots.fit_drift(draft, "onoff", "gain_drift", blind_spots.STEPS)
+    blind_spots.budget(draft, "onoff")
     choose_noise(draft, "onoff", plain=flags.white)
 
 

@@ -40,6 +40,9 @@ class Flags:
     where: Annotated[Text, Flag("The rows to keep, as in 'elevation > 15 deg'.", metavar="CONDITION")] = None
     missing: Annotated[list[str] | None, Flag("Marks a missing value, as 999 may.", metavar="CODE")] = None
     white: Annotated[bool, Flag("Take the noise as white, whatever the residuals show.")] = False
+    no_blind_spots: Annotated[bool, Flag("Neither budget nor fit the errors that residuals do not show.")] = (
+        False
+    )
 
     @classmethod
     def about(cls, field: str) -> Flag:

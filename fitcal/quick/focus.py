@@ -1,17 +1,16 @@
 """The config of `fitcal focus`."""
 
 import itertools
-import math
 
 import numpy as np
 
-from fitcal.errors import FitcalError
 from fitcal.fit.bind import BoundFit
 from fitcal.models.focus import FOCUS
+from fitcal.quick import blind_spots
 from fitcal.quick.draft import Draft
 from fitcal.quick.flags import FocusFlags
 from fitcal.quick.source import Source
-from fitcal.quick.trial import choose_noise, try_out
+from fitcal.quick.trial import choose_noise, score
 
 _BASELINES = ("none", "constant", "linear")
 # A scan sweeps both ways if it turns at under a quarter of its steps, and over a fifth of them go each way. Positions
@@ -27,10 +26,13 @@ def fill(draft: Draft, flags: FocusFlags) -> None:
     draft.put("fits.focus.options.shape", flags.shape or "gaussian")
     if flags.shape is None:
         draft.assume("The peak is a Gaussian. --shape offers a parabola and the diffraction curve.")
+    # Until they are chosen, the options that suit any scan.
+    draft.put("fits.focus.options.baseline", flags.baseline or "constant")
     draft.put(
         "fits.focus.given.in_use", flags.in_use, "the position at which the loss is given", flag="--in-use"
     )
     source.refuse_mixture()
+    blind_spots.fit_drift(draft, "focus", "gain_drift", blind_spots.CURVE)
     sweeps: list[str] = [flags.sweep or "none"]
     if flags.sweep is None and _turns_round(source.bound()):
         sweeps += ["backlash", *["lag"] * (len(source.find("time")) == 1)]
@@ -46,6 +48,7 @@ def fill(draft: Draft, flags: FocusFlags) -> None:
         if offered:
             draft.assume(f"The {name} is '{chosen}', which the data prefer to the others. --{name} sets it.")
     draft.assume("The positions are exact.")
+    blind_spots.budget(draft, "focus")
     choose_noise(draft, "focus", plain=flags.white)
 
 
@@ -63,23 +66,4 @@ def _turns_round(fit: BoundFit | None) -> bool:
 
 
 def _score(draft: Draft, baseline: str, sweep: str) -> float:
-    """The Bayesian information criterion (Schwarz 1978) of one choice; lower is better.
-
-    AICc less AIC, the correction for few rows of Hurvich & Tsai 1989, is added to it. That sum is our own. It is
-    infinite for a model that these rows cannot determine.
-    """
-    options = {"fits.focus.options.baseline": baseline, "fits.focus.options.sweep": sweep}
-    try:
-        about = try_out(draft, options, blame=False).fits["focus"]
-    except FitcalError:
-        return math.inf
-    found = about.likelihood
-    if (
-        not about.converged
-        or found is None
-        or found.bic is None
-        or found.aicc is None
-        or found.log_likelihood is None
-    ):
-        return math.inf
-    return found.bic + found.aicc - 2 * (found.parameters - found.log_likelihood)
+    return score(draft, "focus", {"fits.focus.options.baseline": baseline, "fits.focus.options.sweep": sweep})

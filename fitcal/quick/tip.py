@@ -2,6 +2,7 @@
 
 from fitcal.errors import error, listing
 from fitcal.models.tip import TIP
+from fitcal.quick import blind_spots
 from fitcal.quick.draft import Draft
 from fitcal.quick.flags import TipFlags
 from fitcal.quick.source import Source
@@ -34,10 +35,13 @@ def fill(draft: Draft, flags: TipFlags) -> None:
     draft.put("fits.tip.options.spillover", "exponential" if flags.spillover else "none")
     if not flags.spillover:
         draft.assume(
-            "Ground noise does not change with elevation, and is part of t_rx. --spillover fits a rise."
+            "Ground noise is part of t_rx, and no rise of it toward the horizon is fitted. --spillover fits one."
         )
     draft.assume("The temperatures are as measured, and not already corrected for opacity.")
     source.refuse_mixture()
+    if blind_spots.fit_drift(draft, "tip", "opacity_drift", blind_spots.CURVE):
+        blind_spots.fit_lag(draft, "tip")
+    blind_spots.budget(draft, "tip")
     choose_noise(draft, "tip", plain=flags.white)
 
 

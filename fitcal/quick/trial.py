@@ -1,12 +1,22 @@
 """Linear runs of a draft, from which a quick command chooses its noise and its model."""
 
+import math
 from contextlib import nullcontext
 from typing import Any
 
 from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluation, Evaluator
+from fitcal.errors import FitcalError
+from fitcal.fit.record import FitRecord
 from fitcal.quick.draft import Draft
 from fitcal.runtime import tuned
+
+# The warnings that call for `model_error`, and what each says of the result.
+_DOUBTS = {
+    "range-dependent": "when an end of the range is left out",
+    "noise-models-disagree": "with the noise model",
+    "shape-dependent": "with the shape of the spillover",
+}
 
 
 def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool = True) -> Evaluation:
@@ -15,15 +25,39 @@ def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool 
     An error is placed at its flag, as by `Draft.blaming_flags`. Without `blame`, for a choice that may well fail, it
     is left as it is and nothing is saved.
     """
-    with draft.blaming_flags() if blame else nullcontext(), tuned():
-        document = draft.document()
-        for key, value in {"method": "linear", **(changes or {})}.items():
-            document.override(key, value)
-        return Evaluator(build_graph(document)).run()
+    if (state := repr((draft.data, changes or {}))) not in draft.trials:
+        with draft.blaming_flags() if blame else nullcontext(), tuned():
+            document = draft.document()
+            for key, value in {"method": "linear", **(changes or {})}.items():
+                document.override(key, value)
+            draft.trials[state] = Evaluator(build_graph(document)).run()
+    return draft.trials[state]
 
 
 def warned(found: Evaluation, code: str) -> bool:
     return any(warning.code == code for warning in found.remarks.warnings)
+
+
+def score(draft: Draft, fit: str, changes: dict[str, Any]) -> float:
+    """The Bayesian information criterion (Schwarz 1978) of a fit with some `changes`; lower is better.
+
+    AICc less AIC, the correction for few rows of Hurvich & Tsai 1989, is added to it. That sum is our own. It is
+    infinite for a model that these rows cannot determine.
+    """
+    try:
+        about = try_out(draft, changes, blame=False).fits[fit]
+    except FitcalError:
+        return math.inf
+    found = about.likelihood
+    if (
+        not about.converged
+        or found is None
+        or found.bic is None
+        or found.aicc is None
+        or found.log_likelihood is None
+    ):
+        return math.inf
+    return found.bic + found.aicc - 2 * (found.parameters - found.log_likelihood)
 
 
 def _has_spikes(found: Evaluation, fit: str) -> bool:
@@ -41,32 +75,47 @@ def choose_noise(draft: Draft, fit: str, *, plain: bool) -> None:
     """Give a fit the noise that its residuals call for or, if `plain`, leave it white whatever they show.
 
     Outliers are dealt with first, since they would hide a drift. `model_error` is added if the result depends on the
-    range that is fitted.
+    range that is fitted, or on which of two reasonable fits is made.
     """
     found, key = try_out(draft), f"fits.{fit}"
-    before, moves = len(draft.assumptions), warned(found, "range-dependent")
-    if not plain and _has_spikes(found, fit):
+    if plain or fit not in found.fits:
+        draft.assume(f"The noise is white and is estimated from the scatter{', as --white asks' * plain}.")
+        return
+    before = len(draft.assumptions)
+    if _has_spikes(found, fit):
         draft.put(f"{key}.noise.robust", True, "there are outliers")
         draft.assume(
             "There are outliers, so the noise is taken as heavy-tailed, which gives them little weight."
         )
         found = try_out(draft)
-        moves = warned(found, "range-dependent")
-    if not plain and warned(found, "correlated-residuals"):
-        about = found.fits[fit]
-        times = float(f"{about.noise_understated_by:.2g}")
-        draft.put(f"{key}.noise.correlated", True, "neighbouring residuals are alike")
-        draft.put(f"{key}.noise.along", about.noise_along)
-        draft.assume(
-            "The residuals are correlated, so a drift is fitted as well as white noise. Without it the noise term "
-            f"would be roughly {times:g} times too small."
-        )
-    if len(draft.assumptions) == before:
-        reason = "as --white asks" if plain else "since the residuals show nothing else"
-        draft.assume(f"The noise is white and is estimated from the scatter, {reason}.")
     # Judged with white noise: a fitted drift can pass off the model's own misfit as chance.
-    if not plain and moves:
-        draft.put(f"{key}.model_error", True, "the result moves when an end of the range is left out")
+    doubts = [doubt for code, doubt in _DOUBTS.items() if warned(found, code)]
+    if warned(found, "correlated-residuals"):
+        _try_drift(draft, key, found.fits[fit])
+    if len(draft.assumptions) == before:
         draft.assume(
-            f"The result moves when an end of the range is left out. That movement is in the budget as {fit}.model_error."
+            "The noise is white and is estimated from the scatter, since the residuals show nothing else."
         )
+    if doubts:
+        draft.put(f"{key}.model_error", True, f"the result moves {doubts[0]}")
+        draft.assume(
+            f"The result moves {', and '.join(doubts)}. That movement is in the budget as {fit}.model_error."
+        )
+
+
+def _try_drift(draft: Draft, key: str, white: FitRecord) -> None:
+    """Make the noise correlated, unless that moves the answer by more than it can explain."""
+    changes = {f"{key}.noise.correlated": True} | (
+        {f"{key}.noise.along": white.noise_along} if white.noise_along else {}
+    )
+    if warned(try_out(draft, changes), "noise-models-disagree"):
+        draft.assume(
+            "The residuals are correlated, but a fitted drift would swallow the signal, so none is fitted."
+        )
+        return
+    draft.put(f"{key}.noise.correlated", True, "neighbouring residuals are alike")
+    draft.put(f"{key}.noise.along", white.noise_along)
+    draft.assume(
+        "The residuals are correlated, so a drift is fitted as well as white noise. Without it the noise term "
+        f"would be roughly {float(f'{white.noise_understated_by:.2g}'):g} times too small."
+    )

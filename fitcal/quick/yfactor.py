@@ -5,6 +5,7 @@ from fitcal.config.stated import parse_stated
 from fitcal.errors import error, quoted
 from fitcal.models.yfactor import YFACTOR
 from fitcal.quantities.quantity import with_unit
+from fitcal.quick import blind_spots
 from fitcal.quick.draft import Draft, at_flag, one_of
 from fitcal.quick.flags import Flag, YFactorFlags
 from fitcal.quick.source import Source
@@ -34,6 +35,8 @@ def fill(draft: Draft, flags: YFactorFlags) -> None:
     draft.put("fits.loads.given", {name: name for name in given})
     draft.assume("The detector reads zero with no signal. If it does not, give zero: in the config.")
     source.refuse_mixture()
+    blind_spots.fit_drift(draft, "loads", "gain_drift", blind_spots.STEPS)
+    blind_spots.budget(draft, "loads")
     choose_noise(draft, "loads", plain=flags.white)
 
 

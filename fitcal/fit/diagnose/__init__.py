@@ -1,16 +1,19 @@
 """The last stage of a fit: what should be said about it. A finding is a code, and a message that names the mend."""
 
-from fitcal.fit.diagnose import parameters, residuals
+from collections.abc import Mapping
+
+from fitcal.fit.diagnose import alternatives, parameters, residuals
 from fitcal.fit.diagnose.convergence import verdict
 from fitcal.fit.diagnose.parameters import Finding
 from fitcal.fit.record import FitRecord, RangeShift
 from fitcal.fit.solution import Solution
+from fitcal.quantities.quantity import Estimate
 
 __all__ = ["examine", "verdict"]
 
 
-def examine(solution: Solution, record: FitRecord) -> list[Finding]:
-    """The findings. The facts behind them go into `record`."""
+def examine(solution: Solution, known: Mapping[str, Estimate], record: FitRecord) -> list[Finding]:
+    """The findings. `known` has the fit's results. The facts behind them go into `record`."""
     prepared, optimum = solution.prepared, solution.optimum
     findings = residuals.examine(prepared, optimum, record)
     own = list(parameters.examine(prepared, optimum, solution.rivals, solution.cuts))
@@ -25,4 +28,4 @@ def examine(solution: Solution, record: FitRecord) -> list[Finding]:
         )
         for cut in solution.cuts
     )
-    return [*own, *findings]
+    return [*own, *alternatives.examine(solution, known), *findings]
