@@ -40,9 +40,12 @@ class Alternative:
 
 
 def find_alternatives(
-    prepared: PreparedFit, optimum: Optimum, known: Mapping[str, Estimate], *, is_item: bool
+    prepared: PreparedFit, optimum: Optimum, known: Mapping[str, Estimate], allowed: Array, *, is_item: bool
 ) -> list[Alternative]:
-    """An item of a repeated fit is spared the dear one, the drift that it was not asked to fit."""
+    """`allowed`, (parameters,), is what the budgeted blind spots do, which two fits may take up differently.
+
+    An item of a repeated fit is spared the dear alternative, a drift that it was not asked to fit.
+    """
     if not optimum.is_sound or np.sqrt(np.mean(optimum.stacked[-1] ** 2)) < prepared.problem.noise.rounding:
         return []
     found = []
@@ -50,7 +53,9 @@ def find_alternatives(
         if other := _refitted(problem, optimum.theta):
             # It is the flexible noise model that has to explain the difference.
             flexible = other if problem.noise.correlated and kind == "correlated" else optimum
-            if (np.abs(shift := other.theta - optimum.theta) > _APART * flexible.errors.sd).any():
+            if (
+                np.abs(shift := other.theta - optimum.theta) > np.hypot(_APART * flexible.errors.sd, allowed)
+            ).any():
                 found.append(Alternative(kind, how, shift))
     return [*found, *_other_shapes(prepared, optimum, known)]
 

@@ -56,9 +56,10 @@ def find_solution(prepared: PreparedFit, known: Mapping[str, Estimate], *, is_it
     if fit.abscissa is not None:
         cuts = cut_ends(problem, optimum, prepared.like_residuals(fit.rows.values[fit.abscissa]))
     blind = find_shifts(prepared, optimum)
-    if blind and fit.spec.blind_spots is not None:
-        # A result that moves with the range by no more than its budgeted blind spots allow for is no news.
-        allowed = lengths(np.hstack([shift.terms for shift in blind]))
-        cuts = [replace(cut, expected=np.hypot(cut.expected, allowed)) for cut in cuts]
-    alternatives = find_alternatives(prepared, optimum, known, is_item=is_item)
+    # A result that moves by no more than its budgeted blind spots allow for is no news. A wander that was measured
+    # from the residuals does not count, since any misfit swells it.
+    budgeted = [s.terms for s in blind if fit.spec.blind_spots is not None and not s.sized.measured]
+    allowed = lengths(np.hstack([np.zeros((problem.size, 1)), *budgeted]))
+    cuts = [replace(cut, expected=np.hypot(cut.expected, allowed)) for cut in cuts]
+    alternatives = find_alternatives(prepared, optimum, known, allowed, is_item=is_item)
     return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts, blind, alternatives)

@@ -12,13 +12,12 @@ import numpy as np
 
 from fitcal.arrays import Array
 
-# The times in which the wander forgets itself, as shares of the scan. Ours, like all the choices here. A faster one is
-# white noise, and a slower one a steady drift. The last but one is taken where a size is stated.
-_DURATIONS = (0.02, 0.07, 0.2, 0.5)
-_STATED_DURATION = 0.2
+# The time in which the wander forgets itself, as a share of the scan, is from two bins up to the first of these: a
+# faster one is white noise, and a slower one a steady drift. The second goes with a stated size. Both are our choice.
+_LONGEST_DURATION, _STATED_DURATION = 0.4, 0.2
 # With fewer residuals than this beyond the parameters, the variance of the size would be infinite.
 _FEWEST_SPARE = 3
-_SIZES, _NOISES = 40, 24  # points of the grid
+_SIZES, _NOISES, _DURATIONS = 40, 24, 4  # points of the grid
 _RANK_CUT = 1e-8
 
 
@@ -41,7 +40,8 @@ def measured_covariance(
     norms = np.linalg.norm(absorbed, axis=1, keepdims=True)
     _, singular, directions = np.linalg.svd(absorbed / np.maximum(norms, 1e-300))
     spare = directions[np.count_nonzero(singular > _RANK_CUT) :]
-    shapes = np.array([stated_covariance(phase, 1.0, duration) for duration in _DURATIONS])
+    durations = np.geomspace(min(2 / len(phase), _STATED_DURATION), _LONGEST_DURATION, _DURATIONS)
+    shapes = np.array([stated_covariance(phase, 1.0, duration) for duration in durations])
     if len(spare) < _FEWEST_SPARE or not (spare * effect).any():
         return stated_covariance(phase, typical), typical
     variances, axes = np.linalg.eigh((spare * effect) @ shapes @ (spare * effect).T)

@@ -47,16 +47,28 @@ def gain_wander(part: str, remedy: str) -> BlindSpot:
     )
 
 
-def lag(column: str) -> BlindSpot:
-    return BlindSpot(
-        "lag",
-        f"how far the signal lags behind the logged {column}",
-        (column, f"delayed({{}}, {SECONDS}, lag)"),
-        "s",
-        "0.1 s",
-        "as measured on a focus sweep of the ASTE telescope",
-        RETURN_SWEEP,
-    )
+def lags(column: str) -> list[BlindSpot]:
+    """In seconds, and in rows."""
+    return [
+        BlindSpot(
+            "lag",
+            f"how far the signal lags behind the logged {column}",
+            (column, f"delayed({{}}, {SECONDS}, lag, 1)"),
+            "s",
+            "0.1 s",
+            "as measured on a focus sweep of the ASTE telescope",
+            RETURN_SWEEP,
+        ),
+        BlindSpot(
+            "row_lag",
+            f"how many rows the signal lags behind the logged {column}, in a table without times",
+            (column, f"delayed({{}}, {ROW}, row_lag * 1 s, 1)"),
+            "",
+            None,
+            "none is assumed, since each row may have waited for the drive",
+            RETURN_SWEEP,
+        ),
+    ]
 
 
 def mispointing(part: str) -> BlindSpot:

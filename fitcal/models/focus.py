@@ -74,7 +74,7 @@ def _recipe(setup: Setup) -> Recipe:
         blind_spots=[
             blind_spots.gain_drift("peak", blind_spots.RETURN_SWEEP),
             blind_spots.gain_wander("peak", "Sweep faster, and several times."),
-            *[blind_spots.lag("position")] * (sweep == "none"),
+            *blind_spots.lags("position") * (sweep == "none"),
         ],
     )
 

@@ -197,16 +197,7 @@ def _blind_spots(formula: str, column: str, *, fits_spillover: bool) -> list[Bli
             "our choice, for a mount that was set with a level; a large telescope does ten times better",
             f"{higher}, or measure the pointing on a source.",
         ),
-        blind_spots.lag(column),
-        BlindSpot(
-            "row_lag",
-            "the same in rows, for a table without times",
-            (column, f"delayed({{}}, {blind_spots.ROW}, row_lag * 1 s)"),
-            "",
-            None,
-            "none is assumed, since each row may have waited for the antenna",
-            blind_spots.RETURN_SWEEP,
-        ),
+        *blind_spots.lags(column),
     ]
 
 

@@ -81,11 +81,12 @@ def cassegrain_defocus(
     return gain.reshape(shape)
 
 
-def delayed(values: Array, time: Array, lag: Real) -> Real:
+def delayed(values: Array, time: Array, lag: Real, parked: Real = 0.0) -> Real:
     """The column `values` as it was `lag` earlier, continued straight beyond its ends.
 
     `values` and `time` are (rows,), in any order, with times in seconds. `lag` broadcasts against them: one of
-    (points, 1) gives (points, rows). Between rows the column is interpolated linearly.
+    (points, 1) gives (points, rows). Between rows the column is interpolated linearly. With `parked` 1 it never
+    leaves its own range, as a drive does not that waits at the end of its sweep for the scan to start.
     """
     order = np.argsort(time, kind="stable")
     t, v = time[order], values[order]
@@ -93,7 +94,8 @@ def delayed(values: Array, time: Array, lag: Real) -> Real:
     reach = min(_SLOPE_ROWS, len(t) - 1)
     before = np.minimum(when - t[0], 0) * ((v[reach] - v[0]) / (t[reach] - t[0]))
     after = np.maximum(when - t[-1], 0) * ((v[-1] - v[-1 - reach]) / (t[-1] - t[-1 - reach]))
-    return np.interp(when, t, v) + before + after
+    continued = np.interp(when, t, v) + before + after
+    return np.where(parked, continued.clip(v.min(), v.max()), continued)
 
 
 def focus_loss(position: Real, best: Real, width: Real) -> Real:

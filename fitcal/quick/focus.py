@@ -10,7 +10,7 @@ from fitcal.quick import blind_spots
 from fitcal.quick.draft import Draft
 from fitcal.quick.flags import FocusFlags
 from fitcal.quick.source import Source
-from fitcal.quick.trial import choose_noise, score
+from fitcal.quick.trial import choose_noise, preferred
 
 _BASELINES = ("none", "constant", "linear")
 # A scan sweeps both ways if it turns at under a quarter of its steps, and over a fifth of them go each way. Positions
@@ -33,23 +33,33 @@ def fill(draft: Draft, flags: FocusFlags) -> None:
     )
     source.refuse_mixture()
     blind_spots.fit_drift(draft, "focus", "gain_drift", blind_spots.CURVE)
-    sweeps: list[str] = [flags.sweep or "none"]
-    if flags.sweep is None and _turns_round(source.bound()):
-        sweeps += ["backlash", *["lag"] * (len(source.find("time")) == 1)]
-    choices = list(itertools.product([flags.baseline] if flags.baseline else _BASELINES, sweeps))
-    baseline, sweep = min(choices, key=lambda choice: _score(draft, *choice)) if choices[1:] else choices[0]
-    for name, chosen, offered in (
-        ("baseline", baseline, flags.baseline is None),
-        ("sweep", sweep, len(sweeps) > 1),
-    ):
-        draft.put(
-            f"fits.focus.options.{name}", chosen, "the best by the Bayesian information criterion" * offered
-        )
-        if offered:
-            draft.assume(f"The {name} is '{chosen}', which the data prefer to the others. --{name} sets it.")
+    _choose_options(draft, flags, source)
     draft.assume("The positions are exact.")
     blind_spots.budget(draft, "focus")
     choose_noise(draft, "focus", plain=flags.white)
+
+
+def _choose_options(draft: Draft, flags: FocusFlags, source: Source) -> None:
+    """The baseline and the sweep, together. Without times, a lag is counted in rows."""
+    sweeps: list[str] = [flags.sweep or "none"]
+    if flags.sweep is None and _turns_round(source.bound()):
+        sweeps += ["backlash", "lag" if len(source.find("time")) == 1 else "row_lag"]
+    choices = {
+        (baseline, sweep): {"fits.focus.options.baseline": baseline}
+        | (
+            {"fits.focus.parameters.row_lag": 0}
+            if sweep == "row_lag"
+            else {"fits.focus.options.sweep": sweep}
+        )
+        for baseline, sweep in itertools.product([flags.baseline] if flags.baseline else _BASELINES, sweeps)
+    }
+    baseline, sweep = chosen = preferred(draft, "focus", choices)
+    offered = {"baseline": flags.baseline is None, "sweep": len(sweeps) > 1}
+    for key, value in choices[chosen].items():
+        draft.put(key, value, "what the data prefer" * offered.get(key.rpartition(".")[2], True))
+    for name, value in (("baseline", baseline), ("sweep", sweep.replace("row_", ""))):
+        if offered[name]:
+            draft.assume(f"The {name} is '{value}', which the data prefer to the others. --{name} sets it.")
 
 
 def _turns_round(fit: BoundFit | None) -> bool:
@@ -63,7 +73,3 @@ def _turns_round(fit: BoundFit | None) -> bool:
         0 < turns < len(steps) / _STEPS_TO_A_TURN
         and min((steps > 0).mean(), (steps < 0).mean()) > _LEAST_EACH_WAY
     )
-
-
-def _score(draft: Draft, baseline: str, sweep: str) -> float:
-    return score(draft, "focus", {"fits.focus.options.baseline": baseline, "fits.focus.options.sweep": sweep})

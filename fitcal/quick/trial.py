@@ -1,8 +1,8 @@
 """Linear runs of a draft, from which a quick command chooses its noise and its model."""
 
-import math
-from contextlib import nullcontext
-from typing import Any
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
+from typing import Any, TypeVar
 
 from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluation, Evaluator
@@ -10,6 +10,8 @@ from fitcal.errors import FitcalError
 from fitcal.fit.record import FitRecord
 from fitcal.quick.draft import Draft
 from fitcal.runtime import tuned
+
+Choice = TypeVar("Choice")
 
 # The warnings that call for `model_error`, and what each says of the result.
 _DOUBTS = {
@@ -38,26 +40,26 @@ def warned(found: Evaluation, code: str) -> bool:
     return any(warning.code == code for warning in found.remarks.warnings)
 
 
-def score(draft: Draft, fit: str, changes: dict[str, Any]) -> float:
-    """The Bayesian information criterion (Schwarz 1978) of a fit with some `changes`; lower is better.
+def preferred(draft: Draft, fit: str, choices: Mapping[Choice, dict[str, Any]]) -> Choice:
+    """Which of some `choices`, each a set of changes, the data prefer. The first, if none of them can be fitted.
 
-    AICc less AIC, the correction for few rows of Hurvich & Tsai 1989, is added to it. That sum is our own. It is
-    infinite for a model that these rows cannot determine.
+    That is the one with the least Bayesian information criterion (Schwarz 1978), to which the correction for few rows of
+    Hurvich & Tsai 1989 is added; the sum is our own. Correlated rows count for less, or every bend of a drift would earn
+    a parameter: the likelihood is divided by the variance inflation of the best fit (Burnham & Anderson 2002, 2.5).
     """
-    try:
-        about = try_out(draft, changes, blame=False).fits[fit]
-    except FitcalError:
-        return math.inf
-    found = about.likelihood
-    if (
-        not about.converged
-        or found is None
-        or found.bic is None
-        or found.aicc is None
-        or found.log_likelihood is None
-    ):
-        return math.inf
-    return found.bic + found.aicc - 2 * (found.parameters - found.log_likelihood)
+    fits = {}
+    for choice, changes in choices.items() if len(choices) > 1 else ():
+        with suppress(FitcalError):
+            about = try_out(draft, changes, blame=False).fits.get(fit)
+            found = about.likelihood if about and about.converged else None
+            if about and found and found.bic is not None and found.aicc is not None:
+                misfit = -2 * (found.log_likelihood or 0.0)
+                penalty = found.bic + found.aicc - 2 * (found.parameters + misfit)
+                fits[choice] = (misfit, penalty, about.noise_understated_by or 1.0)
+    if not fits:
+        return next(iter(choices))
+    inflation = min(fits.values())[2] ** 2
+    return min(fits, key=lambda choice: fits[choice][0] / inflation + fits[choice][1])
 
 
 def _has_spikes(found: Evaluation, fit: str) -> bool:
