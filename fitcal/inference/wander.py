@@ -15,14 +15,14 @@ from fitcal.arrays import Array
 # The times in which the wander forgets itself, as shares of the scan. Ours, like all the choices here. A faster one is
 # white noise, and a slower one a steady drift. The last but one is taken where a size is stated.
 _DURATIONS = (0.02, 0.07, 0.2, 0.5)
-_STATED_DURATION = 0.2
+STATED_DURATION = 0.2
 # With fewer residuals than this beyond the parameters, the variance of the size would be infinite.
 _FEWEST_SPARE = 3
 _SIZES, _NOISES = 40, 24  # points of the grid
 _RANK_CUT = 1e-8
 
 
-def stated_covariance(phase: Array, size: float, duration: float = _STATED_DURATION) -> Array:
+def stated_covariance(phase: Array, size: float, duration: float = STATED_DURATION) -> Array:
     """(bins, bins): of a wander of rms `size` at the times `phase`, (bins,), which are shares of the scan."""
     matrix = np.exp(-np.abs(phase[:, None] - phase) / duration)
     mean = matrix.mean(axis=0)
