@@ -18,7 +18,8 @@ def simulate(
     ] = None,
     seed: Seed = None,
     vary_inputs: Annotated[
-        bool, typer.Option("--vary-inputs", help="Draw the inputs' true values from their distributions.")
+        bool,
+        typer.Option("--vary-inputs", help="Draw the true values of the inputs and budgeted blind spots."),
     ] = False,
     settings: Overrides = None,
 ) -> None:
@@ -37,7 +38,9 @@ def simulate(
     paths = (
         writing.write_in_place(document, made) if out is None else writing.write_folder(document, made, out)
     )
-    for path, truths in zip(paths, made.truths.values(), strict=False):
+    for path, scans in zip(paths, made.truths.values(), strict=False):
+        common, own = writing.truths_in_words(scans)
+        truths = common + [f"what its header gives for each of {len(own):,} items"] * bool(own)
         print(f"Wrote {path}, simulated from {', '.join(truths)}.")
     print(f"Next: fitcal run {config if out is None else paths[-1]}")
 

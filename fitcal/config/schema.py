@@ -3,7 +3,15 @@
 import math
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, PlainValidator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    PlainSerializer,
+    PlainValidator,
+)
 
 from fitcal import limits
 
@@ -283,8 +291,8 @@ class RangeSpec(Spec):
     """The first, with its unit."""
     to: Measure
     """The last."""
-    points: int = Field(ge=2, le=limits.SIMULATED_ROWS)
-    """How many."""
+    points: int | None = Field(default=None, ge=2, le=limits.SIMULATED_ROWS)
+    """How many. The default is one for each row of the scan, through all its repeats, as suits a time."""
 
 
 def _range_or_values(value: Any) -> Any:
@@ -298,6 +306,16 @@ def _range_or_values(value: Any) -> Any:
 Planned: TypeAlias = Annotated[
     RangeSpec | list[float | str],
     PlainValidator(_range_or_values, json_schema_input_type=RangeSpec | list[float | str] | float | str),
+    PlainSerializer(lambda value: value),  # pydantic's own would take a range through twice, and warn
+]
+
+
+TrueValue: TypeAlias = Annotated[
+    float | str | list[float | str],
+    PlainValidator(
+        lambda value: list(map(_finite, value)) if isinstance(value, list) else _finite(value),
+        json_schema_input_type=float | str | list[float | str],
+    ),
 ]
 
 
@@ -305,9 +323,11 @@ class SimulationSpec(Spec):
     """A measurement that is yet to be made, for `fitcal simulate` and `fitcal plan`. `fitcal run` ignores it."""
 
     columns: dict[str, Planned] = Field(min_length=1)
-    """The columns that the observer sets: each a value, a list, or `{from, to, points}`."""
-    truth: dict[str, Measure] = {}
-    """The true value of each parameter. The default is its starting value."""
+    """The columns that the observer sets: each a value, a list, or `{from, to, points}`. A column that `each`
+    names lists the items, and every item has the scan that the other columns describe."""
+    truth: dict[str, TrueValue] = {}
+    """The true value of each parameter; the default is its starting value. Also of any blind spot, and of the
+    `drift_length` and `white_share` of correlated noise. With `each`, a list has a value for each item."""
     noise: Text | None = None
     """The standard deviation of the response in one row. The default is the fit's stated noise."""
     repeat: int = Field(default=1, ge=1, le=limits.SIMULATED_ROWS)

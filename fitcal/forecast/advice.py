@@ -64,9 +64,9 @@ def forecast(
     """Each target is NAME=UNCERTAINTY. `fixed` names the budget rows that cannot be improved."""
     wanted = [_split(target) for target in targets]
     with tuned():
-        simulation = simulate(document, noisy=False)
+        simulation = simulate(document, noisy=False, disturbed=False)
         planned = with_tables(document, simulation.designs)
-        for name, starts in simulation.starts.items():
+        for name, starts in simulation.truths.items():
             _start_from_truth(planned.data["fits"][name], starts)
         graph = build_graph(planned)
         found = Evaluator(graph, progress).run()
@@ -87,11 +87,12 @@ def forecast(
     return Forecast(settings.title, simulated, advice, warnings, notes + found.remarks.notes)
 
 
-def _start_from_truth(fit: dict[str, dict[str, object]], starts: dict[str, str]) -> None:
+def _start_from_truth(fit: dict[str, dict[str, object]], scans: dict[str, dict[str, Estimate]]) -> None:
     """So that a formula's poor start cannot lead to another minimum. Built-in models find their own."""
     for name, entry in (fit["parameters"] if "formula" in fit else {}).items():
         if not isinstance(entry, dict):
-            fit["parameters"][name] = starts[name]
+            scan, truths = next(iter(scans.items()))
+            fit["parameters"][name] = f"{truths[f'{scan}.{name}'].value!r} {truths[f'{scan}.{name}'].unit}"
 
 
 def _split(target: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """A `simulate` entry as a table: the columns that the observer sets, and the one that is measured."""
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitcal import limits, units
+from fitcal.arrays import Array
+from fitcal.campaign.items import FILE
 from fitcal.config.schema import FitSpec, RangeSpec, SimulationSpec
 from fitcal.data.table import Column
 from fitcal.errors import FitcalError, did_you_mean, error, listing
@@ -24,12 +27,21 @@ from fitcal.models.registered import load_installed
 class Design:
     """The table of a simulated fit. Each column's `values`, (rows,), are in the `units` that they are written in.
 
-    `reading` names the column that is measured; the observer sets the others.
+    `reading` names the column that is measured; the observer sets the others. The table is the scans of so many
+    `items`, one after another, and each scan goes `repeat` times through its rows. `selects_items` says that the
+    fit's `where` reads a column that tells the items apart.
     """
 
     values: dict[str, NDArray[Any]]
     units: dict[str, str]
     reading: str
+    repeat: int = 1
+    items: int = 1
+    selects_items: bool = False
+
+    def restarts(self, times: Array | None) -> bool:
+        """Whether the `times` of one scan, (rows,), are the same in each of its repeats."""
+        return times is not None and self.repeat > 1 and times[0] == times[len(times) // self.repeat]
 
     def table(self, names: dict[str, str] | None = None) -> dict[str, NDArray[Any]]:
         """The columns under their titles, for which `names` may give other names."""
@@ -44,31 +56,63 @@ def make_design(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> D
 
     `outer` has the names of the config's quantities, which are not columns.
     """
-    if fit.each or fit.data.items:
-        raise error(
-            "a repeated fit, or a fit to items, cannot be simulated", "Simulate one item, without each."
-        )
+    keys = _item_columns(fit, spec)
+    spanning = [n for n, p in spec.columns.items() if isinstance(p, RangeSpec) and p.points is None]
     columns = {name: _column(name, planned) for name, planned in spec.columns.items()}
-    lengths = {len(values) for values, _ in columns.values()} - {1}
-    if len(lengths) > 1:
-        sizes = listing([f"{name} has {len(values)}" for name, (values, _) in columns.items()])
+    lengths = {name: len(values) for name, (values, _) in columns.items() if name not in (*keys, *spanning)}
+    if len(set(lengths.values()) - {1}) > 1:
+        sizes = listing([f"{name} has {length}" for name, length in lengths.items()])
         raise error(
             f"the columns differ in length: {sizes}", "Give each the same number of values, or just one."
         )
-    rows = max(lengths, default=1) * spec.repeat
-    if rows > limits.SIMULATED_ROWS:
-        raise error(f"{rows:,} rows are more than the limit of {limits.SIMULATED_ROWS:,}", "Lower repeat.")
+    rows = max(lengths.values(), default=1) * spec.repeat
+    for name in (name for name in spanning if rows == 1 or name in keys):
+        raise error(f"the points of {name} is missing", "Add points: with the number of values.")
+    items = math.prod(len(columns[key][0]) for key in keys)
+    if rows * items > limits.SIMULATED_ROWS:
+        message = f"{rows * items:,} rows are more than the limit of {limits.SIMULATED_ROWS:,}"
+        raise error(message, "Lower repeat" + ", or plan fewer items" * bool(keys) + ".")
     reading, unit = _reading(fit, spec, outer)
     if reading in columns:
         raise error(f"{reading} is what is measured, so it cannot be set", "Remove it from columns.")
-    values = {name: np.resize(values, rows) for name, (values, _) in columns.items()}
+    crossed = dict(zip(keys, np.meshgrid(*(columns[key][0] for key in keys), indexing="ij"), strict=True))
+    values = {}
+    for name, (planned, _) in columns.items():
+        scan = np.linspace(planned[0], planned[-1], rows) if name in spanning else np.resize(planned, rows)
+        values[name] = np.repeat(crossed[name], rows) if name in keys else np.tile(scan, items)
     return Design(
-        values | {reading: np.ones(rows)}, {n: u for n, (_, u) in columns.items()} | {reading: unit}, reading
+        values | {reading: np.ones(rows * items)},
+        {name: own for name, (_, own) in columns.items()} | {reading: unit},
+        reading,
+        spec.repeat,
+        items,
+        not set(keys).isdisjoint(re.findall(r"\w+", fit.data.where or "")),
     )
 
 
+def _item_columns(fit: FitSpec, spec: SimulationSpec) -> list[str]:
+    """The columns that tell the items of a repeated fit apart."""
+    if fit.data.items:
+        raise error(
+            "a fit to items has no rows of its own", f"Remove simulate, and add it to {fit.data.items}."
+        )
+    for each in fit.each:
+        if each.column in (None, FILE):
+            raise error(
+                "only a fit that is repeated over a column can be simulated, not one over files or responses",
+                "Write each: scan, and add scan: [1, 2, 3] under columns.",
+            )
+        if each.column not in spec.columns:
+            mend = f"Add {each.column}: [1, 2, 3] under columns, with a value for each item."
+            raise error(f"the fit is repeated over {each.column}, which is not planned", mend)
+    return list(dict.fromkeys(str(each.column) for each in fit.each))
+
+
 def _column(name: str, planned: RangeSpec | list[float | str]) -> tuple[NDArray[Any], str]:
-    """One column's values, (values,), before any repeats; and their unit, which is the first that is written."""
+    """One column's values, (values,), before any repeats; and their unit, which is the first that is written.
+
+    A range without `points` gives its two ends.
+    """
     texts = [planned.start, planned.to] if isinstance(planned, RangeSpec) else planned
     if not isinstance(planned, RangeSpec) and all(isinstance(t, str) and t[:1].isalpha() for t in texts):
         return np.array(texts), ""
@@ -78,8 +122,9 @@ def _column(name: str, planned: RangeSpec | list[float | str]) -> tuple[NDArray[
         numbers = [n if own in (None, unit) else in_unit(n, own, unit) for n, own in measures]
     except FitcalError as failure:
         raise failure.about(name) from None
-    values = np.linspace(*numbers, planned.points) if isinstance(planned, RangeSpec) else np.array(numbers)  # type: ignore[call-overload]
-    return values, units.unit_name(unit)
+    if isinstance(planned, RangeSpec):
+        return np.linspace(numbers[0], numbers[1], planned.points or 2), units.unit_name(unit)
+    return np.array(numbers), units.unit_name(unit)
 
 
 def in_unit(values: Any, source: units.Unit, target: units.Unit) -> Any:

@@ -5,7 +5,8 @@ makes the rows that would give them.
 """
 
 import copy
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,69 +14,120 @@ import numpy as np
 from fitcal import units
 from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluator
-from fitcal.analysis.graph import Graph
+from fitcal.analysis.graph import Graph, Step
 from fitcal.arrays import Array
+from fitcal.campaign.items import Item
+from fitcal.campaign.reductions import Reduction
+from fitcal.campaign.repeated import Repeated
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
-from fitcal.config.schema import SimulationSpec
-from fitcal.config.stated import parse_stated
-from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.scope import COLUMN
-from fitcal.forecast.design import Design, in_unit, make_design
-from fitcal.formulas.expression import Expression, evaluate
-from fitcal.quantities.quantity import Estimate, with_unit
-from fitcal.uncertainty.draws import draw_group, generator
+from fitcal.fit.parsed import ParsedFit
+from fitcal.forecast import items, scan
+from fitcal.forecast.design import Design, make_design
+from fitcal.forecast.truth import OF_NOISE, exact, read_truth
+from fitcal.quantities.inputs import Input
+from fitcal.quantities.names import fit_of, split_name
+from fitcal.quantities.quantity import Estimate
+from fitcal.uncertainty.draws import draw_group
 from fitcal.uncertainty.linear import Linear
 
 # With `vary_inputs`, the truth is the first of this many draws. Any number would do, but another would change the
 # data that a seed gives.
 _POOL = 1000
-# Newton's method for the readings: the relative step of its derivative, the relative change at which it has reached
-# rounding, and the most steps. A linear response takes two or three; the rest are for a start of 1 that is far off.
-_DERIVATIVE_STEP, _SOLVED, _MOST_STEPS = 1e-6, 1e-13, 60
 
 
 @dataclass
 class Simulation:
-    """By fit: the filled tables, and what each was made from.
+    """The filled tables by fit, and what they were made from.
 
-    `truths` has that as lines for a file's header. `starts` has each parameter's true value as a config would write
-    it.
+    truths
+        For each fit, and in it for each scan (the fit itself, or each `FIT[KEY]`): the quantities that went into the
+        rows, by their full names.
+    values
+        The true value, in its working unit, of everything that has one: inputs, parameters, further results, derived
+        quantities, blind spots that were set or drawn, and the like for each item. A fit to simulated items has none,
+        nor has a mean that weights or selects items which differ.
     """
 
     designs: dict[str, Design] = field(default_factory=dict)
-    truths: dict[str, list[str]] = field(default_factory=dict)
-    starts: dict[str, dict[str, str]] = field(default_factory=dict)
+    truths: dict[str, dict[str, dict[str, Estimate]]] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)
 
 
-def simulate(document: Document, *, noisy: bool = True, vary_inputs: bool = False) -> Simulation:
-    """The tables of all fits that have a `simulate` entry. Any other fit is fitted, and its results taken as true."""
+def make_designs(document: Document) -> dict[str, Design]:
+    """The table of each fit that has a `simulate` entry, with its measured column yet to be filled."""
     problems = Problems(document)
     config = load_config(document, problems)
     outer, designs = {*config.inputs, *config.fits, *config.derived}, {}
     for name, fit in config.fits.items():
         if fit.simulate is not None:
             with problems.at("fits", name, "simulate"):
+                design = make_design(fit, fit.simulate, {*outer, *fit.inputs})
                 if not (fit.simulate.noise or fit.noise.sigma or fit.noise.radiometer):
                     raise error(
                         "the noise is not known", "Add noise: with the scatter of one row, such as 0.1 K."
                     )
-                designs[name] = make_design(fit, fit.simulate, outer)
+                designs[name] = design
     problems.check()
+    return designs
+
+
+def simulate(
+    document: Document,
+    *,
+    noisy: bool = True,
+    vary_inputs: bool = False,
+    disturbed: bool = True,
+    designs: Mapping[str, Design] | None = None,
+) -> Simulation:
+    """The tables of all fits that have a `simulate` entry. Any other fit is fitted, and its results taken as true.
+
+    Blind spots are left out unless it is `disturbed`. `designs` replace those that the config describes.
+    """
+    designs = make_designs(document) if designs is None else designs
     if not designs:
         return Simulation()
-    simulator = _Simulator(
-        build_graph(with_tables(document, designs, every_row=True)), designs, noisy, vary_inputs
-    )
-    simulator.run()
+    planned = with_tables(document, designs, every_row=True)
+    graph = build_graph(planned)
+    budgeted = {name for name in designs if graph.config.fits[name].blind_spots is not None}
+    # A blind spot is in a fit's formula only if it has a size, so any other that the truth names is given one.
+    if unsized := {name: spots for name in designs if (spots := _unsized(graph, name))}:
+        for name, spots in unsized.items():
+            size_blind_spots(planned, name, dict.fromkeys(spots, "0"))
+        graph = build_graph(planned)
+    simulator = _Simulator(graph, designs, noisy, vary_inputs, disturbed, budgeted)
+    found = simulator.run()
+    simulator.made.values |= {name: e.value for name, e in found.estimates.items() if not e.failed}
     return simulator.made
 
 
-def with_tables(document: Document, designs: Mapping[str, Design], *, every_row: bool = False) -> Document:
-    """The config by the linear method, with tables in place of files and their noise stated and white.
+def parsed_fits(graph: Graph) -> dict[str, ParsedFit]:
+    """The fits to tables. One item stands for a repeated fit."""
+    steps = graph.steps.items()
+    return {n: s.parsed for n, s in steps if isinstance(s, BoundFit | Repeated) and s.parsed is not None}
 
-    With `every_row`, those fits lose their `where` too.
+
+def _unsized(graph: Graph, name: str) -> set[str]:
+    parsed = parsed_fits(graph)[name]
+    assert parsed.spec.simulate is not None
+    spots = parsed.blind_spots
+    unsized = {spot.name for spot in spots.declared} - spots.named - {sized.name for sized in spots.sized}
+    return unsized & parsed.spec.simulate.truth.keys()
+
+
+def size_blind_spots(document: Document, name: str, sizes: Mapping[str, str]) -> None:
+    """Make the fit `name` budget its blind spots, with these `sizes` in place of any that it states."""
+    fit = document.data["fits"][name] = dict(document.data["fits"][name])
+    stated = fit.get("blind_spots")
+    fit["blind_spots"] = {**(stated if isinstance(stated, dict) else {}), **sizes}
+
+
+def with_tables(document: Document, designs: Mapping[str, Design], *, every_row: bool = False) -> Document:
+    """The config by the linear method, with tables in place of files and their noise stated.
+
+    The noise is white, unless the truth says how it is correlated. With `every_row`, those fits lose their `where` too.
     """
     data, lines = copy.deepcopy(document.data), dict(document.lines)
     for name, design in designs.items():
@@ -84,9 +136,9 @@ def with_tables(document: Document, designs: Mapping[str, Design], *, every_row:
         fit["data"] = {"values": design.table(), "where": where}
         noise = fit.get("noise") or {}
         noise = noise if isinstance(noise, dict) else {"sigma": noise}
-        fit["noise"] = {
-            key: value for key, value in noise.items() if key in ("sigma", "radiometer", "abscissa")
-        }
+        drifts = any(key in (fit["simulate"].get("truth") or {}) for key in OF_NOISE)
+        kept = ("sigma", "radiometer", "abscissa", *("correlated", "along") * drifts)
+        fit["noise"] = {key: value for key, value in noise.items() if key in kept}
         if (stated := fit["simulate"].get("noise")) is not None:
             fit["noise"] |= {"sigma": stated, "radiometer": None}
             if line := lines.get(("fits", name, "simulate", "noise")):
@@ -96,10 +148,26 @@ def with_tables(document: Document, designs: Mapping[str, Design], *, every_row:
 
 
 class _Simulator(Evaluator):
-    def __init__(self, graph: Graph, designs: Mapping[str, Design], noisy: bool, vary_inputs: bool) -> None:
+    """The results of simulated items stand among the other quantities, as `FIT[KEY].NAME`.
+
+    `budgeted` names the fits whose blind spots vary with the inputs. `untrue` collects the entries that have no true
+    value.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        designs: Mapping[str, Design],
+        noisy: bool,
+        vary_inputs: bool,
+        disturbed: bool,
+        budgeted: Collection[str],
+    ) -> None:
         super().__init__(graph)
         self.designs, self.noisy, self.vary_inputs = designs, noisy, vary_inputs
-        self.made = Simulation()
+        self.disturbed, self.budgeted = disturbed, budgeted
+        self.made, self.untrue = Simulation(), set[str]()
+        self.repeated = graph.repeated
 
     def _inputs(self) -> None:
         super()._inputs()
@@ -111,90 +179,112 @@ class _Simulator(Evaluator):
                     self.found.estimates[name], linear=Linear(float(draws[0]))
                 )
 
-    def _fit(self, fit: BoundFit, known: Mapping[str, Estimate]) -> None:
-        spec = fit.spec.simulate
-        if spec is None:
-            super()._fit(fit, known)
-            return
-        key = (*fit.parsed.key, "simulate")
-        with self.problems.at(*key, "truth"):
-            truth = _truth(fit, spec)
-        self.problems.check()
-        self.found.add(truth, "fit")
-        values = {name: estimate.value for name, estimate in known.items()}
-        with self.problems.at(*key):
-            self._make_rows(fit, values)
-        self.problems.check()
-        for result, formula in fit.outputs.items():
-            name = f"{fit.name}.{result}"
-            self.found.add({name: formula.outcome(name, known, None, after_fit=True)[0]}, "fit")
-        shown = {name: known[name] for name in (*truth, *sorted(fit.parsed.outer))}
-        self.made.truths[fit.name] = [f"{n} = {with_unit(e.value, e.unit, 6)}" for n, e in shown.items()]
-        self.made.starts[fit.name] = {n.partition(".")[2]: f"{e.value!r} {e.unit}" for n, e in truth.items()}
+    def _known(self, name: str) -> Mapping[str, Estimate]:
+        of_items = {used: self._true(used) for used in self.graph.uses[name] if split_name(used)[1]}
+        return ChainMap(self.found.estimates, self.reduced, of_items)
 
-    def _make_rows(self, fit: BoundFit, values: Mapping[str, float]) -> None:
-        """Fill in the measured column. The response may be any formula of it, so it is solved for, row by row."""
-        design = self.designs[fit.name]
-        symbol, rows = COLUMN + design.reading, len(fit.all_rows.lines)
-        if symbol not in fit.response.tree.symbols:
-            raise error(
-                f"the response does not use {design.reading}", "Name a column that it uses as reading."
-            )
-        given = {**values, **{COLUMN + name: column for name, column in fit.all_rows.values.items()}}
+    def _true(self, name: str, item: Item | None = None) -> Estimate:
+        """A quantity as an `item` sees it."""
+        if item is not None:
+            measured = {fit: campaign.repeated for fit, campaign in self.found.campaigns.items()}
+            name = items.partner(name, item, self.repeated | measured)
+        fit, key, result = split_name(name)
+        if key is not None and fit in self.found.campaigns:
+            return self.found.campaigns[fit].estimate(key, result)
+        return self.reduced[name] if name in self.reduced else self.found.estimates[name]
 
-        def at(tree: Expression, reading: Array) -> Array:
-            return np.broadcast_to(evaluate(tree, given | {symbol: reading}), rows)
+    def _step(self, name: str, step: Step) -> None:
+        owner = step.owner if isinstance(step, Reduction) else name
+        spec = self.graph.config.fits.get(name)
+        uses = {*self.graph.uses[name], *([spec.data.items] if spec and spec.data.items else [])}
+        lacking = sorted({owner, *map(fit_of, uses)} & self.untrue)
+        # The simulated repeated fits of which it takes every item.
+        of_items = {fit_of(used) for used in uses if not split_name(used)[1]} & self.repeated.keys()
+        of_items &= self.designs.keys()
+        if name in self.designs:
+            if lacking:
+                mend = "Use a plain mean of the items, or an input, in its place."
+                raise error(f"it uses {lacking[0]}, whose true value does not follow from the items'", mend)
+            self._simulate(name, step)
+        elif lacking or (of_items and spec is not None):
+            self.untrue.add(owner)
+        elif isinstance(step, Reduction) and of_items & set(map(fit_of, step.term.tree.symbols)):
+            self._mean(name, step)
+        else:
+            super()._step(name, step)
 
-        def solve(noise: Array, reading: Array) -> Array:
-            """Newton's method from `reading` for the one that puts the response `noise` above the model.
+    def _mean(self, name: str, step: Reduction) -> None:
+        value = None
+        if step.fit in self.designs:
+            of_item = [
+                {symbol: self._true(symbol, item).value for symbol in step.term.tree.symbols}
+                for item in self.repeated[step.fit].items.found
+            ]
+            value = items.true_mean(step, of_item, selected=self.designs[step.fit].selects_items)
+        if value is None:
+            self.untrue.add(step.owner)
+        else:
+            self.reduced[name] = exact(value, units.unit_name(step.term.unit))
 
-            All three are (rows,). A step that would leave the response's domain is halved.
-            """
-            for _ in range(_MOST_STEPS):
-                step = _DERIVATIVE_STEP * np.where(reading == 0, 1.0, np.abs(reading))
-                here, there = (
-                    at(fit.response.tree, x) - at(fit.model, x) - noise for x in (reading, reading + step)
-                )
-                change = here * step / (there - here)
-                while (
-                    outside := np.isfinite(change) & ~np.isfinite(at(fit.response.tree, reading - change))
-                ).any():
-                    change = np.where(outside, change / 2, change)
-                reading = reading - change
-                if np.abs(change).max() <= _SOLVED * np.abs(reading).max():
-                    return np.asarray(reading)
-            message = f"no value of {design.reading} gives the response that the model asks for"
-            raise error(message, "Check truth and columns: the model must be finite at every row.")
+    def _simulate(self, name: str, step: Step) -> None:
+        design, uses, readings = self.designs[name], sorted(self.graph.uses[name]), []
+        self.made.truths[name] = {}
+        with self.problems.at("fits", name, "simulate"):
+            if isinstance(step, Repeated):
+                for place, (item, fit, inputs) in enumerate(items.bound_items(step, design, self.problems)):
+                    own = {f"{fit.name}.{n}": self._own(f"{fit.name}.{n}", i) for n, i in inputs.items()}
+                    self.found.add(own, "fit")
+                    readings.append(self._scan(fit, place, own | {n: self._true(n, item) for n in uses}))
+            else:
+                assert isinstance(step, BoundFit)
+                readings.append(self._scan(step, 0, {n: self._true(n) for n in uses}))
+            if not self.problems.found:
+                filled = design.values | {design.reading: np.concatenate(readings)}
+                self.made.designs[name] = replace(design, values=filled)
 
-        with np.errstate(all="ignore"):
-            reading = solve(np.zeros(rows), np.ones(rows))
-            if self.noisy:
-                normal = generator(self.settings.seed, "simulate", fit.name).standard_normal(rows)
-                reading = solve(normal * at(fit.noise.sigma, reading), reading)
-        if written := design.units[design.reading]:
-            reading = in_unit(reading, fit.column_units[design.reading], units.parse_unit(written))
-        self.made.designs[fit.name] = replace(design, values=design.values | {design.reading: reading})
+    def _own(self, name: str, own: Input) -> Estimate:
+        """The true value of an input that one item has for itself."""
+        value = own.distribution.moments[0]
+        if self.vary_inputs:
+            value = draw_group([name], [own.distribution], np.eye(1), self.settings.seed, 1)[0][0]
+        return exact(float(value), units.unit_name(own.unit))
 
-
-def _truth(fit: BoundFit, spec: SimulationSpec) -> dict[str, Estimate]:
-    parameters = {parameter.name: parameter for parameter in fit.parameters}
-    for name in spec.truth.keys() - parameters.keys():
-        raise error(f"{quoted(name)} is not fitted", did_you_mean(name, parameters, "parameters"))
-    if lacking := [name for name, p in parameters.items() if name not in spec.truth and p.start is None]:
-        raise error(
-            f"{listing(lacking)} must have a true value", f"Add it, as in truth: {{{lacking[0]}: VALUE}}."
+    def _scan(self, fit: BoundFit, place: int, given: dict[str, Estimate]) -> Array:
+        """(rows,): the readings of a fit, or of its item at `place` in the table. Its true results are kept."""
+        owner, seed, spec = fit_of(fit.name), self.settings.seed, fit.spec.simulate
+        design = self.designs[owner]
+        assert spec is not None
+        try:
+            truth = read_truth(fit, spec, place, design.items)
+        except FitcalError as failure:
+            key = (*fit.parsed.key, "simulate", "truth")
+            raise FitcalError(self.problems.document.locate(p, key) for p in failure.problems) from None
+        spots = scan.draw_blind_spots(fit, seed) if self.vary_inputs and owner in self.budgeted else {}
+        spots = spots | truth.blind_spots if self.disturbed else {}
+        if (spots or owner in self.budgeted) and design.restarts(fit.parsed.clock):
+            raise _time_restarts()
+        if truth.noise and design.restarts(fit.noise.along):
+            raise _time_restarts()
+        parameters, besides = (
+            {f"{fit.name}.{n}": e for n, e in part.items()}
+            for part in (truth.parameters, spots | truth.noise)
         )
-    found = {}
-    for name, parameter in parameters.items():
-        value = parameter.start
-        if name in spec.truth:
-            stated = parse_stated(spec.truth[name], parameter.unit)
-            if stated.u is not None:
-                raise error(f"the truth of {name} has no uncertainty", "Remove the +/-.")
-            value = stated.value
-        assert value is not None
-        if not parameter.low <= value <= parameter.high:
-            message = f"the truth of {name} is outside its bounds, {parameter.low:g} to {parameter.high:g}"
-            raise error(message, "Change it, or the bounds under parameters:.")
-        found[f"{fit.name}.{name}"] = Estimate(units.unit_name(parameter.unit), Linear(value))
-    return found
+        self.made.truths[owner][fit.name] = parameters | besides | given
+        self.made.values |= {n: e.value for n, e in besides.items()}
+        known = given | parameters | {n: e for n, e in besides.items() if split_name(n)[2] in truth.noise}
+        values = {n: e.value for n, e in known.items()} | scan.disturbances(fit, spots, seed)
+        noise = scan.draw_noise(fit, truth.noise, seed) if self.noisy else None
+        model = fit.disturbed if spots and fit.disturbed is not None else fit.model
+        readings = scan.solve_readings(fit, design, model, values, noise)
+        for result, formula in fit.outputs.items():
+            full = f"{fit.name}.{result}"
+            known[full] = formula.outcome(full, known, None, after_fit=True)[0]
+        self.found.add({n: e for n, e in known.items() if n not in given}, "fit")
+        return readings
+
+
+def _time_restarts() -> FitcalError:
+    return error(
+        "the time starts again at each repeat, so nothing could change between them",
+        "Write it without points, as in time: {from: 0 s, to: 600 s}, which runs through all the rows.",
+    )

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from pathlib import Path
 
 from fitcal.config.document import Document, to_yaml
@@ -13,6 +14,8 @@ from fitcal.data.reader import SIMULATED_MARK, says_simulated
 from fitcal.errors import error
 from fitcal.forecast.design import Design
 from fitcal.forecast.simulation import Simulation
+from fitcal.quantities.names import fit_of
+from fitcal.quantities.quantity import Estimate, with_unit
 
 _ELSEWHERE = "Add --out DIR, which writes the data with a config that reads them."
 _HEAD_BYTES = 200  # read of an existing file; more than `says_simulated` looks at
@@ -25,7 +28,7 @@ def write_in_place(document: Document, simulation: Simulation) -> list[Path]:
     for name, design in simulation.designs.items():
         with problems.at("fits", name, "data"):
             spec = fits[name].data
-            names = _names_in_file(spec, design)
+            names = _names_in_file(spec, design, repeated=bool(fits[name].each))
             path = path_of(spec.file, document.folder)
             if path in texts or sum(fit.data.file == spec.file for fit in fits.values()) > 1:
                 raise error(f"another fit reads {spec.file} too", _ELSEWHERE)
@@ -51,7 +54,7 @@ def write_folder(document: Document, simulation: Simulation, folder: Path) -> li
     )
 
 
-def _names_in_file(spec: DataSpec, design: Design) -> dict[str, str]:
+def _names_in_file(spec: DataSpec, design: Design, *, repeated: bool) -> dict[str, str]:
     """The file's name for each column that the config renames. It must describe a file that can be written as CSV."""
     reads_csv = spec.model_dump(exclude_defaults=True).keys() <= {"file", "columns", "where", "missing"}
     by_name = all(
@@ -62,12 +65,30 @@ def _names_in_file(spec: DataSpec, design: Design) -> dict[str, str]:
     )
     if not (isinstance(spec.file, str) and reads_csv and by_name):
         raise error("this does not describe a plain CSV file with named columns", _ELSEWHERE)
+    if repeated and re.search(r"[*?{]", spec.file):
+        raise error("the items are simulated as one table, and this names several files", _ELSEWHERE)
     return {name: str(column.source) for name, column in spec.columns.items() if column.source}
 
 
-def _table_text(design: Design, names: dict[str, str], truths: list[str]) -> str:
-    table, stream = design.table(names), io.StringIO()
-    stream.write(f"# {SIMULATED_MARK}. Truth: {'; '.join(truths)}\n")
+def truths_in_words(scans: dict[str, dict[str, Estimate]]) -> tuple[list[str], dict[str, list[str]]]:
+    """One fit's entry of `Simulation.truths`: what all its scans have in common, and what each has for itself."""
+    words = {
+        scan: [
+            f"{name.replace(scan, fit_of(scan))} = {with_unit(e.value, e.unit, 6)}"
+            for name, e in truths.items()
+        ]
+        for scan, truths in scans.items()
+    }
+    common = [word for word in next(iter(words.values())) if all(word in own for own in words.values())]
+    return common, {
+        scan: rest for scan, own in words.items() if (rest := [w for w in own if w not in common])
+    }
+
+
+def _table_text(design: Design, names: dict[str, str], scans: dict[str, dict[str, Estimate]]) -> str:
+    table, stream, (common, own) = design.table(names), io.StringIO(), truths_in_words(scans)
+    stream.write(f"# {SIMULATED_MARK}. Truth: {'; '.join(common) or 'by item'}\n")
+    stream.writelines(f"# Truth of {scan}: {'; '.join(words)}\n" for scan, words in own.items())
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(table)
     for row in zip(*(column.tolist() for column in table.values()), strict=True):
