@@ -1,7 +1,7 @@
 """The keys of a config. Each description is also a line of the reference and of the JSON Schema."""
 
 import math
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     BaseModel,
@@ -11,6 +11,7 @@ from pydantic import (
     GetJsonSchemaHandler,
     PlainSerializer,
     PlainValidator,
+    PrivateAttr,
 )
 
 from fitcal import limits
@@ -334,6 +335,17 @@ class SimulationSpec(Spec):
     """How many times the rows are gone through."""
     reading: Text | None = None
     """The column that is measured, as in `power [uW]`. The default is the one that the response lacks."""
+    _drift: tuple[float, float] | None = PrivateAttr(None)
+
+    @property
+    def known_drift(self) -> tuple[float, float] | None:
+        """The length and the white share of correlated noise, for a plan: its data have no noise to show them."""
+        return self._drift
+
+    def with_known_drift(self, length: float, white_share: float) -> Self:
+        copy = self.model_copy()
+        copy._drift = (length, white_share)
+        return copy
 
 
 def _blind_spots(value: Any) -> Any:

@@ -134,7 +134,8 @@ def prepare(fit: BoundFit, known: Mapping[str, Estimate], draws: int | None) -> 
     _require(fit, sigma > 0, "the noise is not positive", "Correct it, or leave the row out with where:.")
     times = None if fit.noise.along is None else prepared.like_residuals(fit.noise.along)
     floor = max(_ROUNDING * float(np.sqrt(np.mean((response / sigma) ** 2))), 1e-140)
-    noise = Noise(fit.noise.stated, fit.noise.prior, times, spec.robust, floor)
+    drift = None if fit.spec.simulate is None else fit.spec.simulate.known_drift
+    noise = Noise(fit.noise.stated, fit.noise.prior, times, spec.robust, floor, drift)
     return replace(prepared, problem=replace(problem, noise=noise))
 
 

@@ -35,6 +35,9 @@ class Noise:
     times: Array | None = None  # (rows,), in rising order, for correlated noise
     robust: bool = False
     floor: float = 0.0  # the rounding error of one residual, which keeps s from zero on exact data
+    known: tuple[float, float] | None = (
+        None  # a drift's length and f, if they are not to be estimated; s is then 1
+    )
 
     @property
     def correlated(self) -> bool:
@@ -67,6 +70,9 @@ class Noise:
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """The lowest and the highest values of the hyperparameters, each (hyperparameters,)."""
+        if self.known is not None:
+            logit = np.clip(special.logit(self.known[1]), -_LOGIT_LIMIT, _LOGIT_LIMIT)
+            return (only := np.array([math.log(self.known[0]), logit, 0.0])), only
         pairs = []
         if self.times is not None:
             steps = self._steps[1:]

@@ -32,6 +32,8 @@ def estimate_noise(noise: Noise, stacked: Array, fitted: float, near: Array | No
     """
     if not noise.scaled:
         return NoiseEstimate(np.empty(0), np.empty((0, 0)), math.inf)
+    if noise.known is not None:
+        return NoiseEstimate(noise.bounds[0], np.finfo(float).eps * np.eye(noise.size), math.inf)
     if noise.correlated:
         return _Drift(noise, stacked, fitted).estimate(near)
     innovations = stacked[-1:]
