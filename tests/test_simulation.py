@@ -170,6 +170,7 @@ def after_a_trend():
         (tips({"turbulence": -0.01}), "cannot be negative"),
         (tips({"lag": "1 s"}, {"time": TIME | {"points": 16}}, repeat=2), "starts again"),
         (tips({"tau": [0.1, 0.2]}, scans(3), each="scan"), "each of the 3 items"),
+        (tips(columns={"elevation": {"from": 20, "to": 90}}), "Add points:"),
         (tips(each="scan"), "which is not planned"),
         (tips(each="file"), "not one over files"),
         (tips(columns={"scan": [1, 1, 2]}, each="scan"), "the 3 planned items make 2"),

@@ -67,7 +67,7 @@ def make_design(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> D
         )
     rows = max(lengths.values(), default=1) * spec.repeat
     for name in (name for name in spanning if rows == 1 or name in keys):
-        raise error(f"the points of {name} is missing", "Add points: with the number of values.")
+        raise error(f"the range of {name} has no length", "Add points: with the number of values.")
     items = math.prod(len(columns[key][0]) for key in keys)
     if rows * items > limits.SIMULATED_ROWS:
         message = f"{rows * items:,} rows are more than the limit of {limits.SIMULATED_ROWS:,}"

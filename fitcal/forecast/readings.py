@@ -5,6 +5,7 @@ c-optimal design: the one that minimises the variance of one chosen function of 
 """
 
 import math
+import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from fitcal import units
 from fitcal.arrays import Array
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.problem import prepare
+from fitcal.forecast.outlook import Outlook
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import Linear
 
@@ -25,6 +27,11 @@ _MOST_CANDIDATES = 1500  # rows offered as places; more would slow the linear pr
 _NEARBY = 0.04  # places closer than this share of the range are given as one
 _LEAST_SHARE = 0.02  # a place with less of the rows than this is not worth a mention
 _ROUNDING = 1e-9  # a share, or the excess over a whole number of rows, that is only rounding error
+
+
+def count_for(count: int, now: float, wanted: float) -> int:
+    """How many independent readings take an error to `wanted`, if it is `now` with `count` of them."""
+    return max(math.ceil(count * (now / wanted) ** 2 - _ROUNDING), 1)
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Readings:
 
     `noise` is the fit's contribution to the target's uncertainty with its present `rows`, and `rest` that of all
     other sources together. `fewest` is one more row than it has parameters. `drifts` says that its noise is
-    correlated.
+    correlated. For a `repeated` fit the rows are those of each item.
     """
 
     fit: str
@@ -57,10 +64,11 @@ class Readings:
     rest: float
     drifts: bool
     places: Places | None
+    repeated: bool
 
     def rows_for(self, noise: float) -> int:
         """The number of rows at which the fit's contribution would be `noise`."""
-        return max(math.ceil(self.rows * (self.noise / noise) ** 2 - _ROUNDING), self.fewest)
+        return max(count_for(self.rows, self.noise, noise), self.fewest)
 
     @property
     def balanced(self) -> int:
@@ -73,22 +81,27 @@ class Readings:
         return self.rows_for(self.rest * math.sqrt((1 + NEGLIGIBLE) ** 2 - 1))
 
 
-def weigh_readings(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Readings | None:
-    """None if the fit's noise does not reach the target."""
-    label = f"{fit.name}.noise"
+def weigh_readings(name: str, target: Linear, outlook: Outlook) -> Readings | None:
+    """For the fit `name`. None if it did not converge, or its noise does not reach the target."""
+    label, found, step = f"{name}.noise", outlook.found, outlook.graph.steps[name]
+    if isinstance(step, BoundFit):
+        records = [found.fits[name]]
+    else:
+        records = [done.report.fit for done in found.campaigns[name].done.values()]
+    records = [record for record in records if record.converged]
     noise = next((math.sqrt(row.variance) for row in target.budget() if row.label == label), 0.0)
-    if not noise > _ROUNDING * target.u:
+    if not (records and noise > _ROUNDING * target.u):
         return None
-    rest, drifts = target.scaled({label: 0.0}).u, fit.spec.noise.correlated
-    rows, fewest = len(fit.rows.lines), len(fit.parameters) + 1
+    rest = target.scaled({label: 0.0}).u
     return Readings(
-        fit.name,
-        rows,
-        fewest,
+        name,
+        statistics.median_low(record.rows_used for record in records),
+        len(records[0].parameters) + 1,
         noise,
         rest if rest > _ROUNDING * noise else 0.0,
-        drifts,
-        _places(fit, target, known),
+        outlook.graph.config.fits[name].noise.correlated,
+        _places(step, target, found.estimates) if isinstance(step, BoundFit) else None,
+        not isinstance(step, BoundFit),
     )
 
 

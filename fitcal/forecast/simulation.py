@@ -6,7 +6,7 @@ makes the rows that would give them.
 
 import copy
 from collections import ChainMap
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from fitcal.config.document import Document
 from fitcal.config.loader import Problems, load_config
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.blind_spots import Sized
 from fitcal.fit.parsed import ParsedFit
 from fitcal.forecast import items, scan
 from fitcal.forecast.design import Design, make_design
@@ -49,11 +50,14 @@ class Simulation:
         The true value, in its working unit, of everything that has one: inputs, parameters, further results, derived
         quantities, blind spots that were set or drawn, and the like for each item. A fit to simulated items has none,
         nor has a mean that weights or selects items which differ.
+    blind_spots
+        By fit, those that have a size.
     """
 
     designs: dict[str, Design] = field(default_factory=dict)
     truths: dict[str, dict[str, dict[str, Estimate]]] = field(default_factory=dict)
     values: dict[str, float] = field(default_factory=dict)
+    blind_spots: dict[str, Sequence[Sized]] = field(default_factory=dict)
 
 
 def make_designs(document: Document) -> dict[str, Design]:
@@ -263,13 +267,15 @@ class _Simulator(Evaluator):
         spots = spots | truth.blind_spots if self.disturbed else {}
         if (spots or owner in self.budgeted) and design.restarts(fit.parsed.clock):
             raise _time_restarts()
-        if truth.noise and design.restarts(fit.noise.along):
+        in_time = units.factor(fit.noise.along_unit, units.parse_unit("s"))
+        if in_time and design.restarts(fit.noise.along):
             raise _time_restarts()
         parameters, besides = (
             {f"{fit.name}.{n}": e for n, e in part.items()}
             for part in (truth.parameters, spots | truth.noise)
         )
         self.made.truths[owner][fit.name] = parameters | besides | given
+        self.made.blind_spots[owner] = fit.parsed.blind_spots.sized
         self.made.values |= {n: e.value for n, e in besides.items()}
         known = given | parameters | {n: e for n, e in besides.items() if split_name(n)[2] in truth.noise}
         values = {n: e.value for n, e in known.items()} | scan.disturbances(fit, spots, seed)
