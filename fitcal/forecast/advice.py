@@ -107,7 +107,7 @@ def _assumptions(outlook: Outlook) -> Iterator[str]:
     if white := [name for name in outlook.designs if not fits[name].noise.correlated]:
         yield f"The planned noise of {listing(white)} is independent; a drift would add to it."
     if drifting := [name for name in outlook.designs if name not in white]:
-        yield f"The drift of {listing(drifting)} is taken as known; having to estimate it will add a little."
+        yield f"The drift of {listing(drifting)} is taken as known; a real fit must estimate it, and does worse."
     for name, parsed in parsed_fits(outlook.graph).items():
         truth = parsed.spec.simulate.truth if parsed.spec.simulate else {}
         spots = parsed.blind_spots

@@ -35,9 +35,8 @@ class Noise:
     times: Array | None = None  # (rows,), in rising order, for correlated noise
     robust: bool = False
     floor: float = 0.0  # the rounding error of one residual, which keeps s from zero on exact data
-    known: tuple[float, float] | None = (
-        None  # a drift's length and f, if they are not to be estimated; s is then 1
-    )
+    # A drift's length and f, if they are not to be estimated. s is then 1.
+    known: tuple[float, float] | None = None
 
     @property
     def correlated(self) -> bool:
