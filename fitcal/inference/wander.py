@@ -14,14 +14,14 @@ from fitcal.arrays import Array
 
 # The time in which the wander forgets itself, as a share of the scan, is from two bins up to the first of these: a
 # faster one is white noise, and a slower one a steady drift. The second goes with a stated size. Both are our choice.
-_LONGEST_DURATION, _STATED_DURATION = 0.4, 0.2
+_LONGEST_DURATION, STATED_DURATION = 0.4, 0.2
 # With fewer residuals than this beyond the parameters, the variance of the size would be infinite.
 _FEWEST_SPARE = 3
 _SIZES, _NOISES, _DURATIONS = 40, 24, 4  # points of the grid
 _RANK_CUT = 1e-8
 
 
-def stated_covariance(phase: Array, size: float, duration: float = _STATED_DURATION) -> Array:
+def stated_covariance(phase: Array, size: float, duration: float = STATED_DURATION) -> Array:
     """(bins, bins): of a wander of rms `size` at the times `phase`, (bins,), which are shares of the scan."""
     matrix = np.exp(-np.abs(phase[:, None] - phase) / duration)
     mean = matrix.mean(axis=0)
@@ -40,7 +40,7 @@ def measured_covariance(
     norms = np.linalg.norm(absorbed, axis=1, keepdims=True)
     _, singular, directions = np.linalg.svd(absorbed / np.maximum(norms, 1e-300))
     spare = directions[np.count_nonzero(singular > _RANK_CUT) :]
-    durations = np.geomspace(min(2 / len(phase), _STATED_DURATION), _LONGEST_DURATION, _DURATIONS)
+    durations = np.geomspace(min(2 / len(phase), STATED_DURATION), _LONGEST_DURATION, _DURATIONS)
     shapes = np.array([stated_covariance(phase, 1.0, duration) for duration in durations])
     if len(spare) < _FEWEST_SPARE or not (spare * effect).any():
         return stated_covariance(phase, typical), typical
