@@ -74,7 +74,7 @@ def _other_noises(
     problem, residuals = prepared.problem, optimum.stacked[-1]
     noise = problem.noise
     if noise.correlated:
-        yield "correlated", "with white noise", replace(problem, noise=replace(noise, times=None))
+        yield "correlated", "with white noise", replace(problem, noise=replace(noise, times=None, known=None))
         return
     if noise.robust:
         # It is meant to differ from a plain fit by the pull of its outliers, and by no more.

@@ -8,9 +8,9 @@ from fitcal.config.document import Key
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec
 from fitcal.config.stated import parse_stated
-from fitcal.errors import did_you_mean, error, quoted
+from fitcal.errors import FitcalError, did_you_mean, error, quoted
 from fitcal.models.base import Argument, BlindSpot, Recipe
-from fitcal.models.blind_spots import SECONDS, written_in
+from fitcal.models.blind_spots import ROW, SECONDS, written_in
 
 MEASURED = "measured"
 DISTURBED = "disturbed"  # the role of the formula that has every blind spot in it
@@ -81,10 +81,6 @@ class BlindSpots:
         return replace(self, sized=grown)
 
 
-def needs_clock(spot: BlindSpot) -> bool:
-    return SECONDS in spot.enters[1]
-
-
 def settle(
     spots: Sequence[BlindSpot], named: set[str], spec: FitSpec, key: Key, problems: Problems, *, timed: bool
 ) -> BlindSpots:
@@ -105,13 +101,19 @@ def settle(
                 raise error("is under blind_spots too", "Remove it from one of the two.")
             if name in named and spot.kind == "wander":
                 raise error("changes at random, so it has no one value", "Give its size under blind_spots.")
-            if needs_clock(spot) and not timed:
+            if (ROW if timed else SECONDS) in spot.enters[1]:
                 if found is None or (name in stated and (found.u or found.value)):
-                    mend = "Name it under data, as in columns: {time: {from: NAME, unit: s}}."
-                    raise error("needs a column of times, with a unit and with no blank", mend)
+                    raise _wrong_lag(timed=timed)
             elif found is not None and wanted and (spot.typical or name in stated):
                 sized.append(found)
     return BlindSpots(spots, frozenset(named), sized)
+
+
+def _wrong_lag(*, timed: bool) -> FitcalError:
+    if timed:
+        return error("is for a table without times", "Use lag, in seconds.")
+    mend = "Name it under data, as in columns: {time: {from: NAME, unit: s}}; or use row_lag."
+    return error("needs a column of times, with a unit and with no blank", mend)
 
 
 def typical_size(spot: BlindSpot) -> str:

@@ -10,7 +10,7 @@ from fitcal.data.table import DataFile
 from fitcal.errors import FitcalError
 from fitcal.models.blind_spots import PHASE, ROW, SECONDS, STEP
 
-TIMING_UNITS = {PHASE: "", SECONDS: "s", ROW: "s", STEP: ""}  # a row counts as a second, for delayed()
+TIMING_UNITS = {PHASE: "", SECONDS: "s", ROW: "s", STEP: ""}  # a row counts as a second, for lagged()
 
 
 def read_clock(file: DataFile, request: Request, rows: int) -> Array | None:

@@ -68,9 +68,9 @@ def _check_weather(
     )
 
 
-def _check_series(values: Real, time: Real, *_: Real) -> None:
+def _check_series(values: Real, time: Real, lag: Real) -> None:
     if np.ndim(values) != 1 or np.ndim(time) != 1 or np.size(time) < 2:
-        raise error("delayed() needs two columns", "Write delayed(COLUMN, TIME_COLUMN, lag) inside a fit.")
+        raise error("a delay needs two columns", "Write delayed(COLUMN, TIME_COLUMN, lag) inside a fit.")
 
 
 def _weather(function: Callable[..., Real], result: str, *, profile: bool = False) -> Function:
@@ -117,7 +117,8 @@ _TABLE = (
     wrap(focus.cassegrain_defocus, "m, GHz, , , dB", ""),
     wrap(focus.focus_loss, "*, *, *", ""),
     wrap(focus.focus_compromise, "*, *, *, *", "*"),
-    wrap(focus.delayed, "*, s, s, ", "*", check=_check_series, series=2),
+    wrap(focus.delayed, "*, s, s", "*", check=_check_series, series=2),
+    wrap(focus.lagged, "*, s, s", "*", check=_check_series, series=2),
     wrap(efficiency.ideal_gain, "m", "K/Jy"),
     inlined(wrap(efficiency.aperture_efficiency, "K, Jy, m", "")),
     wrap(efficiency.sefd, "K, K/Jy", "Jy"),

@@ -53,7 +53,7 @@ def lags(column: str) -> list[BlindSpot]:
         BlindSpot(
             "lag",
             f"how far the signal lags behind the logged {column}",
-            (column, f"delayed({{}}, {SECONDS}, lag, 1)"),
+            (column, f"lagged({{}}, {SECONDS}, lag)"),
             "s",
             "0.1 s",
             "as measured on a focus sweep of the ASTE telescope",
@@ -62,7 +62,7 @@ def lags(column: str) -> list[BlindSpot]:
         BlindSpot(
             "row_lag",
             f"how many rows the signal lags behind the logged {column}, in a table without times",
-            (column, f"delayed({{}}, {ROW}, row_lag * 1 s, 1)"),
+            (column, f"lagged({{}}, {ROW}, row_lag * 1 s)"),
             "",
             None,
             "none is assumed, since each row may have waited for the drive",

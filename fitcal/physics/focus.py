@@ -23,6 +23,7 @@ _LEAST_EDGE = 1e-4
 _NEWTON_STEPS = 8
 # Beyond its ends a column is continued with the slope over this many steps, which is less noisy than that over one.
 _SLOPE_ROWS = 3
+_STEPS_BEYOND = 2.0 ** np.arange(20)  # where a smooth continuation has its nodes
 
 
 def gaussian(x: Real) -> Real:
@@ -81,21 +82,40 @@ def cassegrain_defocus(
     return gain.reshape(shape)
 
 
-def delayed(values: Array, time: Array, lag: Real, parked: Real = 0.0) -> Real:
+def delayed(values: Array, time: Array, lag: Real) -> Real:
     """The column `values` as it was `lag` earlier, continued straight beyond its ends.
 
     `values` and `time` are (rows,), in any order, with times in seconds. `lag` broadcasts against them: one of
-    (points, 1) gives (points, rows). Between rows the column is interpolated linearly. With `parked` 1 it never
-    leaves its own range, as a drive does not that waits at the end of its sweep for the scan to start.
+    (points, 1) gives (points, rows). Between rows the column is interpolated linearly.
     """
     order = np.argsort(time, kind="stable")
     t, v = time[order], values[order]
     when = time - lag
+    first, last = _end_slopes(v, t)
+    return np.interp(when, t, v) + np.minimum(when - t[0], 0) * first + np.maximum(when - t[-1], 0) * last
+
+
+def _end_slopes(v: Array, t: Array) -> tuple[float, float]:
     reach = min(_SLOPE_ROWS, len(t) - 1)
-    before = np.minimum(when - t[0], 0) * ((v[reach] - v[0]) / (t[reach] - t[0]))
-    after = np.maximum(when - t[-1], 0) * ((v[-1] - v[-1 - reach]) / (t[-1] - t[-1 - reach]))
-    continued = np.interp(when, t, v) + before + after
-    return np.where(parked, continued.clip(v.min(), v.max()), continued)
+    return (v[reach] - v[0]) / (t[reach] - t[0]), (v[-1] - v[-1 - reach]) / (t[-1] - t[-1 - reach])
+
+
+def lagged(values: Array, time: Array, lag: Real) -> Real:
+    """As `delayed`, but smooth in the lag, and never outside the column's own range.
+
+    A drive often waits at the end of its range for the scan to start. The interpolation is a monotone cubic (Fritsch &
+    Butland 1984), since a fit cannot settle in the corners that straight lines leave where the drive turns round.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    t, rows = np.unique(time, return_inverse=True)
+    v = np.bincount(rows, values) / np.bincount(rows)
+    if len(t) < 2:
+        return values + 0 * lag
+    beyond, (first, last) = np.ptp(t) / (len(t) - 1) * _STEPS_BEYOND, _end_slopes(v, t)
+    nodes = np.concatenate([t[0] - beyond[::-1], t, t[-1] + beyond])
+    heights = np.concatenate([v[0] - first * beyond[::-1], v, v[-1] + last * beyond]).clip(v.min(), v.max())
+    return np.asarray(PchipInterpolator(nodes, heights)(np.clip(time - lag, nodes[0], nodes[-1])))
 
 
 def focus_loss(position: Real, best: Real, width: Real) -> Real:
