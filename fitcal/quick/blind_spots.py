@@ -1,5 +1,8 @@
 """A quick command's blind spots: fitted where the scan can measure them, and otherwise budgeted."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from fitcal.errors import listing
 from fitcal.fit.blind_spots import MEASURED
 from fitcal.fit.record import BlindSpotRecord
@@ -37,17 +40,19 @@ def fit_lag(draft: Draft, fit: str) -> None:
         draft.assume(f"The sweeps up and down differ as if the signal lagged, so {name} is fitted.")
 
 
-def budget(draft: Draft, fit: str) -> None:
-    """Write the size of each blind spot that is left into the config."""
+@contextmanager
+def budgeted(draft: Draft, fit: str) -> Iterator[None]:
+    """The choices in the block are made with the blind spots in the budget. Then the size of each is written down."""
     key = f"fits.{fit}.blind_spots"
     if draft.flags.no_blind_spots:
+        yield
         draft.assume(
             "No blind spot is in the budget, as --no-blind-spots asks. The report says what each would do."
         )
         return
-    about = try_out(draft).fits.get(fit)
-    if about is None or not about.blind_spots:
-        draft.put(key, {}, "at their typical sizes")
+    draft.put(key, {}, "errors that the residuals do not show")
+    yield
+    if (about := try_out(draft).fits.get(fit)) is None:
         return
     for name, spot in about.blind_spots.items():
         draft.put(f"{key}.{name}", _as_written(spot), spot.meaning)

@@ -33,9 +33,9 @@ def fill(draft: Draft, flags: EfficiencyFlags) -> None:
         "The detector is linear and reads zero with no signal. If not, give bend: or zero: in the config."
     )
     source.refuse_mixture()
-    blind_spots.fit_drift(draft, "onoff", "gain_drift", blind_spots.STEPS)
-    blind_spots.budget(draft, "onoff")
-    choose_noise(draft, "onoff", plain=flags.white)
+    with blind_spots.budgeted(draft, "onoff"):
+        blind_spots.fit_drift(draft, "onoff", "gain_drift", blind_spots.STEPS)
+        choose_noise(draft, "onoff", plain=flags.white)
 
 
 def _flux(draft: Draft, flags: EfficiencyFlags) -> str:

@@ -28,15 +28,16 @@ def fill(draft: Draft, flags: FocusFlags) -> None:
         draft.assume("The peak is a Gaussian. --shape offers a parabola and the diffraction curve.")
     # Until they are chosen, the options that suit any scan.
     draft.put("fits.focus.options.baseline", flags.baseline or "constant")
+    draft.put("fits.focus.options.sweep", flags.sweep or "none")
     draft.put(
         "fits.focus.given.in_use", flags.in_use, "the position at which the loss is given", flag="--in-use"
     )
     source.refuse_mixture()
-    blind_spots.fit_drift(draft, "focus", "gain_drift", blind_spots.CURVE)
-    _choose_options(draft, flags, source)
     draft.assume("The positions are exact.")
-    blind_spots.budget(draft, "focus")
-    choose_noise(draft, "focus", plain=flags.white)
+    with blind_spots.budgeted(draft, "focus"):
+        blind_spots.fit_drift(draft, "focus", "gain_drift", blind_spots.CURVE)
+        _choose_options(draft, flags, source)
+        choose_noise(draft, "focus", plain=flags.white)
 
 
 def _choose_options(draft: Draft, flags: FocusFlags, source: Source) -> None:

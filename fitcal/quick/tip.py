@@ -39,10 +39,10 @@ def fill(draft: Draft, flags: TipFlags) -> None:
         )
     draft.assume("The temperatures are as measured, and not already corrected for opacity.")
     source.refuse_mixture()
-    if blind_spots.fit_drift(draft, "tip", "opacity_drift", blind_spots.CURVE):
-        blind_spots.fit_lag(draft, "tip")
-    blind_spots.budget(draft, "tip")
-    choose_noise(draft, "tip", plain=flags.white)
+    with blind_spots.budgeted(draft, "tip"):
+        if blind_spots.fit_drift(draft, "tip", "opacity_drift", blind_spots.CURVE):
+            blind_spots.fit_lag(draft, "tip")
+        choose_noise(draft, "tip", plain=flags.white)
 
 
 def _columns(source: Source, flags: TipFlags) -> None:

@@ -27,13 +27,23 @@ def try_out(draft: Draft, changes: dict[str, Any] | None = None, *, blame: bool 
     An error is placed at its flag, as by `Draft.blaming_flags`. Without `blame`, for a choice that may well fail, it
     is left as it is and nothing is saved.
     """
-    if (state := repr((draft.data, changes or {}))) not in draft.trials:
+    if (state := repr(sorted((_by_dotted_keys(draft.data) | (changes or {})).items()))) not in draft.trials:
         with draft.blaming_flags() if blame else nullcontext(), tuned():
             document = draft.document()
             for key, value in {"method": "linear", **(changes or {})}.items():
                 document.override(key, value)
             draft.trials[state] = Evaluator(build_graph(document)).run()
     return draft.trials[state]
+
+
+def _by_dotted_keys(node: Any, above: str = "") -> dict[str, Any]:
+    if not (isinstance(node, dict) and node):
+        return {above.rstrip("."): node}
+    return {
+        key: value
+        for name, part in node.items()
+        for key, value in _by_dotted_keys(part, f"{above}{name}.").items()
+    }
 
 
 def warned(found: Evaluation, code: str) -> bool:

@@ -35,9 +35,9 @@ def fill(draft: Draft, flags: YFactorFlags) -> None:
     draft.put("fits.loads.given", {name: name for name in given})
     draft.assume("The detector reads zero with no signal. If it does not, give zero: in the config.")
     source.refuse_mixture()
-    blind_spots.fit_drift(draft, "loads", "gain_drift", blind_spots.STEPS)
-    blind_spots.budget(draft, "loads")
-    choose_noise(draft, "loads", plain=flags.white)
+    with blind_spots.budgeted(draft, "loads"):
+        blind_spots.fit_drift(draft, "loads", "gain_drift", blind_spots.STEPS)
+        choose_noise(draft, "loads", plain=flags.white)
 
 
 def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:

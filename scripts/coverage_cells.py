@@ -1,0 +1,221 @@
+"""The simulated measurements of the coverage study: one `Cell` for each row of its table.
+
+The data are made by `fitcal simulate` with --vary-inputs, so every run has its own true inputs and blind spots.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fitcal.quick.flags import EfficiencyFlags, Flags, FocusFlags, TipFlags, YFactorFlags
+
+Config = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`config` makes the data, and `quantity` is judged. `spikes` of its rows are 5 to 30 times the noise too high.
+
+    With a `command`, that quick command fits the data, given the `flags`. Otherwise the config does, with `changes`.
+    """
+
+    measurement: str
+    disturbance: str
+    config: Config
+    quantity: str
+    method: str = "linear"
+    command: tuple[str, type[Flags]] | None = None
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    spikes: int = 0
+    truth: float | None = None  # of a quantity to which the simulation gives none
+
+    @property
+    def name(self) -> str:
+        return f"{self.measurement}: {self.disturbance}"
+
+
+def _span(start: str, end: str, points: int | None = None) -> Config:
+    return {"from": start, "to": end} | ({"points": points} if points else {})
+
+
+def _there_and_back(start: float, end: float, points: int, unit: str) -> list[str]:
+    out = [f"{x:.4f} {unit}" for x in np.linspace(start, end, points)]
+    return out + out[::-1]
+
+
+def _one(name: str, inputs: Config, simulate: Config, **fit: Any) -> Config:
+    given = {key: key for key in inputs if key != "scale"}
+    return {
+        "inputs": inputs,
+        "fits": {name: {"data": "unused.csv", "given": given, "simulate": simulate, **fit}},
+    }
+
+
+# The inputs are as good as a careful observer's, so that they hide no fault of the rest.
+_SKY = {"t_atm": "270 +/- 1 K", "scale": "1 +/- 0.3 %"}
+_LOADS = {"t_hot": "295 +/- 0.3 K", "t_cold": "77 +/- 0.3 K", "linearity": "0 +/- 0.01 dB"}
+_CALIBRATOR = {"flux": "70 Jy +/- 1 %", "diameter": "22 m"}
+_TEN_MINUTES = _span("0 s", "600 s")
+
+
+def _tip(columns: Config, scatter: str = "0.05 K", truth: Config | None = None, **fit: Any) -> Config:
+    planned = {"truth": {"t_rx": "50 K", "tau": 0.15} | (truth or {}), "columns": columns, "noise": scatter}
+    return _one("tip", _SKY, planned, **{"model": "tip", "response": "t_sys * scale"} | fit)
+
+
+def _focus(columns: Config) -> Config:
+    truth = {"peak": 1, "best": "0.7 mm", "width": "10 mm"}
+    return _one("focus", {}, {"truth": truth, "columns": columns, "noise": 0.002}, model="focus")
+
+
+def _steps(name: str, model: str, inputs: Config, columns: Config, repeat: int, **truth: float) -> Config:
+    planned = {"truth": {"level": 1, **truth}, "columns": columns, "repeat": repeat, "noise": 0.0005}
+    return _one(name, inputs, planned, model=model)
+
+
+_DOWN = {"elevation": _span("88 deg", "15 deg", 12)}
+_DENSE = {"elevation": _span("88 deg", "15 deg", 60)}
+TIP = _tip(_DOWN)
+RETURN_TIP = _tip({"elevation": _there_and_back(88, 15, 12, "deg"), "time": _TEN_MINUTES})
+FOCUS = _focus({"position": _span("-9 mm", "9 mm", 11)})
+RETURN_FOCUS = _focus({"position": _there_and_back(-9, 9, 11, "mm")})
+LOADS = _steps("loads", "yfactor", _LOADS, {"load": ["hot"] * 6 + ["cold"] * 6}, 1, y_read=2.7)
+DIODE = _steps("diode", "diode", {"t_sys": "50 K +/- 0.5 %"}, {"diode": ["off", "on"]}, 8, step=0.1)
+ON_OFF = _steps(
+    "onoff",
+    "onoff",
+    _CALIBRATOR | {"t_cal": "5 K +/- 1 %"},
+    {"on_source": ["off", "off", "on", "on"], "diode": ["off", "on", "on", "off"]},
+    5,
+    rise=0.12,
+    step=0.1,
+    step_on=0.1,
+)
+DRIFT = _one(
+    "scan",
+    _CALIBRATOR | {"t_sys": "50 K +/- 1 %"},
+    {
+        "truth": {"peak": 0.12, "centre": "0 deg", "width": "0.17 deg", "offset": 1, "slope": 0},
+        "columns": {"position": _span("-0.5 deg", "0.5 deg", 60)},
+        "noise": 0.001,
+    },
+    model="drift",
+)
+
+
+def _chain() -> Config:
+    """Loads give Tsys, that gives the diode, and the diode and a tip give the efficiency."""
+    fits = {**LOADS["fits"], **DIODE["fits"], **TIP["fits"], **ON_OFF["fits"]}
+    fits["diode"] = fits["diode"] | {"given": {"t_sys": "loads.t_sys"}}
+    corrections = {"t_cal": "diode.t_cal", "tau": "tip.tau", "elevation": "47 deg"}
+    fits["onoff"] = fits["onoff"] | {"given": fits["onoff"]["given"] | corrections}
+    return {"inputs": _LOADS | _SKY | _CALIBRATOR, "fits": fits}
+
+
+def _with_trend(config: Config, result: str, **derived: str) -> Config:
+    (over,) = config["fits"]
+    trend = {
+        "formula": "a + b * day",
+        "data": {"items": over},
+        "response": result,
+        "parameters": {"a": 0, "b": 0},
+    }
+    return config | {"fits": config["fits"] | {"trend": trend}, "derived": derived}
+
+
+_DAYS = _with_trend(
+    _one(
+        "daily",
+        {},
+        {
+            "truth": {"value": "50 K"},
+            "columns": {"day": _span("1", "10", 10), "n": [1, 2, 3]},
+            "noise": "0.5 K",
+        },
+        model="constant",
+        each="day",
+    ),
+    "value",
+    level="weighted_mean(daily.value)",
+)
+_SEASON = _with_trend(
+    _tip(_DOWN | {"day": _span("1", "6", 6)}, each="day", blind_spots="budget"), "tau", tau="mean(tip.tau)"
+)
+_DRIFTING = _tip(_DENSE, "1 K", {"drift_length": 5, "white_share": 0.3}, noise={"correlated": True})
+
+
+def _disturbed(config: Config, spots: Sequence[str], present: Sequence[str]) -> Config:
+    ((name, fit),) = config["fits"].items()
+    return config | {
+        "fits": {name: fit | {"blind_spots": {spot: 0 for spot in spots if spot not in present}}}
+    }
+
+
+def _blind(
+    measurement: str, config: Config, quantity: str, spots: str, *, each: bool = True, fitted: Sequence[str] = (), **how: Any
+) -> Iterator[Cell]:
+    """With none of its blind spots, with `each` alone, and with them all; every time, all are budgeted or `fitted`."""
+    names, (fit,) = spots.split(), config["fits"]
+    cases = {"none": [], **{name: [name] for name in names if each}, "all": names}
+    for disturbance, present in cases.items():
+        changes = {f"fits.{fit}.blind_spots": "budget"} | {f"fits.{fit}.parameters.{name}": 0 for name in fitted}
+        yield Cell(
+            measurement, disturbance, _disturbed(config, names, present), quantity, changes=changes, **how
+        )
+
+
+def cells() -> Iterator[Cell]:
+    for measurement, config, quantity in (
+        ("tip", TIP, "tip.tau"),
+        ("focus", FOCUS, "focus.best"),
+        ("yfactor", LOADS, "loads.t_sys"),
+        ("diode", DIODE, "diode.t_cal"),
+        ("onoff", ON_OFF, "onoff.efficiency"),
+        ("drift", DRIFT, "scan.efficiency"),
+        ("loads, diode, tip and calibrator", _chain(), "onoff.efficiency"),
+        ("ten items of three rows", _DAYS, "level"),
+    ):
+        yield Cell(measurement, "white noise", config, quantity, "mcmc")
+    yield Cell("their trend", "white noise", _DAYS, "trend.b", "mcmc", truth=0.0)
+    yield Cell("six tips, budget", "all", _SEASON, "tau")
+    noise = "fits.tip.noise"
+    yield Cell("tip, correlated", "correlated noise", _DRIFTING, "tip.tau", "mcmc")
+    yield Cell("tip, left white", "correlated noise", _DRIFTING, "tip.tau", changes={noise: {}})
+    yield Cell(
+        "tip, robust",
+        "5 % outliers",
+        _tip(_DENSE, "1 K"),
+        "tip.tau",
+        "mcmc",
+        changes={noise: {"robust": True}},
+        spikes=3,
+    )
+    both = {noise: {"robust": True, "correlated": True}}
+    yield Cell("tip, both", "correlated noise and outliers", _DRIFTING, "tip.tau", changes=both, spikes=3)
+
+    tip: dict[str, Any] = {"command": ("tip", TipFlags), "flags": _SKY}
+    of_tip = "opacity_drift turbulence gain_drift spillover elevation_offset"
+    yield from _blind("fitcal tip", TIP, "tip.tau", of_tip, **tip)
+    yield Cell("fitcal tip", "correlated noise", _DRIFTING, "tip.tau", **tip)
+    yield from _blind("fitcal tip, there and back", RETURN_TIP, "tip.tau", f"{of_tip} lag", each=False, **tip)
+    lagging = _tip(RETURN_TIP["fits"]["tip"]["simulate"]["columns"], truth={"lag": "15 s"})
+    yield Cell("fitcal tip, there and back", "a lag of 15 s", lagging, "tip.tau", **tip)
+    focus, of_gain = ("focus", FocusFlags), "gain_drift gain_wander"
+    yield from _blind("fitcal focus", FOCUS, "focus.best", of_gain, command=focus)
+    yield from _blind(
+        "fitcal focus, there and back", RETURN_FOCUS, "focus.best", of_gain, each=False, command=focus
+    )
+    yield from _blind(
+        "fitcal yfactor", LOADS, "loads.t_sys", of_gain, command=("yfactor", YFactorFlags), flags=_LOADS
+    )
+    of_source = f"{of_gain} nonlinearity mispointing"
+    efficiency: dict[str, Any] = {"command": ("efficiency", EfficiencyFlags), "flags": ON_OFF["inputs"]}
+    yield from _blind("fitcal efficiency", ON_OFF, "onoff.efficiency", of_source, **efficiency)
+    yield from _blind("diode, budget", DIODE, "diode.t_cal", f"{of_gain} nonlinearity", fitted=["gain_drift"])
+    yield from _blind("drift, budget", DRIFT, "scan.efficiency", of_source)
+
+
+CELLS = {cell.name: cell for cell in cells()}
