@@ -83,7 +83,7 @@ RETURN_TIP = _tip({"elevation": _there_and_back(88, 15, 12, "deg"), "time": _TEN
 FOCUS = _focus({"position": _span("-9 mm", "9 mm", 11)})
 RETURN_FOCUS = _focus({"position": _there_and_back(-9, 9, 11, "mm")})
 LOADS = _steps("loads", "yfactor", _LOADS, {"load": ["hot"] * 6 + ["cold"] * 6}, 1, y_read=2.7)
-DIODE = _steps("diode", "diode", {"t_sys": "50 K +/- 0.5 %"}, {"diode": ["off", "on"]}, 8, step=0.1)
+DIODE = _steps("diode", "diode", {"t_sys": "50 K +/- 0.5 %"}, {"diode": ["off", "on"]}, 20, step=0.1)
 ON_OFF = _steps(
     "onoff",
     "onoff",
@@ -112,6 +112,7 @@ def _chain() -> Config:
     fits["diode"] = fits["diode"] | {"given": {"t_sys": "loads.t_sys"}}
     corrections = {"t_cal": "diode.t_cal", "tau": "tip.tau", "elevation": "47 deg"}
     fits["onoff"] = fits["onoff"] | {"given": fits["onoff"]["given"] | corrections}
+    fits["diode"]["simulate"] = fits["diode"]["simulate"] | {"truth": {"level": 1, "step": 0.03}}
     return {"inputs": _LOADS | _SKY | _CALIBRATOR, "fits": fits}
 
 
@@ -155,13 +156,22 @@ def _disturbed(config: Config, spots: Sequence[str], present: Sequence[str]) -> 
 
 
 def _blind(
-    measurement: str, config: Config, quantity: str, spots: str, *, each: bool = True, fitted: Sequence[str] = (), **how: Any
+    measurement: str,
+    config: Config,
+    quantity: str,
+    spots: str,
+    *,
+    each: bool = True,
+    more: Config | None = None,
+    **how: Any,
 ) -> Iterator[Cell]:
-    """With none of its blind spots, with `each` alone, and with them all; every time, all are budgeted or `fitted`."""
+    """With none of its blind spots, with `each` alone, and with them all. A config budgets them, and has `more` keys."""
     names, (fit,) = spots.split(), config["fits"]
     cases = {"none": [], **{name: [name] for name in names if each}, "all": names}
     for disturbance, present in cases.items():
-        changes = {f"fits.{fit}.blind_spots": "budget"} | {f"fits.{fit}.parameters.{name}": 0 for name in fitted}
+        changes = {
+            f"fits.{fit}.{key}": value for key, value in {"blind_spots": "budget", **(more or {})}.items()
+        }
         yield Cell(
             measurement, disturbance, _disturbed(config, names, present), quantity, changes=changes, **how
         )
@@ -214,8 +224,11 @@ def cells() -> Iterator[Cell]:
     of_source = f"{of_gain} nonlinearity mispointing"
     efficiency: dict[str, Any] = {"command": ("efficiency", EfficiencyFlags), "flags": ON_OFF["inputs"]}
     yield from _blind("fitcal efficiency", ON_OFF, "onoff.efficiency", of_source, **efficiency)
-    yield from _blind("diode, budget", DIODE, "diode.t_cal", f"{of_gain} nonlinearity", fitted=["gain_drift"])
-    yield from _blind("drift, budget", DRIFT, "scan.efficiency", of_source)
+    # These two have no quick command, so their configs have what one would choose for them.
+    correlated = {"noise.correlated": True}
+    fitted = correlated | {"parameters.gain_drift": 0}
+    yield from _blind("diode, correlated", DIODE, "diode.t_cal", f"{of_gain} nonlinearity", more=fitted)
+    yield from _blind("drift, correlated", DRIFT, "scan.efficiency", of_source, more=correlated)
 
 
 CELLS = {cell.name: cell for cell in cells()}

@@ -73,6 +73,12 @@ class BlindSpotRecord(Stored):
     shift: dict[str, Number]
     remedy: str
 
+    @property
+    def size_text(self) -> str:
+        """To two digits, and in per cent if it has no unit."""
+        size = self.size or 0.0
+        return f"{float(f'{size:.2g}'):g} {self.unit}" if self.unit else f"{float(f'{100 * size:.2g}'):g} %"
+
 
 class PlotLabels(Stored):
     """`joined` says whether the model is drawn as a line. `remainder` names a result at every row."""

@@ -35,7 +35,7 @@ def measured_covariance(
 
     `effect` is what a wander of 1 does to `residuals`, and both are (bins,). `absorbed`, (patterns, bins), is whatever
     else may be in those at any size. The size has a half-Cauchy prior of scale `typical` (Gelman 2006), so that the
-    residuals can raise it as well as lower it. That of the white noise is flat.
+    residuals can raise it as well as lower it. That of the white noise is flat in its logarithm.
     """
     norms = np.linalg.norm(absorbed, axis=1, keepdims=True)
     _, singular, directions = np.linalg.svd(absorbed / np.maximum(norms, 1e-300))
@@ -55,6 +55,6 @@ def measured_covariance(
     # (durations, sizes, noises, spare), in units of rms^2
     total = (sizes[..., None] / rms) ** 2 * np.maximum(variances, 0)[:, None, None] + noises[:, None] ** 2
     log_weight = -0.5 * (np.log(total) + squares[:, None, None] / rms**2 / total).sum(axis=3)
-    weight = np.exp(log_weight - log_weight.max()) * noises * sizes / (1 + (sizes / typical) ** 2)
+    weight = np.exp(log_weight - log_weight.max()) * sizes / (1 + (sizes / typical) ** 2)
     second_moments = (weight * sizes**2).sum(axis=(1, 2)) / weight.sum()
     return np.tensordot(second_moments, shapes, 1), float(np.sqrt(second_moments.sum()))

@@ -218,7 +218,10 @@ class Setup:
 
 @dataclass(frozen=True)
 class Model:
-    """A model as a config names it. `summary` and `example`, a config to start from, appear in the manual."""
+    """A model as a config names it. `summary` and `example`, a config to start from, appear in the manual.
+
+    `answers` are the results that it is mostly run for.
+    """
 
     name: str
     summary: str
@@ -227,6 +230,7 @@ class Model:
     recipe: Callable[[Setup], Recipe]
     example: str
     options: Sequence[Option] = ()
+    answers: tuple[str, ...] = ()
 
 
 def grid(**axes: Array) -> dict[str, Array]:

@@ -64,4 +64,5 @@ fits:
     given: {t_sys: t_sys}
 """,
     [GAIN_DRIFT],
+    answers=("t_cal", "t_sys"),
 )

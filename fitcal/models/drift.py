@@ -78,4 +78,5 @@ fits:
     data: {file: drift.csv}
     given: {t_sys: t_sys, flux: flux, diameter: 22 m}
 """,
+    answers=("t_source", "sefd", "efficiency"),
 )

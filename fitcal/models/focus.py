@@ -128,4 +128,5 @@ fits:
         Option("baseline", "what lies under the peak", tuple(_BASELINES)),
         Option("sweep", "why sweeps up and down peak at different positions", tuple(_SWEEPS)),
     ],
+    answers=("best", "width", "loss"),
 )

@@ -97,4 +97,5 @@ fits:
     given: {t_sys: t_sys, flux: flux, diameter: 22 m, tau: tau, elevation: 47.3 deg}
 """,
     [GAIN_DRIFT],
+    answers=("t_source", "sefd", "efficiency"),
 )

@@ -335,4 +335,5 @@ fits:
             _read_table,
         ),
     ],
+    answers=("tau", "t_zenith", "t_rx"),
 )

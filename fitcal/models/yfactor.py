@@ -102,4 +102,5 @@ fits:
         ),
         GAIN_DRIFT,
     ],
+    answers=("t_sys", "t_rx"),
 )

@@ -57,7 +57,9 @@ def budgeted(draft: Draft, fit: str) -> Iterator[None]:
     for name, spot in about.blind_spots.items():
         draft.put(f"{key}.{name}", _as_written(spot), spot.meaning)
     assumed = [
-        f"{name} {_size(spot)}" for name, spot in about.blind_spots.items() if spot.size and not spot.measured
+        f"{name} {spot.size_text}"
+        for name, spot in about.blind_spots.items()
+        if spot.size and not spot.measured
     ]
     if assumed:
         draft.assume(
@@ -66,10 +68,5 @@ def budgeted(draft: Draft, fit: str) -> Iterator[None]:
         )
 
 
-def _size(spot: BlindSpotRecord) -> str:
-    size = spot.size or 0.0
-    return f"{size:.2g} {spot.unit}" if spot.unit else f"{100 * size:.2g} %"
-
-
 def _as_written(spot: BlindSpotRecord) -> str | int:
-    return MEASURED if spot.measured else f"0 +/- {_size(spot)}" if spot.size else 0
+    return MEASURED if spot.measured else f"0 +/- {spot.size_text}" if spot.size else 0

@@ -22,13 +22,15 @@ def _role(argument: Argument) -> str:
 
 
 def describe_model(model: Model) -> Description:
-    """A model with its default options, and with every further result that giving one of its arguments would add."""
+    """A model with its default options, and with every further result and blind spot that giving one of its arguments would add."""
     defaults = {option.name: option.choices[0] for option in model.options}
     recipe = model.recipe(Setup(defaults))
     outputs = {output.name: output for output in recipe.outputs}
+    spots = {spot.name: spot for spot in recipe.blind_spots}
     for argument in model.arguments:
-        for output in model.recipe(Setup(defaults, named=frozenset([argument.name]))).outputs:
-            outputs.setdefault(output.name, output)
+        given = model.recipe(Setup(defaults, named=frozenset([argument.name])))
+        outputs |= {output.name: output for output in given.outputs if output.name not in outputs}
+        spots |= {spot.name: spot for spot in given.blind_spots if spot.name not in spots}
     equations = [f"{recipe.response.removeprefix('(').removesuffix(')')} = {recipe.formula}"]
     equations += [f"{name} = {formula}" for name, formula in recipe.definitions.items()]
     tables = [
@@ -40,5 +42,7 @@ def describe_model(model: Model) -> Description:
         + [[o.name, ", ".join(map(str, o.choices)), o.meaning] for o in model.options],
         [["further result", "formula", "meaning"]]
         + [[o.name, o.formula, o.meaning] for o in outputs.values()],
+        [["blind spot", "typical size", "meaning", "source of that size"]]
+        + [[s.name, s.typical or "0", s.meaning, s.source] for s in spots.values()],
     ]
     return Description(equations, [table for table in tables if len(table) > 1])

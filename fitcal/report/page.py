@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from fitcal.report import campaign_table, reading, rounding
+from fitcal.report import blind_spots, campaign_table, reading, rounding
 from fitcal.storage.record import Record
 from fitcal.uncertainty.linear import correlation
 
@@ -42,7 +42,7 @@ def templates() -> Any:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"reading": reading, "rounding": rounding}
+    environment.globals |= {"blind_spots": blind_spots, "reading": reading, "rounding": rounding}
     return environment
 
 

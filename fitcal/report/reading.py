@@ -8,7 +8,7 @@ from fitcal.errors import listing
 from fitcal.quantities.names import split_name
 from fitcal.quantities.quantity import Notice
 from fitcal.quantities.record import BudgetEntry, QuantityRecord
-from fitcal.report import rounding
+from fitcal.report import blind_spots, rounding
 from fitcal.storage.record import Record
 
 SIMULATED = "simulated data"
@@ -107,9 +107,12 @@ def limit_sentence(name: str, entry: QuantityRecord, record: Record) -> str:
     is_noise = source.endswith(".noise")
     what = f"the noise in the data of {source.removesuffix('.noise')}" if is_noise else source
     how = "Halving it, with four times as many independent readings," if is_noise else "Halving that term"
+    spot = blind_spots.behind(record, source)
+    what += f", {spot.meaning}" if spot else ""
     return (
         f"{name} is limited by {what} ({rounding.percent(top.fraction)} of the variance). {how} would take the "
         f"uncertainty from {rounding.number(u, 2)}{unit} to {rounding.number(halved, 2)}{unit}."
+        + (f" {spot.remedy}" if spot else "")
     )
 
 
