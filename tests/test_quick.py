@@ -43,7 +43,7 @@ def test_a_tip_with_no_flags_states_what_it_assumed():
     out, found, config = quick("tip", tip_file(white()), "--airmass", "plane")
     tau = found["tip.tau"]
     assert tau["value"] == pytest.approx(0.08, abs=4 * row(tau, "tip.noise")["contribution"])
-    assert [entry["source"] for entry in tau["budget"]] == ["t_atm", "scale", "tip.noise"]
+    assert [entry["source"] for entry in tau["budget"][:3]] == ["t_atm", "scale", "tip.spillover"]
     for said in (
         "tip.tau is limited by t_atm",
         "270 +/- 15 K",
@@ -120,9 +120,10 @@ def test_the_srt_skydip_with_flags_only():
     file = shared("data/srt-skydip/skydip.fits")
     assert "--column. These are temperatures: Ch0, Ch1," in command("tip", file).err
     out, found, _ = quick("tip", file, "--column", "Ch0")
-    assert found["tip.tau"]["u"] >= 0.001
+    low, high = found["tip.tau"]["interval"]
+    assert low < 0.0535 < 0.0580 < high < low + 2 * 0.015  # the second is from the elevations above 30 deg
     assert found["tip.tau"]["value"] == pytest.approx(0.0535, abs=found["tip.tau"]["u"] / 2)
-    for said in ("tip.tau is limited by t_atm", "22 times too small", "tip.model_error"):
+    for said in ("tip.tau is limited by tip.spillover", "22 times too small", "higher elevation"):
         assert said in out
 
 

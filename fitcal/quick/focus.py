@@ -1,6 +1,6 @@
 """The config of `fitcal focus`."""
 
-import itertools
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from fitcal.quick import blind_spots
 from fitcal.quick.draft import Draft
 from fitcal.quick.flags import FocusFlags
 from fitcal.quick.source import Source
-from fitcal.quick.trial import choose_noise, preferred
+from fitcal.quick.trial import choose_noise, preferred, try_out
 
 _BASELINES = ("none", "constant", "linear")
+_ROW_LAG = "fits.focus.parameters.row_lag"
 # A scan sweeps both ways if it turns at under a quarter of its steps, and over a fifth of them go each way. Positions
 # in a random order turn at two steps in three. Both limits are our choice.
 _STEPS_TO_A_TURN, _LEAST_EACH_WAY = 4, 0.2
@@ -41,26 +42,33 @@ def fill(draft: Draft, flags: FocusFlags) -> None:
 
 
 def _choose_options(draft: Draft, flags: FocusFlags, source: Source) -> None:
-    """The baseline and the sweep, together. Without times, a lag is counted in rows."""
+    """The baseline and the sweep, together."""
+
+    def choices(sweeps: list[str]) -> dict[tuple[str, str], dict[str, Any]]:
+        return {
+            (baseline, sweep): {"fits.focus.options.baseline": baseline}
+            | ({_ROW_LAG: 0} if sweep == "row_lag" else {"fits.focus.options.sweep": sweep})
+            for baseline in ([flags.baseline] if flags.baseline else _BASELINES)
+            for sweep in sweeps
+        }
+
     sweeps: list[str] = [flags.sweep or "none"]
     if flags.sweep is None and _turns_round(source.bound()):
-        sweeps += ["backlash", "lag" if len(source.find("time")) == 1 else "row_lag"]
-    choices = {
-        (baseline, sweep): {"fits.focus.options.baseline": baseline}
-        | (
-            {"fits.focus.parameters.row_lag": 0}
-            if sweep == "row_lag"
-            else {"fits.focus.options.sweep": sweep}
-        )
-        for baseline, sweep in itertools.product([flags.baseline] if flags.baseline else _BASELINES, sweeps)
-    }
-    baseline, sweep = chosen = preferred(draft, "focus", choices)
+        sweeps += ["backlash", *["lag"] * (len(source.find("time")) == 1)]
+    best = preferred(draft, "focus", choices(sweeps))
+    # At a steady speed a lag looks like backlash, but for the rows where the drive turns. If those misfit and there
+    # are no times, the lag is counted in rows.
+    if sweeps[1:] == ["backlash"] == [best[1]] and try_out(draft, choices(sweeps)[best]).remarks.warnings:
+        best = preferred(draft, "focus", choices(sweeps := [*sweeps, "row_lag"]))
     offered = {"baseline": flags.baseline is None, "sweep": len(sweeps) > 1}
-    for key, value in choices[chosen].items():
-        draft.put(key, value, "what the data prefer" * offered.get(key.rpartition(".")[2], True))
-    for name, value in (("baseline", baseline), ("sweep", sweep.replace("row_", ""))):
-        if offered[name]:
-            draft.assume(f"The {name} is '{value}', which the data prefer to the others. --{name} sets it.")
+    for (key, value), (name, chosen) in zip(
+        choices(sweeps)[best].items(), zip(offered, best, strict=True), strict=True
+    ):
+        draft.put(key, value, "what the data prefer" * offered[name])
+        if key == _ROW_LAG:
+            draft.assume("The sweeps up and down differ as if the signal lagged, so row_lag is fitted.")
+        elif offered[name]:
+            draft.assume(f"The {name} is '{chosen}', which the data prefer to the others. --{name} sets it.")
 
 
 def _turns_round(fit: BoundFit | None) -> bool:

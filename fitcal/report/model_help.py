@@ -22,7 +22,7 @@ def _role(argument: Argument) -> str:
 
 
 def describe_model(model: Model) -> Description:
-    """A model with its default options, and with every further result and blind spot that giving one of its arguments would add."""
+    """A model with its default options, and with the results and blind spots that giving any one argument would add."""
     defaults = {option.name: option.choices[0] for option in model.options}
     recipe = model.recipe(Setup(defaults))
     outputs = {output.name: output for output in recipe.outputs}
