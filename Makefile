@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint mutation results docs
+.PHONY: demo test lint mutation coverage results docs
 
 demo: .venv/installed
 	$(BIN)/fitcal run configs/atca/analysis.yaml --out demo
@@ -17,6 +17,10 @@ lint: .venv/installed-dev
 # ONLY=linear or ONLY=physics checks one module or one folder.
 mutation: .venv/installed-mutation
 	$(BIN)/python scripts/mutation.py $(ONLY)
+
+# About an hour on two cores. RUNS=100 is quicker, and ONLY=focus keeps the cells whose names have that word.
+coverage: .venv/installed
+	$(BIN)/python scripts/coverage_study.py $(or $(RUNS),1000) $(ONLY)
 
 results: .venv/installed
 	$(BIN)/python scripts/reproduce_paper.py
