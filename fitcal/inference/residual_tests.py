@@ -13,11 +13,6 @@ from fitcal.arrays import Array, Indices, median
 
 # A fit undergoes some six tests, so fewer than one clean fit in a hundred gets a warning.
 FALSE_ALARM = 1e-3
-# A jump must be this many times the scatter of the running median's steps. That is far beyond the normal's 1e-3,
-# since the largest of many steps is taken, and their scatter is itself estimated.
-_JUMP_SIGNIFICANCE = 6.5
-_JUMP_SIZE = 0.8  # of the residuals' own scatter; a smaller step hardly biases the fit
-_JUMP_ABRUPTNESS = 0.3  # of the step, between two neighbouring rows; a gentler change is a drift
 
 
 def robust_sd(x: Array) -> float:
@@ -70,24 +65,3 @@ def spikes(residuals: Array, least_sd: float) -> Indices:
     """Residuals too far from the median of three neighbours on each side, however those drift (Hampel's filter)."""
     around = sliding_window_view(np.pad(residuals, 3, "reflect"), 7)[:, [0, 1, 2, 4, 5, 6]]
     return outliers(residuals - np.median(around, axis=1), len(residuals), least_sd)
-
-
-def level_jump(residuals: Array) -> tuple[int, float] | None:
-    """The first row after the largest abrupt and lasting step, and its size; None if there is none."""
-    count = len(residuals)
-    window = min(max(count // 10, 3), 12)
-    if count < 20:
-        return None
-    ordered = np.sort(sliding_window_view(residuals, window))
-    medians = (ordered[:, (window - 1) // 2] + ordered[:, window // 2]) / 2
-    steps, differences = medians[window:] - medians[:-window], np.diff(residuals)
-    expected = max(robust_sd(steps), 1.25 * robust_sd(differences) / math.sqrt(window))
-    steps = steps - median(steps)
-    place = int(np.abs(steps).argmax())
-    size = float(steps[place])
-    near = differences[place : place + 2 * window - 1] * np.sign(size)
-    if abs(size) < max(_JUMP_SIGNIFICANCE * expected, _JUMP_SIZE * robust_sd(residuals)):
-        return None
-    if near.max() < _JUMP_ABRUPTNESS * abs(size):
-        return None
-    return place + 1 + int(near.argmax()), size

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -11,7 +12,10 @@ from fitcal.errors import listing
 from fitcal.fit.diagnose.parameters import Finding
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.record import FitRecord
+from fitcal.fit.scope import COLUMN
 from fitcal.inference import residual_tests
+from fitcal.inference.clusters import Clusters, two_clusters
+from fitcal.inference.jumps import level_jump
 from fitcal.inference.optimum import Optimum
 from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
@@ -39,16 +43,19 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
         findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < noise.rounding:
         return findings  # what is left is rounding
+    step = resolution(prepared, optimum)
     if noise.robust:
         far = np.flatnonzero(np.abs(whitened) > _ROBUST_OUTLIER)
     else:
         least = 0.0 if noise.scaled else 1.0
-        far = residual_tests.outliers(residuals, free, max(least, resolution(prepared, optimum)))
+        far = residual_tests.outliers(residuals, free, max(least, step))
     record.outliers = tuple(lines[far].tolist())
     rest = np.delete(np.arange(len(residuals)), far)
-    jump = residual_tests.level_jump(residuals)
-    if jump is not None:
+    least_sd = max(step, noise.rounding)
+    if jump := level_jump(residuals, partial(_design, prepared, optimum), least_sd):
         findings.append(_jump(prepared, optimum, lines, *jump))
+    if noise.robust and (clusters := two_clusters(optimum.stacked, least_sd)):
+        findings.append(_clusters(prepared, optimum, clusters))
     if far.size:
         findings.append(_outliers(prepared, record.outliers))
     if not noise.correlated:
@@ -68,11 +75,36 @@ def resolution(prepared: PreparedFit, optimum: Optimum) -> float:
     )
 
 
-def _jump(prepared: PreparedFit, optimum: Optimum, lines: Indices, row: int, size: float) -> Finding:
-    size *= float(np.median(prepared.at(prepared.fit.noise.sigma, optimum.theta))) / math.sqrt(
-        prepared.fit.spec.noise.bin
+def _design(prepared: PreparedFit, optimum: Optimum) -> tuple[Array, Array]:
+    """The model, (rows,), and the columns that it reads, (columns, rows), in the order of the residuals."""
+    fit = prepared.fit
+    read = [v for name, v in fit.rows.values.items() if COLUMN + name in fit.model.symbols and np.ndim(v)]
+    numbers = [v if v.dtype.kind == "f" else 1.0 * np.unique(v, return_inverse=True)[1] for v in read]
+    series = np.array([prepared.like_residuals(v) for v in (prepared.at(fit.model, optimum.theta), *numbers)])
+    return series[0], series[1:]
+
+
+def _unit_residual(prepared: PreparedFit, optimum: Optimum) -> float:
+    """A residual of 1, in the unit of the response."""
+    sigma = float(np.median(prepared.at(prepared.fit.noise.sigma, optimum.theta)))
+    return sigma / math.sqrt(prepared.fit.spec.noise.bin)
+
+
+def _clusters(prepared: PreparedFit, optimum: Optimum, clusters: Clusters) -> Finding:
+    model = prepared.at(prepared.fit.model, optimum.theta)
+    levels = model.mean() + _unit_residual(prepared, optimum) * np.array(clusters.offsets)
+    digits = 2 + math.ceil(math.log10(np.abs(levels).max() / np.ptp(levels)))  # two of the gap
+    low, high = (with_unit(level, unit_name(prepared.fit.response.unit), max(digits, 2)) for level in levels)
+    return (
+        "two-clusters",
+        f"The rows lie at two levels, {low} and {high}{' on average along the curve' * bool(np.ptp(model))}, with "
+        f"{100 * clusters.upper_share:.0f} % at the higher. A robust fit settles between them or on one, and its "
+        "interval does not span them. Keep one group with where:, or put what tells them apart into the model.",
     )
-    step = with_unit(size, unit_name(prepared.fit.response.unit), 2)
+
+
+def _jump(prepared: PreparedFit, optimum: Optimum, lines: Indices, row: int, size: float) -> Finding:
+    step = with_unit(size * _unit_residual(prepared, optimum), unit_name(prepared.fit.response.unit), 2)
     return (
         "level-jump",
         f"The level jumps by about {step} at {prepared.fit.parsed.file.row_word} {lines[row]}, which biases the fit. "
