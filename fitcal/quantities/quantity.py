@@ -13,6 +13,7 @@ from fitcal.formulas.compiler import Term, tidy
 from fitcal.formulas.expression import Constant, Expression, Symbol, evaluate
 from fitcal.formulas.program import Program
 from fitcal.models.base import ANYTHING, FRACTION, POSITIVE
+from fitcal.quantities.flat_points import hidden_uncertainty
 from fitcal.uncertainty.linear import Linear, combine
 from fitcal.uncertainty.source_basis import SourceBasis, compress
 
@@ -136,10 +137,24 @@ class Formula:
                 Notice("no-value", f"{name}: {problem.message}. {problem.mend}", fit, name)
             ]
         notices = list(unphysical(name, estimate, self.physical))
-        parts = (known[symbol] for symbol in self.term.tree.symbols)
-        if estimate.draws is not None and not estimate.failed and (lost := newly_lost(estimate.draws, parts)):
+        parts = {symbol: known[symbol] for symbol in sorted(self.term.tree.symbols)}
+        if estimate.failed:
+            return estimate, notices
+        if estimate.draws is None:
+            linear = {symbol: part.linear for symbol, part in parts.items()}
+            if hidden := hidden_uncertainty(self.term.tree, linear, estimate.linear.u):
+                notices.append(Notice("flat-point", _flat_point(name, estimate, hidden), fit, name))
+        elif lost := newly_lost(estimate.draws, parts.values()):
             notices.append(non_finite(name, lost, len(estimate.draws), fit=fit, quantity=name))
         return estimate, notices
+
+
+def _flat_point(name: str, estimate: Estimate, hidden: float) -> str:
+    return (
+        f"{name} is near a flat point of its formula, or a sharp bend, so the linear method's u of "
+        f"{with_unit(estimate.linear.u, estimate.unit, 2)} is too small: to second order it is about "
+        f"{with_unit(hidden, estimate.unit, 2)}. Use --method mcmc, and quote the interval from the draws."
+    )
 
 
 def newly_lost(draws: Array, parts: Iterable[Estimate]) -> int:
