@@ -18,6 +18,8 @@ from fitcal.inference.residuals import width_of
 
 _SEPARATE = 4.0  # standard deviations between two minima; at less, their 95 % regions touch
 _WORTH_MENTION = 25.0  # in -2 log likelihood: five standard deviations
+# A model's own starts turn up only the minima that it is known for, but a wider search also far-fetched ones.
+WORTH_MENTION_IF_SOUGHT = _WORTH_MENTION / 2
 _CLEARLY_BETTER = 4.0  # likewise two, which it takes to overrule the start that a user gave
 # Scattered starts: as many as this many evaluations of one row's derivatives allow, so that long tables stay quick.
 _EFFORT, _FEWEST_SCATTERED, _MOST_SCATTERED = 2e6, 2, 28
@@ -64,16 +66,15 @@ def search(
         starts = np.vstack([starts, _scatter(problem, starts[0], optimum.theta, rng)])
     if len(starts) == 1:
         return optimum, []
-    rivals = _rivals(problem, optimum, starts, is_physical)
+    rivals = find_rivals(problem, optimum, starts, is_physical)
     handicap = 0.0 if is_physical(optimum.theta) else _WORTH_MENTION
     margin = 0.0 if rng is None else _CLEARLY_BETTER
     scores = [mode.excess + (0.0 if mode.physical else _WORTH_MENTION) + margin for mode in rivals]
     if scores and min(scores) < handicap:
         others = np.array([optimum.theta, *(mode.theta for mode in rivals)])
         optimum = find_optimum(problem, rivals[int(np.argmin(scores))].theta, by_lmfit=by_lmfit)
-        rivals = _rivals(problem, optimum, others, is_physical)
-    # Scattered starts turn up far-fetched minima; a model's own starts only those that it is known for.
-    worth = _WORTH_MENTION if rng is None else _WORTH_MENTION / 2
+        rivals = find_rivals(problem, optimum, others, is_physical)
+    worth = _WORTH_MENTION if rng is None else WORTH_MENTION_IF_SOUGHT
     return optimum, [mode for mode in rivals if mode.excess < worth and mode.weight > 0]
 
 
@@ -100,7 +101,7 @@ def _scatter(problem: Problem, start: Array, best: Array, rng: np.random.Generat
     return np.vstack([flipped, -best, np.where(rng.random(shape) < 0.5 + 0.5 / problem.size, changed, base)])
 
 
-def _rivals(
+def find_rivals(
     problem: Problem, optimum: Optimum, starts: Array, is_physical: Callable[[Array], bool]
 ) -> list[Mode]:
     """The distinct minima below `starts`, (starts, parameters), other than `optimum`; the best first."""
