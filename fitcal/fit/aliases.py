@@ -21,7 +21,7 @@ from fitcal.inference.descent import descend
 from fitcal.inference.modes import WORTH_MENTION_IF_SOUGHT, Mode, find_rivals
 from fitcal.inference.optimum import Optimum, find_optimum
 from fitcal.inference.problem import Problem
-from fitcal.inference.waves import sampling_rates, strongest_wave
+from fitcal.inference.waves import Grid, find_grids, strongest_wave
 from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
 
@@ -75,10 +75,10 @@ class _Wave:
         bounds = np.array([problem.low[self.j], problem.high[self.j]])
         return np.sort(self.frequency(theta) * (bounds / theta[self.j]).clip(0) ** self.power(theta))
 
-    def rates(self, theta: Array) -> list[float]:
-        """The frequencies at which the rows sample the wave, the highest first."""
+    def grids(self, theta: Array) -> list[Grid]:
+        """Those on which the rows sample the wave, the finest first."""
         phases = self.phases(theta)[0]
-        return [rate * float(phases.std()) for rate in sampling_rates(phases)]
+        return [Grid(grid.rate * float(phases.std()), grid.exact) for grid in find_grids(phases)]
 
     def aliases(self, theta: Array, rate: float, own: float, near: float) -> list[float]:
         """`own` and its aliases at this `rate`, as far as the bounds allow, by their distance from `near`."""
@@ -86,6 +86,9 @@ class _Wave:
         folded, zone = abs(own - rate * round(own / rate)), round(min(max(near, low), high) / rate)
         found = (k * rate + sign * folded for k in range(zone - 1, zone + 2) for sign in (-1, 1))
         return sorted((f for f in found if low < f < high), key=lambda f: abs(f - near))
+
+    def rank(self, theta: Array) -> tuple[bool, float]:
+        return bool(theta[self.j] * self.as_started(theta)[self.j] < 0), self.frequency(theta)
 
     def as_started(self, theta: Array) -> Array:
         """`theta` with the frequency that the user started at, unless that was zero."""
@@ -131,25 +134,24 @@ def settle_periods(
     problem, others, first = prepared.problem, [mode.theta for mode in rivals], optimum
     if not (waves := _waves(prepared, optimum.theta)):
         return optimum, rivals, []
-    # The start overrules a near alias that fits a little better, which then remains as a rival.
-    for propose, allowed in ((_strongest, 0.0), (_nearest_alias, WORTH_MENTION_IF_SOUGHT)):
+    # An alias must fit clearly better to overrule the start. One that fits a little better remains as a rival.
+    clearly = WORTH_MENTION_IF_SOUGHT
+    for propose, allowed in ((_strongest, 0.0), (_nearest_to_start, clearly), (_inexact_aliases, -clearly)):
         for wave in waves:
-            theta = propose(wave, optimum)
-            if theta is not None and _excess(problem, theta, optimum) < allowed:
-                others.append(optimum.theta)
-                optimum = find_optimum(problem, theta, by_lmfit=by_lmfit)
+            for frequency in list(propose(wave, optimum)):
+                theta = wave.fitted_at(optimum, frequency)
+                if theta is not None and _excess(problem, theta, optimum) < allowed:
+                    others.append(optimum.theta)
+                    optimum = find_optimum(problem, theta, by_lmfit=by_lmfit)
     notes, fastest = [], dict.fromkeys(waves, math.inf)
     for wave in waves:
-        own, rates = wave.frequency(optimum.theta), wave.rates(optimum.theta)
-        if rates and own < rates[0] / 2 and math.isinf(wave.limits(optimum.theta)[1]):
-            fastest[wave] = rates[0] / 2
-            notes += _note(wave, optimum.theta, rates[0] - own)
+        own, rates = wave.frequency(optimum.theta), [grid.rate for grid in wave.grids(optimum.theta)]
+        if rates and own < rates[-1] / 2 and math.isinf(wave.limits(optimum.theta)[1]):
+            fastest[wave] = rates[-1] / 2
+            notes += _note(wave, optimum.theta, rates[-1] - own)
         # The neighbours, and the slowest, which is the one that the rows resolve.
         aliases = {
-            f
-            for rate in rates
-            for near in (0.0, own)
-            for f in wave.aliases(optimum.theta, rate, own, near)[:3]
+            f for r in rates for near in (0, own) for f in wave.aliases(optimum.theta, r, own, near)[:3]
         }
         fitted = (
             wave.fitted_at(optimum, f) for f in sorted(aliases) if f < fastest[wave] and not _same(f, own)
@@ -160,13 +162,23 @@ def settle_periods(
     rivals = [
         mode
         for mode in rivals
-        if mode.excess < WORTH_MENTION_IF_SOUGHT
+        if mode.excess < clearly
         and mode.weight > 0
         and all(wave.frequency(mode.theta) < fastest[wave] for wave in waves)
+        and not _is_same_wave(mode, optimum, waves)
     ]
-    # A warning names the first, so of those that fit alike the slowest leads.
-    rivals.sort(key=lambda mode: (round(mode.excess), sum(wave.frequency(mode.theta) for wave in waves)))
+    # A warning names the first, so of those that fit alike the slowest leads, with the sign that it was started with.
+    rivals.sort(key=lambda mode: (round(mode.excess), [wave.rank(mode.theta) for wave in waves]))
     return optimum, rivals, notes
+
+
+def _is_same_wave(mode: Mode, optimum: Optimum, waves: list[_Wave]) -> bool:
+    """Whether it differs only by whole turns of a phase or by signs, between which no bounds ask for a choice."""
+    problem, sd = waves[0].prepared.problem, optimum.errors.sd
+    differing = np.abs(mode.theta - optimum.theta) > sd
+    alike = np.abs(np.abs(mode.theta) - np.abs(optimum.theta)) <= sd
+    boxed = np.isfinite(problem.high - problem.low)
+    return mode.mirror and all(alike[wave.j] for wave in waves) and not boxed[differing].all()
 
 
 def _angles(node: Expression) -> Iterator[Apply]:
@@ -195,24 +207,26 @@ def _same(frequency: float, other: float) -> bool:
     return math.isclose(frequency, other, rel_tol=_LEAST_CHANGE)
 
 
-def _strongest(wave: _Wave, optimum: Optimum) -> Array | None:
-    """The parameters with this wave moved to the strongest that is left in the residuals, if there is one."""
-    phases = wave.prepared.like_residuals(wave.phases(optimum.theta)[0])
-    if (multiple := strongest_wave(phases, optimum.stacked[-1])) is None:
-        return None
-    frequency = multiple * wave.frequency(optimum.theta)
-    for rate in wave.rates(optimum.theta)[:1]:  # the bounds may allow only an alias of it
-        frequency = next(iter(wave.aliases(optimum.theta, rate, frequency, frequency)), frequency)
-    return wave.fitted_at(optimum, frequency)
+def _strongest(wave: _Wave, optimum: Optimum) -> Iterator[float]:
+    """The frequency of any wave that is left in the residuals, or of the nearest alias that the bounds allow."""
+    theta = optimum.theta
+    if multiple := strongest_wave(wave.prepared.like_residuals(wave.phases(theta)[0]), optimum.stacked[-1]):
+        found, grids = multiple * wave.frequency(theta), wave.grids(theta)
+        yield from wave.aliases(theta, grids[0].rate, found, found)[:1] if grids else [found]
 
 
-def _nearest_alias(wave: _Wave, optimum: Optimum) -> Array | None:
-    """The parameters of the alias that is nearest to the start, unless that is the optimum itself."""
-    own, wanted = wave.frequency(optimum.theta), wave.frequency(wave.as_started(optimum.theta))
-    for rate in wave.rates(optimum.theta)[:1]:
-        for nearest in wave.aliases(optimum.theta, rate, own, wanted)[:1]:
-            return None if _same(nearest, own) else wave.fitted_at(optimum, nearest)
-    return None
+def _nearest_to_start(wave: _Wave, optimum: Optimum) -> Iterator[float]:
+    theta = optimum.theta
+    own, wanted = wave.frequency(theta), wave.frequency(wave.as_started(theta))
+    for grid in wave.grids(theta):
+        yield from (f for f in wave.aliases(theta, grid.rate, own, wanted)[:1] if not _same(f, own))
+
+
+def _inexact_aliases(wave: _Wave, optimum: Optimum) -> Iterator[float]:
+    """The neighbouring ones, which rows that lie a little off their grid may tell apart."""
+    own = wave.frequency(optimum.theta)
+    for grid in wave.grids(optimum.theta):
+        yield from () if grid.exact else wave.aliases(optimum.theta, grid.rate, own, own)[1:3]
 
 
 def _excess(problem: Problem, theta: Array, optimum: Optimum) -> float:

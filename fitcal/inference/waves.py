@@ -4,6 +4,7 @@
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,24 +16,28 @@ _GAPS = (0.1, 0.5, 0.9, 0.99)
 _FEWEST_NODES = 4  # any two places lie on a grid, and many threes
 # The height of the spectral window at the grid's frequency. Below this, an alias leaves a third of the wave unfitted.
 _COHERENT = 0.8
-_SAME_PLACE = 1e-9  # of the span; nearer rows differ by rounding
+_ROUNDING = 1e-9  # of the span, or of that height
 _OVERSAMPLING = 4  # trial frequencies to the width of a peak, so that the best one lies well within it
 _MOST_CELLS = 2**22  # which take a tenth of a second to transform
 _WORTH_A_TRY = 0.01  # the chance that noise gives so high a peak; a false one costs only a descent
 
 
+class Grid(NamedTuple):
+    """On a grid of this `rate`, the frequencies f, k rate - f and k rate + f give the same readings (Shannon 1949)."""
+
+    rate: float
+    exact: bool  # if not, those aliases are only much alike
+
+
 def _gaps(phases: Array) -> Array:
     gaps = np.diff(np.sort(phases))
-    return np.asarray(gaps[gaps > _SAME_PLACE * np.ptp(phases)])
+    return np.asarray(gaps[gaps > _ROUNDING * np.ptp(phases)])
 
 
-def sampling_rates(phases: Array) -> list[float]:
-    """The frequencies of the even grids on or near which the rows lie, the highest first.
-
-    On a grid of frequency s, the frequencies f, k s - f and k s + f give the same readings (Shannon 1949).
-    """
+def find_grids(phases: Array) -> list[Grid]:
+    """The even grids on or near which the rows lie, the finest first."""
     gaps = _gaps(phases)
-    places, rates = np.cumsum(np.append(0.0, gaps)), list[float]()
+    places, grids = np.cumsum(np.append(0.0, gaps)), list[Grid]()
     for step in np.quantile(gaps, _GAPS) if gaps.size else ():
         counts = np.rint(gaps / step)
         if np.count_nonzero(counts) + 1 < _FEWEST_NODES:
@@ -40,10 +45,10 @@ def sampling_rates(phases: Array) -> list[float]:
         nodes = np.cumsum(np.append(0.0, counts))
         nodes -= nodes.mean()
         rate = 2 * math.pi * float(nodes @ nodes / (nodes @ places))
-        is_new = all(abs(rate - other) * places[-1] > math.pi for other in rates)
-        if is_new and abs(np.exp(1j * rate * places).mean()) > _COHERENT:
-            rates.append(rate)
-    return sorted(rates, reverse=True)
+        if all(abs(rate - grid.rate) * places[-1] > math.pi for grid in grids):
+            height = abs(np.exp(1j * rate * places).mean())
+            grids += [Grid(rate, exact=bool(height > 1 - _ROUNDING))] if height > _COHERENT else []
+    return grids
 
 
 def strongest_wave(phases: Array, residuals: Array) -> float | None:

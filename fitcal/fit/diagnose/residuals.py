@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -79,7 +80,7 @@ def _design(prepared: PreparedFit, optimum: Optimum) -> tuple[Array, Array]:
     """The model, (rows,), and the columns that it reads, (columns, rows), in the order of the residuals."""
     fit = prepared.fit
     read = [v for name, v in fit.rows.values.items() if COLUMN + name in fit.model.symbols and np.ndim(v)]
-    numbers = [v if v.dtype.kind == "f" else 1.0 * np.unique(v, return_inverse=True)[1] for v in read]
+    numbers: list[Any] = [v if v.dtype.kind == "f" else np.unique(v, return_inverse=True)[1] for v in read]
     series = np.array([prepared.like_residuals(v) for v in (prepared.at(fit.model, optimum.theta), *numbers)])
     return series[0], series[1:]
 
