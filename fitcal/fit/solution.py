@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal.arrays import Array, lengths
+from fitcal.fit.aliases import settle_periods
 from fitcal.fit.alternatives import Alternative, find_alternatives
 from fitcal.fit.blind_shifts import BlindShift, find_shifts
 from fitcal.fit.problem import PreparedFit
@@ -28,6 +29,7 @@ class Solution:
     cuts: list[EndCut]
     blind: list[BlindShift]
     alternatives: list[Alternative]
+    notes: list[str]
 
     @property
     def minimised(self) -> Array:
@@ -43,13 +45,12 @@ def find_solution(prepared: PreparedFit, known: Mapping[str, Estimate], *, is_it
     low, high = np.array([p.physical for p in fit.parameters]).T
     # A model knows where its other minima lie. A formula's are sought from scattered starts, alike for every seed.
     rng = None if fit.parsed.model else generator(0, "starts")
-    optimum, rivals = modes.search(
-        problem,
-        starts,
-        lambda theta: bool(((low <= theta) & (theta <= high)).all()),
-        rng,
-        by_lmfit=not is_item,
-    )
+
+    def is_physical(theta: Array) -> bool:
+        return bool(((low <= theta) & (theta <= high)).all())
+
+    optimum, rivals = modes.search(problem, starts, is_physical, rng, by_lmfit=not is_item)
+    optimum, rivals, notes = settle_periods(prepared, optimum, rivals, is_physical, by_lmfit=not is_item)
     u = np.array([part.linear.u for part in prepared.upstream])
     sensitivity = find_sensitivity(problem, optimum, np.where(np.isnan(u), np.abs(problem.nominal), u))
     cuts = []
@@ -62,4 +63,4 @@ def find_solution(prepared: PreparedFit, known: Mapping[str, Estimate], *, is_it
     allowed = lengths(np.hstack([np.zeros((problem.size, 1)), *budgeted]))
     cuts = [replace(cut, expected=np.hypot(cut.expected, allowed)) for cut in cuts]
     alternatives = find_alternatives(prepared, optimum, known, allowed, is_item=is_item)
-    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts, blind, alternatives)
+    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts, blind, alternatives, notes)

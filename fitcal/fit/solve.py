@@ -103,6 +103,7 @@ def _solve(
     fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
     prepared = prepare(fewer, known, draws)
     solution, samples = find_solution(prepared, known, is_item=is_item), None
+    outcome.remarks.notes += solution.notes
     if draws is not None:
         samples = draw_samples(
             solution,
