@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, Mask
 from fitcal.sampler import convergence
 from fitcal.sampler.convergence import Checks
 from fitcal.sampler.ensemble import Ensemble
@@ -70,6 +70,12 @@ class Chains:
     def straying(self, standardised: Array) -> list[int]:
         """The parameters along which walkers, (coordinates, walkers), seem to have found no limit."""
         return self._beyond(standardised, _STRAYING)
+
+    def strays(self, standardised: Array) -> Mask:
+        """(walkers,): those that are far out along a parameter that has no limit."""
+        order, problem = self.target.standardisation.order, self.target.standardisation.problem
+        endless = np.isinf(problem.high - problem.low)[order]
+        return np.asarray((np.abs(standardised[-len(order) :][endless]) > _STRAYING).any(axis=0))
 
     def _beyond(self, standardised: Array, limit: float) -> list[int]:
         order, problem = self.target.standardisation.order, self.target.standardisation.problem

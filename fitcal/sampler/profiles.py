@@ -57,6 +57,19 @@ def direction_of(optimum: Optimum, j: int) -> Array:
     return covariance[j] / math.sqrt(covariance[j, j])
 
 
+def excluded_depth(problem: Problem, optimum: Optimum) -> float:
+    """How far the log posterior lies below the optimum's wherever a profile would be given up, whatever the noise.
+
+    With many parameters it is deeper, so as to leave out no more of a Gaussian than a profile does.
+    """
+    dof, rows, depth = optimum.noise.dof, problem.rows, -_EXCLUDED
+    if math.isfinite(dof):
+        # The cost at which `_Path.log_likelihood` is excluded, under the noise that suits that cost best.
+        log_cost = math.log(dof) + 2 * depth / (dof + 1)
+        depth = rows / 2 * (log_cost - math.log(rows)) + (rows - dof) / 2
+    return max(depth, float(special.chdtri(problem.size + problem.noise.size, math.exp(_NEGLIGIBLE))) / 2)
+
+
 def _others_root(problem: Problem, r_factor: Array, j: int) -> Array:
     """The triangular root of the other parameters' information, none of them wider than its bounds."""
     others = np.arange(problem.size) != j

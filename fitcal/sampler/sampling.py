@@ -4,15 +4,20 @@
 2. `centring` gives each walker its own centre and spread.
 3. `chains` has a pilot ensemble learn the proposal, with emcee exploring where that is hard, and then steps every
    walker under that fixed proposal until the checks of `convergence` pass.
+
+Under flat priors nearly every curved model has an endless plateau that the data exclude. The profiles stop short of it,
+but walkers come upon it by chance. Such a run starts again with that region fenced off, so that the verdict is the
+data's and not the seed's.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, Mask
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
 from fitcal.inference.sensitivity import Sensitivity
@@ -21,6 +26,7 @@ from fitcal.sampler.chains import Chains
 from fitcal.sampler.convergence import Checks
 from fitcal.sampler.geometry import endless_parameters, find_geometry, free_without_limit
 from fitcal.sampler.interpolation import SNAPSHOTS, interpolate
+from fitcal.sampler.profiles import excluded_depth
 from fitcal.sampler.starts import along_profiles, first_proposal, start_at
 from fitcal.sampler.target import Target
 from fitcal.sampler.transport import Transport, learn
@@ -66,6 +72,7 @@ def sample(
     progress: Callable[[int], None],
     *,
     every_row: bool = False,
+    fenced: bool = False,
 ) -> Samples:
     """A draw for each row of `upstream`, (draws, quantities given). `progress` hears the number of steps taken."""
     size = problem.size + problem.noise.size
@@ -85,6 +92,9 @@ def sample(
     if len(sound) < _FEWEST_SOUND_WALKERS:
         raise ArithmeticError("the model is not finite for most draws of what it is given")
     target = Target(standardisation, _context(standardisation.upstream, optimum, sensitivity)).take(sound)
+    if fenced:
+        target = replace(target, fence=_fence(target, optimum))
+    again = partial(sample, problem, optimum, sensitivity, upstream, rng, max_steps, progress)
     if geometry.hard:
         pilot = target.take(np.arange(min(len(sound), _LARGEST_PILOT)))
         starts = along_profiles(pilot, optimum, geometry, rng)
@@ -103,18 +113,37 @@ def sample(
         chains.warm_up(start_at(pilot, transport, reference, _USUAL_ACCEPTANCE, rng))
     )
     standardised = ensemble.standardised
-    if not checks.passed and (straying := chains.straying(standardised)):
-        return Samples(theta, hyper, own, runaway=straying)
+    if not checks.passed:
+        if not fenced and _are_excluded(target, optimum, standardised, chains.strays(standardised)):
+            return again(every_row=True, fenced=True)
+        if straying := chains.straying(standardised):
+            return Samples(theta, hyper, own, runaway=straying)
     with np.errstate(all="ignore"):
         drawn, drawn_hyper, _ = target.standardisation.forward(standardised)
         of_noise = nominal.take(np.zeros(len(sound), np.intp)).forward(standardised)[:2]
         scale = np.exp(problem.noise.log_scale(drawn_hyper))
         interpolation, given = target.interpolation, target.standardisation.upstream
         if interpolation is not None and not interpolation.holds(problem.residuals, drawn, given, scale):
-            return sample(problem, optimum, sensitivity, upstream, rng, max_steps, progress, every_row=True)
+            return again(every_row=True)
     kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
     found[draw_of_walker[sound[kept]]] = np.hstack([drawn, drawn_hyper, *of_noise])[kept]
     return Samples(theta, hyper, own, chains.steps, chains.exploring_steps, ensemble.acceptance, checks)
+
+
+def _fence(target: Target, optimum: Optimum) -> Array:
+    """(walkers,): the log posterior below which the data exclude a point, as the profiles judge it."""
+    with np.errstate(all="ignore"):
+        peak = target.log_posterior(np.zeros((target.size, target.walkers)))[0]
+    return peak - excluded_depth(target.standardisation.problem, optimum)
+
+
+def _are_excluded(target: Target, optimum: Optimum, standardised: Array, strays: Mask) -> bool:
+    """Whether there are `strays`, (walkers,), and most of them are where the data exclude them."""
+    if not strays.any():
+        return False
+    few = replace(target.take(np.flatnonzero(strays)), interpolation=None)
+    with np.errstate(all="ignore"):
+        return bool(np.mean(few.log_posterior(standardised[:, strays])[0] < _fence(few, optimum)) > 0.5)
 
 
 def _interpolated(target: Target, transport: Transport, optimum: Optimum, rng: np.random.Generator) -> Target:

@@ -17,6 +17,7 @@ class Target:
     standardisation: Standardisation
     context: Array  # (variables, walkers): the upstream draws that its shape may depend on, at unit variance
     interpolation: Interpolation | None = None
+    fence: Array | None = None  # (walkers,): the log posterior below which a walker may not go
 
     @property
     def size(self) -> int:
@@ -29,19 +30,24 @@ class Target:
 
     def take(self, walkers: Indices) -> "Target":
         return replace(
-            self, standardisation=self.standardisation.take(walkers), context=self.context[:, walkers]
+            self,
+            standardisation=self.standardisation.take(walkers),
+            context=self.context[:, walkers],
+            fence=None if self.fence is None else self.fence[walkers],
         )
 
     def log_density(self, reference: Array, transport: Transport, floor: Array | None = None) -> Array:
         """(walkers,), up to a constant for each, at `reference`, (coordinates, walkers). It is never NaN.
 
-        It is minus infinity wherever a walker's log posterior is below its `floor`, (walkers,).
+        It is minus infinity wherever a walker's log posterior is below its `floor`, (walkers,), or its fence.
         """
         with np.errstate(all="ignore"):
             standardised, of_transport = transport.forward(reference, self.context)
             log_posterior, of_standardisation = self.log_posterior(standardised)
             total = log_posterior + of_transport + of_standardisation
-        allowed = np.isfinite(total) if floor is None else np.isfinite(total) & (log_posterior >= floor)
+        allowed = np.isfinite(total)
+        for least in (floor, self.fence):
+            allowed &= True if least is None else log_posterior >= least
         return np.where(allowed, total, -np.inf)
 
     def log_posterior(self, standardised: Array) -> tuple[Array, Array]:
