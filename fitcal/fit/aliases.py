@@ -87,8 +87,8 @@ class _Wave:
         found = (k * rate + sign * folded for k in range(zone - 1, zone + 2) for sign in (-1, 1))
         return sorted((f for f in found if low < f < high), key=lambda f: abs(f - near))
 
-    def rank(self, theta: Array) -> tuple[bool, float]:
-        return bool(theta[self.j] * self.as_started(theta)[self.j] < 0), self.frequency(theta)
+    def has_changed_sign(self, theta: Array) -> bool:
+        return bool(theta[self.j] * self.as_started(theta)[self.j] < 0)
 
     def as_started(self, theta: Array) -> Array:
         """`theta` with the frequency that the user started at, unless that was zero."""
@@ -168,7 +168,12 @@ def settle_periods(
         and not _is_same_wave(mode, optimum, waves)
     ]
     # A warning names the first, so of those that fit alike the slowest leads, with the sign that it was started with.
-    rivals.sort(key=lambda mode: (round(mode.excess), [wave.rank(mode.theta) for wave in waves]))
+    rivals.sort(
+        key=lambda mode: (
+            round(mode.excess),
+            [(w.has_changed_sign(mode.theta), w.frequency(mode.theta)) for w in waves],
+        )
+    )
     return optimum, rivals, notes
 
 
@@ -216,8 +221,11 @@ def _strongest(wave: _Wave, optimum: Optimum) -> Iterator[float]:
 
 
 def _nearest_to_start(wave: _Wave, optimum: Optimum) -> Iterator[float]:
+    """The wave's own frequency if it has changed sign, and then the alias that is nearest to the start."""
     theta = optimum.theta
     own, wanted = wave.frequency(theta), wave.frequency(wave.as_started(theta))
+    if wave.has_changed_sign(theta):
+        yield own
     for grid in wave.grids(theta):
         yield from (f for f in wave.aliases(theta, grid.rate, own, wanted)[:1] if not _same(f, own))
 
