@@ -15,7 +15,7 @@ from fitcal.sampler.sampling import Samples
 from fitcal.units import ONE
 
 ANY = (-math.inf, math.inf)
-A, B = (Parameter(name, ONE, 1.0, *ANY, None, ANY) for name in "ab")
+A, B = (Parameter(name, ONE, 1.0, *ANY, None, ANY, is_limited=False) for name in "ab")
 BEST, ELSEWHERE, SD = np.array([2.0, 5.0]), np.array([-2.0, 5.05]), 0.1
 RIVAL = Mode(ELSEWHERE, 0.0, 1.0, 1.0, np.eye(2) / SD, physical=True, mirror=False)
 PASSED = Checks(1.0, 0.0, 0.0, 0.0, 1000)
