@@ -56,6 +56,8 @@ def test_bounds_choose_an_alias_or_ask_about_several():
 
 
 def test_uneven_rows_tell_an_alias_from_the_truth():
-    x = EVEN + np.random.default_rng(2).normal(0, 0.25, 32)
-    assert ripple(17, x, period=ALIAS)[0] == pytest.approx(ALIAS, rel=0.005)
+    x = EVEN + np.random.default_rng(2).normal(0, 0.15, 32)
+    for period in (ALIAS, 1 / (1 / 4 + 1 / 17), 1 / (1 / 4 + 1 / 60)):
+        start = 1 / abs(1 / 4 - 1 / period)
+        assert ripple(start, x, period=period)[0] == pytest.approx(period, rel=0.005)
     assert ripple(5, x)[0] == pytest.approx(17, abs=0.2)

@@ -26,9 +26,7 @@ from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
 
 _REPEATS = {"sin": 1, "cos": 1, "tan": 2}  # in a turn
-_LEAST_CHANGE = (
-    1e-9  # of a frequency, relative, for a change of its parameter by a factor of e; less is rounding
-)
+_LEAST_CHANGE = 1e-9  # of a frequency, relative; less is rounding
 _TUNING_STEPS = 4  # one is exact for a period or a frequency, and the rest are for such as 1 + x
 
 

@@ -14,18 +14,14 @@ import numpy as np
 from fitcal.arrays import Array, Mask, lengths, median
 from fitcal.inference.residual_tests import robust_sd
 
-_FEWEST_ROWS, _LEAST_SHARE = (
-    4,
-    0.15,
-)  # in the smaller group; fewer are outliers, which a robust fit is made for
+# In the smaller group. Fewer are outliers, which a robust fit is made for.
+_FEWEST_ROWS, _LEAST_SHARE = 4, 0.15
 # The gap between the levels, in standard deviations of the wider group. Cutting one cluster in two gives 2.7 if it is
 # normal, 3.5 if it is uniform and 4.1 if it is a sine wave. With few rows, chance adds to that: the second number for each
 # parameter and the offset, over the degrees of freedom. Simulated normal noise passes it about once in a thousand fits.
 _APART, _CHANCE = 4.5, 14.0
-_FEWEST_FREE = 6
-_CORE = (
-    4.0  # robust standard deviations from a level; a row beyond them is an outlier, and is in neither group
-)
+_FEWEST_FREE = 6  # degrees of freedom; with fewer, some split fits any rows
+_CORE = 4.0  # robust standard deviations from a level, beyond which a row is in neither group
 _MOST_STRAYS = 0.15  # of the rows; with more, two levels do not describe them
 _TURNS = 4  # levels so far apart are found in one or two
 _MOST_ROWS = 4000  # more are thinned, since so many show any two clusters

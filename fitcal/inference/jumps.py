@@ -25,21 +25,12 @@ _LEAST_SIZE = 0.8  # of the residuals' own scatter; a smaller step hardly biases
 _MOST_PLACES = 4  # so that the two ends of a curved series and a turn between them do not hide a jump
 _REACH = 40  # rows on each side that judge a step; few enough for a low polynomial to follow a misfit
 _LASTING = 3  # rows on each side, at the least; fewer are outliers
-_WIDTHS = (
-    1,
-    2,
-    3,
-)  # rows that a jump may take, as it does in a receiver that integrates; a gentler one is a drift
+# Rows that a jump may take, as it does in a receiver that integrates. A gentler change is a drift.
+_WIDTHS = (1, 2, 3)
 _MEMORIES = np.array([0.0, 0.4, 0.7, 1.0])  # correlations of neighbours, from white noise to a random walk
-_LAGS = (
-    2,
-    3,
-    4,
-    6,
-)  # rows; with the last move they stand for any shorter lag, and a longer one makes no abrupt step
-_SPIKE = (
-    6.0  # times the median difference between rows, which for white noise is about its standard deviation
-)
+# In rows. With the last move they stand for any shorter lag, and a longer one makes no abrupt step.
+_LAGS = (2, 3, 4, 6)
+_SPIKE = 6.0  # times the median difference between rows, which is about one sigma of white noise
 # Three peers on each side, so that their median ignores the two flanks of a spike. From one row to the next, even the
 # steps of an airmass near the horizon grow by less than this factor.
 _PEERS, _STANDS_OUT = 3, 3.0

@@ -18,9 +18,9 @@ from fitcal.inference.residuals import width_of
 
 _SEPARATE = 4.0  # standard deviations between two minima; at less, their 95 % regions touch
 _WORTH_MENTION = 25.0  # in -2 log likelihood: five standard deviations
+_CLEARLY_BETTER = 4.0  # likewise two, which it takes to overrule the start that a user gave
 # A model's own starts turn up only the minima that it is known for, but a wider search also far-fetched ones.
 WORTH_MENTION_IF_SOUGHT = _WORTH_MENTION / 2
-_CLEARLY_BETTER = 4.0  # likewise two, which it takes to overrule the start that a user gave
 # Scattered starts: as many as this many evaluations of one row's derivatives allow, so that long tables stay quick.
 _EFFORT, _FEWEST_SCATTERED, _MOST_SCATTERED = 2e6, 2, 28
 _SCATTER = 0.9  # in the logarithm of a parameter, so that most starts lie within a factor of six
