@@ -21,7 +21,7 @@ class Example(NamedTuple):
 
 
 def normal(value, u, dof=None):
-    return {"value": value, "u": u} | ({"dof": dof} if dof else {})
+    return {"value": value, "u": u} | ({"dist": "normal", "dof": dof} if dof else {})
 
 
 def bounded(value, half_width, dist="uniform", **more):

@@ -108,7 +108,9 @@ def _fingerprint(job: Job) -> str:
     """A digest of all that the items have in common: the fit's entry, the settings, the versions, what it is given."""
     if job.models:  # there is no telling whether a Python function still does what it did
         return uuid.uuid4().hex
-    spec = job.spec.model_dump(exclude={"data": {"file"}})
+    # A `dist` that is stated differs from the default one, where there is a `dof`.
+    stated = [name for name, entry in job.spec.inputs.items() if "dist" in entry.model_fields_set]
+    spec = job.spec.model_dump(exclude={"data": {"file"}}), stated
     settings = job.settings.model_dump(exclude={"title", "simulated", "corner"})
     given = {
         name: (estimate.value, estimate.unit, estimate.converged)

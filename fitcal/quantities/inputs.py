@@ -48,7 +48,8 @@ class Input:
     """A quantity that is known beforehand, with its `distribution` in the working `unit`.
 
     Inputs with the same `shared_error`, such as two fluxes on one scale, are fully correlated unless the config says
-    otherwise. `offset` is what was added to make kelvins of deg_C or deg_F.
+    otherwise. `offset` is what was added to make kelvins of deg_C or deg_F. An input that is `drawn_as` another
+    distribution has its own for the linear method only.
     """
 
     distribution: Distribution
@@ -57,6 +58,7 @@ class Input:
     remarks: Remarks = field(default_factory=Remarks)
     shared_error: str | None = None
     offset: float = 0.0
+    drawn_as: Distribution | None = None
 
     @property
     def is_exact(self) -> bool:
@@ -81,7 +83,10 @@ def stated_input(name: str, spec: DistributionSpec) -> Input:
             f"{name} is read as {stated.value:g} ± {stated.u:.3g}, with a relative uncertainty. "
             f"For a percentage write ({stated.value:g} +/- ...) %."
         )
-    return Input(distribution, stated.unit, spec.dof or math.inf, remarks, offset=stated.offset)
+    dof, drawn_as = spec.dof or math.inf, None
+    if math.isfinite(dof) and "dist" not in spec.model_fields_set:
+        drawn_as = replace(distribution, kind="t", shape=dof)  # with the scale u (JCGM 101 6.4.9.7)
+    return Input(distribution, stated.unit, dof, remarks, offset=stated.offset, drawn_as=drawn_as)
 
 
 def readings_input(name: str, spec: ReadingsSpec) -> Input:
@@ -230,13 +235,13 @@ def evaluate_group(
     input's.
     """
     names = list(inputs)
-    distributions = [inputs[name].distribution for name in names]
+    distributions = [made.drawn_as or made.distribution for made in inputs.values()]
     drawn = (
         [None] * len(names) if draws is None else draw_group(names, distributions, correlation, seed, draws)
     )
     estimates = {}
     for row, name in enumerate(names):
-        value, u = distributions[row].moments
+        value, u = inputs[name].distribution.moments
         others = {
             other: float(r) for other, r in zip(names, correlation[row], strict=True) if r and other != name
         }
