@@ -1,5 +1,6 @@
 """Evaluating a graph: every quantity in turn, by the linear method and by draws."""
 
+import copy
 from collections import ChainMap, Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,11 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitcal.analysis.graph import Graph, Step
+from fitcal.analysis.linking import link_items, link_shared_rows, linked
 from fitcal.arrays import Array
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Placement
 from fitcal.campaign.fit_to_items import FitToItems
-from fitcal.campaign.fit_to_items_run import FitToItemsRun, Overlaps
+from fitcal.campaign.fit_to_items_run import FitToItemsRun
 from fitcal.campaign.item_errors import ItemErrors
 from fitcal.campaign.reductions import Reducer, Reduction
 from fitcal.campaign.repeated import Repeated
@@ -28,6 +30,8 @@ from fitcal.quantities.inputs import evaluate_group
 from fitcal.quantities.names import split_name
 from fitcal.quantities.quantity import Estimate, Formula, Remarks
 from fitcal.quantities.record import Kind, ReductionRecord
+from fitcal.uncertainty.linear import Source
+from fitcal.uncertainty.links import Links
 
 
 @dataclass
@@ -43,6 +47,7 @@ class Evaluation:
     views: dict[str, Array] = field(default_factory=dict)  # by "FIT/name"
     campaigns: dict[str, Campaign] = field(default_factory=dict)
     reductions: dict[str, list[ReductionRecord]] = field(default_factory=dict)
+    links: Links = field(default_factory=Links)  # known only at the end
     remarks: Remarks = field(default_factory=Remarks)
 
     def add(self, estimates: Mapping[str, Estimate], kind: Kind) -> None:
@@ -69,7 +74,8 @@ class Evaluator:
         self.settings, self.problems = graph.config.settings, Problems(graph.config.document)
         self.found, self.draws = Evaluation(), draw_count(self.settings)
         self.reduced: dict[str, Estimate] = {}
-        self.overlaps = Overlaps()
+        # The sources that are sums of others, by key and in the order in which they arose, as `Links.add_sum` has them.
+        self.sums: dict[str, Mapping[Source, Array]] = {}
 
     def run(self) -> Evaluation:
         self._inputs()
@@ -78,7 +84,19 @@ class Evaluator:
             with self.problems.at("fits" if owner in self.graph.config.fits else "derived", owner):
                 self._step(name, step)
             self.problems.check()
+        self._link()
         return self.found
+
+    def _link(self) -> None:
+        found = self.found
+        found.links = links = copy.deepcopy(self.graph.links)
+        link_shared_rows(links, found.solutions, found.campaigns)
+        for key, members in self.sums.items():
+            links.add_sum(key, {source.key: weights for source, weights in members.items()})
+        found.estimates, notices = linked(found.estimates, links)
+        found.remarks.warnings += notices
+        for name, campaign in found.campaigns.items():
+            link_items(name, campaign, links)
 
     def check(self) -> Remarks:
         """Everything that can be checked without fitting: whatever rests on the inputs and the data alone."""
@@ -140,6 +158,7 @@ class Evaluator:
             found.campaigns[name] = run_campaign(
                 step, known, found.sources, found.campaigns, self.cache, self.placement, self.progress
             )
+            self.sums |= {basis.source.key: basis.members for basis in found.campaigns[name].bases}
         elif isinstance(step, Reduction):
             self.progress(f"{step.owner}: averaging", 0, 0)
             reducer = Reducer(name, step, known, found.campaigns, self.settings)
@@ -154,7 +173,7 @@ class Evaluator:
         after_fit = any(self.found.kinds.get(source.key) != "input" for source in sources)
         estimate, notices = formula.outcome(name, known, self.draws, after_fit=after_fit)
         self.found.add({name: estimate}, "derived")
-        self.found.remarks.warnings += [*notices, *self.overlaps.check({name: estimate})]
+        self.found.remarks.warnings += notices
 
     def _fit(self, fit: BoundFit, known: Mapping[str, Estimate]) -> None:
         self._add_fit(fit.name, run_fit(fit, known, self.settings, self.progress))
@@ -167,17 +186,17 @@ class Evaluator:
         found.sources |= outcome.sources
         found.views |= {f"{name}/{key}": array for key, array in outcome.view.items()}
         found.remarks.extend(outcome.remarks)
-        found.remarks.warnings += self.overlaps.check(outcome.estimates, name)
 
     def _fit_to_items(self, step: FitToItems, known: Mapping[str, Estimate]) -> None:
         found, over = self.found, step.over.job.name
         run = FitToItemsRun(
-            step, ItemErrors(found.campaigns[over], self._upstream(over)), known, self.overlaps
+            step, ItemErrors(found.campaigns[over], self._upstream(over)), known, found.campaigns
         )
         if step.groups is None:
             self._add_fit(step.name, run.once(self.progress))
         else:
             found.campaigns[step.name] = run.for_each_group(found.sources, self.progress)
+        self.sums |= run.sums
 
     def _upstream(self, name: str) -> dict[str, Estimate]:
         """All that a repeated fit was given, down through the repeated fits that it was matched with."""

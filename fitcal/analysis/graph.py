@@ -12,6 +12,7 @@ from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files
 from fitcal.quantities.inputs import Input
 from fitcal.quantities.quantity import Estimate, Formula, Remarks
+from fitcal.uncertainty.links import Links
 
 Step: TypeAlias = Formula | BoundFit | Repeated | Reduction | FitToItems
 
@@ -28,6 +29,7 @@ class Graph:
     # The inputs from stored results, and the draws of their budget rows, (draws, components).
     stored: dict[str, Estimate] = field(default_factory=dict)
     stored_sources: dict[str, Array] = field(default_factory=dict)
+    links: Links = field(default_factory=Links)  # of their sources
     steps: dict[str, Step] = field(default_factory=dict)  # in the order in which they run
     uses: dict[str, set[str]] = field(default_factory=dict)  # the names in each entry
     remarks: Remarks = field(default_factory=Remarks)

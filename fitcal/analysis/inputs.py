@@ -9,11 +9,13 @@ from fitcal.analysis.graph import Graph
 from fitcal.config import schema
 from fitcal.config.loader import Problems
 from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal.fit.solve import draw_count
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol
 from fitcal.formulas.library import MODEL_ERRORS
 from fitcal.quantities.flux_input import flux_input
-from fitcal.quantities.inputs import Input, correlated_groups, readings_input, stated_input
+from fitcal.quantities.inputs import Input, correlated_groups, evaluate_group, readings_input, stated_input
+from fitcal.quantities.quantity import Estimate
 from fitcal.storage.stored_input import StoredInputs
 
 
@@ -26,26 +28,38 @@ def build_inputs(graph: Graph, problems: Problems) -> dict[str, Term]:
             specs[name] = schema.DistributionSpec(value=text)
             graph.remarks.notes.append(f"{name} is {text}, {meaning}. An input of that name replaces it.")
     built: dict[str, Input] = {}
-    stored = StoredInputs(graph.files, config.settings, graph.remarks)
     for name, spec in sorted(specs.items(), key=lambda item: isinstance(item[1], schema.FluxSpec)):
         with problems.at("inputs", name):
-            if isinstance(spec, schema.StoredSpec):
-                graph.stored[name] = stored.estimate(name, spec)
-            elif isinstance(spec, schema.FluxSpec):
+            if isinstance(spec, schema.FluxSpec):
                 built[name], graph.uses[f"inputs.{name}"] = flux_input(name, spec, built), {spec.frequency}
             elif isinstance(spec, schema.ReadingsSpec):
                 built[name] = readings_input(name, spec)
-            else:
+            elif not isinstance(spec, schema.StoredSpec):
                 built[name] = stated_input(name, spec)
-    graph.inputs, graph.stored_sources = (
-        {name: built[name] for name in specs if name in built},
-        stored.sources,
-    )
+    graph.inputs = {name: built[name] for name in specs if name in built}
     for made in graph.inputs.values():
         graph.remarks.extend(made.remarks)
     _correlate(graph, problems)
+    _open_stored(graph, problems)
     terms = {name: made.reference(name) for name, made in graph.inputs.items()}
     return terms | {name: Term(Symbol(name), units.parse_unit(e.unit)) for name, e in graph.stored.items()}
+
+
+def _open_stored(graph: Graph, problems: Problems) -> None:
+    """The stored results come last, since their draws of a flux scale must follow those of the present fluxes."""
+    config, fluxes = graph.config, dict[Estimate, str]()
+    specs = {name: spec for name, spec in config.inputs.items() if isinstance(spec, schema.StoredSpec)}
+    for names, correlation in graph.groups if specs else ():
+        group = {name: graph.inputs[name] for name in names}
+        if scales := {name: made.shared_error for name, made in group.items() if made.shared_error}:
+            found = evaluate_group(group, correlation, config.settings.seed, draw_count(config.settings))
+            fluxes |= {found[name]: scale for name, scale in scales.items()}
+    stored = StoredInputs(graph.files, config.settings, graph.remarks, graph.links, fluxes)
+    for name, spec in specs.items():
+        with problems.at("inputs", name):
+            graph.stored[name] = stored.estimate(name, spec)
+    stored.link_scales()
+    graph.stored_sources = stored.sources
 
 
 def _correlate(graph: Graph, problems: Problems) -> None:
@@ -57,7 +71,7 @@ def _correlate(graph: Graph, problems: Problems) -> None:
                     raise error(
                         f"{quoted(name)} is not an input", did_you_mean(name, config.inputs, "inputs")
                     )
-                if name in graph.stored:
+                if isinstance(config.inputs.get(name), schema.StoredSpec):
                     raise error(
                         f"{name} is a stored result, whose correlations are settled",
                         "Take both from that result.",

@@ -47,8 +47,9 @@ def make_record(graph: Graph, found: Evaluation, *, item_plots: bool = False) ->
                 kind, _, part = array.partition("/")
                 if kind == "draws":
                     draws[f"{name}[{key}].{part}"] = source
-                elif key in plotted:
+                elif kind == "view" and key in plotted:
                     views[f"{name}[{key}]/{part}"] = source
+    sensitivities.add_links(found.links)
     summary.notes = list(dict.fromkeys(summary.notes))
     folder = config.document.folder.resolve()
     return Record(summary, arrays_from(draws), arrays_from(views), sensitivities, resolved(config), folder)

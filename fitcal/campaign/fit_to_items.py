@@ -15,12 +15,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fitcal import units
-from fitcal.arrays import Array, Indices
+from fitcal.arrays import Array
 from fitcal.campaign import table
 from fitcal.campaign.item_errors import ItemErrors
 from fitcal.campaign.items import Item, Items, key_of, rows_by_labels
 from fitcal.campaign.patterns import natural
+from fitcal.campaign.pooled_noise import PooledNoise
 from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.running import Campaign
 from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec
 from fitcal.data import lookup
@@ -114,9 +116,10 @@ class FitToItems:
         keys: list[str],
         errors: ItemErrors,
         known: Mapping[str, Estimate],
+        campaigns: Mapping[str, Campaign],
         problems: Problems,
-    ) -> tuple[BoundFit, list[str]]:
-        """The fit to the usable items among `keys`, and the keys of those that it keeps as rows.
+    ) -> "ItemRows":
+        """The fit to the usable items among `keys`.
 
         Besides what is `known`, it must be given the shared quantities, `errors.basis`.
         """
@@ -125,8 +128,10 @@ class FitToItems:
             raise error("none of its items can be used", f"See the warnings of {self.over.job.name}.")
         places = np.array([errors.row_of[key] for key in usable])
         numbers = table.values_of(errors.campaign, usable)
+        pooled = PooledNoise((own[place] for own in errors.own.values() for place in places), campaigns)
         for result, unit in self.over.job.results.items():
-            numbers[f"u_{result}"] = (np.array([errors.own[result][place].u for place in places]), unit)
+            sizes = [pooled.moderated(errors.own[result][place]).u for place in places]
+            numbers[f"u_{result}"] = (np.array(sizes), unit)
         parsed = self._parse(name, usable, numbers, problems)
         fit = None if parsed is None else bind_fit(parsed, self.outer, problems)
         problems.check()
@@ -134,16 +139,18 @@ class FitToItems:
         if reasons := {key: errors.left_out[key] for key in keys if key in errors.left_out}:
             fit.remarks.warnings.append(table.left_out_notice("The fit", reasons, len(keys), fit=name))
         fit.remarks.notes[:] = [note for note in fit.remarks.notes if "the sigma has no unit" not in note]
-        used = [usable[position] for position in fit.rows.positions]
-        return self._with_errors(fit, places[fit.rows.positions], errors, known), used
+        return self._with_errors(fit, usable, errors, known, campaigns)
 
     def _with_errors(
-        self, fit: BoundFit, places: Indices, errors: ItemErrors, known: Mapping[str, Estimate]
-    ) -> BoundFit:
-        """`fit` with its columns of results made to move with the shared quantities, and with its rows' own noise.
-
-        `places`, (rows,), has each row's index among the items of `errors`.
-        """
+        self,
+        fit: BoundFit,
+        usable: list[str],
+        errors: ItemErrors,
+        known: Mapping[str, Estimate],
+        campaigns: Mapping[str, Campaign],
+    ) -> "ItemRows":
+        """`fit` with its columns of results made to move with the shared quantities, and with its rows' own noise."""
+        places = np.array([errors.row_of[usable[position]] for position in fit.rows.positions])
         columns, moved, own = {}, {}, {}
         for name, result in fit.parsed.uncertain.items():
             ratio = units.convert(
@@ -159,7 +166,10 @@ class FitToItems:
                     departure = apply(maths.SUBTRACT, Symbol(symbol), number(estimate.value))
                     parts.append(apply(maths.MULTIPLY, Symbol(f"{COLUMN}{name} by {symbol}"), departure))
             moved[COLUMN + name] = _sum(parts)
-        columns[_OWN_U] = _own_u(fit, known, own)
+        of_response = _own_errors(fit, known, own)
+        # Among the rows that are fitted, as a mean over the same items has it.
+        pooled = PooledNoise(of_response, campaigns)
+        columns[_OWN_U] = np.array([pooled.moderated(linear).u for linear in of_response])
         if COLUMN + _OWN_U in fit.noise.sigma.symbols and not columns[_OWN_U].any():
             raise error(
                 "the items have no errors of their own in this response",
@@ -168,7 +178,27 @@ class FitToItems:
         rows = replace(fit.rows, values=fit.rows.values | columns)
         response = replace(fit.response, tree=substitute(fit.response.tree, moved))
         model, remainder = substitute(fit.model, moved), fit.remainder and substitute(fit.remainder, moved)
-        return replace(fit, rows=rows, all_rows=rows, response=response, model=model, remainder=remainder)
+        fit = replace(fit, rows=rows, all_rows=rows, response=response, model=model, remainder=remainder)
+        return ItemRows(fit, usable, of_response, pooled)
+
+
+@dataclass(frozen=True, eq=False)
+class ItemRows:
+    """A fit to items, ready to run.
+
+    `keys` are those of the items in its table, before `where`. `own` has the response's own errors in each row that is
+    fitted, as they were before their noise was `pooled`.
+    """
+
+    fit: BoundFit
+    keys: list[str]
+    own: list[Linear]
+    pooled: PooledNoise
+
+    @property
+    def has_estimated_weights(self) -> bool:
+        of_errors = any(symbol.startswith(f"{COLUMN}u_") for symbol in self.fit.noise.sigma.symbols)
+        return of_errors and bool(self.pooled.factors)
 
 
 def _sum(parts: list[Expression]) -> Expression:
@@ -177,10 +207,10 @@ def _sum(parts: list[Expression]) -> Expression:
     return apply(maths.ADD, _sum(parts[:half]), _sum(parts[half:])) if half else parts[0]
 
 
-def _own_u(
+def _own_errors(
     fit: BoundFit, known: Mapping[str, Estimate], own: Mapping[str, tuple[float, list[Linear]]]
-) -> Array:
-    """(rows,): the response's standard uncertainty in each row, from that item's own errors.
+) -> list[Linear]:
+    """For each row, the part of the response's error that is that item's own.
 
     For each column of results, `own` has the factor that converts it to the fit's unit, and a `Linear` for each row.
     """
@@ -191,6 +221,4 @@ def _own_u(
         (ratio * np.broadcast_to(slopes.get(COLUMN + n, 0.0), count), column)
         for n, (ratio, column) in own.items()
     ]
-    return np.array(
-        [combine(0.0, [(slope[row], column[row]) for slope, column in parts]).u for row in range(count)]
-    )
+    return [combine(0.0, [(slope[row], column[row]) for slope, column in parts]) for row in range(count)]

@@ -1,84 +1,56 @@
 """Running a fit to the items of a campaign, once or for each group of them."""
 
 import hashlib
-import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.campaign.fit_to_items import FitToItems
 from fitcal.campaign.item_errors import ItemErrors
+from fitcal.campaign.item_noise import ItemNoise
 from fitcal.campaign.packing import Packed, pack_outcome
 from fitcal.campaign.running import Campaign, Done
+from fitcal.campaign.second_look import unfounded
 from fitcal.config.loader import Problems
-from fitcal.errors import FitcalError, listing
+from fitcal.errors import FitcalError
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.record import FitRecord
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.progress import Progress, silent
 from fitcal.quantities.quantity import Estimate, Notice, Remarks, failed
-from fitcal.uncertainty.linear import Linear, Source
+from fitcal.uncertainty.linear import Source
 
-# The share of a variance that an ignored covariance must be able to reach: about 10 % of u. Our choice.
-_WORTH_A_WARNING = 0.2
 _MOST_CAUSES = 3  # quoted for one failure, to keep its message short
 
 
 @dataclass
-class Overlaps:
-    """Finds quantities that count the same items' errors twice.
-
-    A fit to items takes the items' own errors as its noise, which is a new source. A later formula cannot see that
-    this is correlated with the items themselves, or with another fit to them. `taken` has, by the key of each such
-    noise, the sources that went into it.
-    """
-
-    taken: dict[str, set[Source]] = field(default_factory=dict)
-
-    def check(self, estimates: Mapping[str, Estimate], fit: str | None = None) -> list[Notice]:
-        """A warning for the first of the `estimates` in which such a hidden correlation could matter."""
-        notices = (n for name, e in estimates.items() for n in self._check(name, e.linear, fit))
-        return list(itertools.islice(notices, 1))
-
-    def _check(self, name: str, linear: Linear, fit: str | None) -> Iterator[Notice]:
-        """The hidden covariance is unknown, so its bound is used: the product of the two standard uncertainties."""
-        if not (self.taken and linear.u > 0):
-            return
-        size = {source: math.sqrt(term @ term) for source, term in linear.terms.items()}
-        holders: dict[Source, list[Source]] = {}
-        for noise in size:
-            for source in self.taken.get(noise.key, ()):
-                holders.setdefault(source, []).append(noise)
-        pairs = {pair for fits in holders.values() for pair in itertools.combinations(fits, 2)}
-        covariances = {pair: size[pair[0]] * size[pair[1]] for pair in pairs}
-        for noise in (noise for noise in size if noise.key in self.taken):
-            direct = math.hypot(*(size[source] for source in self.taken[noise.key] & size.keys()))
-            covariances[noise, noise] = size[noise] * direct
-        if 2 * sum(covariances.values()) > _WORTH_A_WARNING * linear.u**2:
-            fits = sorted(
-                {s.key.removesuffix(".noise") for pair, c in covariances.items() if c for s in pair}
-            )
-            message = (
-                f"{name} uses the same items by two ways, one of them through {listing(fits)}. Their noise is taken as "
-                "independent in the two, so its uncertainty may be too large or too small. Use results of one fit, or "
-                "keep the items apart with where."
-            )
-            yield Notice("items-counted-twice", message, fit, name)
-
-
-@dataclass
 class FitToItemsRun:
+    """`sums` collects, by the key of each fit's noise, the weights of the items' sources in it."""
+
     step: FitToItems
     errors: ItemErrors
     known: Mapping[str, Estimate]
-    overlaps: Overlaps
+    campaigns: Mapping[str, Campaign]
+    sums: dict[str, Mapping[Source, Array]] = field(default_factory=dict)
 
     def _fit(self, name: str, keys: list[str], progress: Progress) -> tuple[BoundFit, FitOutcome]:
-        job = self.step.over.job
-        fit, used = self.step.bind(name, keys, self.errors, self.known, Problems(job.document))
-        self.overlaps.taken[f"{name}.noise"] = self.errors.own_sources(used)
-        return fit, run_fit(fit, {**self.known, **self.errors.basis}, job.settings, progress)
+        job, known = self.step.over.job, {**self.known, **self.errors.basis}
+        rows = self.step.bind(name, keys, self.errors, self.known, self.campaigns, Problems(job.document))
+        outcome = run_fit(rows.fit, known, job.settings, progress)
+        if (solution := outcome.solution) is None:
+            return rows.fit, outcome
+        used = [rows.keys[position] for position in solution.prepared.fit.rows.positions]
+        noise = ItemNoise(solution, used, self.errors, rows.pooled)
+        noise.tie(outcome, known)
+        self.sums[f"{name}.noise"] = noise.members
+        if rows.has_estimated_weights:
+            own_u = np.array([rows.pooled.moderated(linear).u for linear in rows.own])
+            dropped = unfounded(solution, rows.pooled.studentised(rows.own), own_u)
+            outcome.remarks.warnings = [w for w in outcome.remarks.warnings if w.code not in dropped]
+            outcome.record.outliers = () if "outliers" in dropped else outcome.record.outliers
+        return rows.fit, outcome
 
     def once(self, progress: Progress) -> FitOutcome:
         """The one fit to all the items. An error becomes a failed fit, so that the items' results are not lost."""
@@ -115,7 +87,6 @@ class FitToItemsRun:
                 continue
             try:
                 fit, outcome = fit_group(group.key)
-                outcome.remarks.warnings += self.overlaps.check(outcome.estimates, fit.name)
                 packed = pack_outcome(step.results, fit, outcome, step.over.job.settings, sources)
             except FitcalError as failure:
                 packed = Packed.failure(_cause(failure))

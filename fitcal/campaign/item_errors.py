@@ -55,6 +55,7 @@ class ItemErrors:
             if linear.terms and linear.terms.keys() <= common
         }
         widths = widths_of(sources, (linear for column in linears.values() for linear in column))
+        self._shared, self._widths, self._of_basis = sources, widths, list(self.basis.values())
         directions = term_matrix([compressed[name] for name in self.basis], sources, widths)
         sizes = np.maximum(lengths(directions), 1e-300)
         directions /= sizes[:, None]
@@ -74,9 +75,17 @@ class ItemErrors:
                 for linear, row, size, small in zip(column, rest, lengths(rest), least, strict=True)
             ]
 
-    def own_sources(self, keys: list[str]) -> set[Source]:
-        """The sources of error that these items have each for itself."""
-        rows = [self.row_of[key] for key in keys]
-        return {source for column in self.own.values() for row in rows for source in column[row].terms} - {
-            _REST
-        }
+    def by_true_sources(self, weights: Mapping[Source, Array]) -> dict[Source, Array]:
+        """`weights` of the sources in `own`, each (components, ...), with what stands for shared ones split up."""
+        found = dict(weights)
+        if _REST in found:
+            found |= zip(self._shared, np.split(found.pop(_REST), np.cumsum(self._widths)[:-1]), strict=True)
+        return found
+
+    def own_draws(self, key: str, result: str, estimate: Estimate) -> Array:
+        """(draws,): how far an item's result is from its value, beyond what moves with the basis. A lost draw is 0."""
+        found, slopes = np.asarray(estimate.draws) - estimate.value, self.slopes[result][self.row_of[key]]
+        for place in np.flatnonzero(slopes):
+            shared = self._of_basis[place]
+            found -= slopes[place] * (np.asarray(shared.draws) - shared.value)
+        return np.nan_to_num(found)

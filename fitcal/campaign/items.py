@@ -33,7 +33,8 @@ class Item:
     """One repetition of a fit. `fields` say which it is, and `key` is its name in results.
 
     Its table is `data` or, if that has not been read yet, the file `label`. `digest` is a hash of that content, for
-    the cache. `failure` is why it cannot be fitted, if that is known already.
+    the cache. If that is some rows of a file, `origin` is the hash of the whole. `failure` is why it cannot be fitted,
+    if that is known already.
     """
 
     key: str
@@ -42,6 +43,7 @@ class Item:
     digest: str = ""
     data: DataFile | None = None
     failure: FitcalError | None = None
+    origin: str = ""
 
 
 @dataclass
@@ -157,7 +159,7 @@ def _split(
             if all(labels):
                 part = _subset(file, len(table.lines), np.array(found))
                 fields = {**source.fields, **dict(zip(names, labels, strict=True))}
-                groups.append(Item("", fields, source.label, part.sha256, data=part))
+                groups.append(Item("", fields, source.label, part.sha256, data=part, origin=source.digest))
     if not responses:
         return groups
     offered = lookup.column_names(file, request_for(response_column(spec), spec).table)

@@ -1,7 +1,7 @@
 """An item's outcome in the form in which it travels between processes and is kept in the cache."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +9,20 @@ import numpy as np
 from fitcal import units
 from fitcal.arrays import Array
 from fitcal.campaign.record import ItemReport
+from fitcal.campaign.shared_rows import Footprint
 from fitcal.config.schema import Settings
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.estimates import own_source
 from fitcal.fit.solve import FitOutcome
 from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate
 from fitcal.quantities.record import as_shown, quantity_record
 from fitcal.quantities.sensitivities import Sensitivities
-from fitcal.uncertainty.linear import combine
+from fitcal.uncertainty.linear import Source, combine
+
+# An error with this many degrees of freedom is taken as known. As a weight it makes a mean's u too small by 2 / dof.
+WELL_KNOWN_DOF = 100
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,12 @@ def pack_outcome(
     sources = {**sources, **outcome.sources}
     arrays = {f"draws/{name}": e.draws for name, e in estimates.items() if e.draws is not None}
     arrays |= {f"view/{name}": array for name, array in outcome.view.items()}
+    footprint, sizes = outcome.solution and Footprint.of(outcome.solution), {}
+    if footprint:
+        arrays["footprint"] = footprint.rows.ravel()
+    for source, size, draws in _estimated(fit, outcome, estimates):
+        sizes[source.key] = size
+        arrays |= {} if draws is None else {f"source/{source.key}": draws.ravel()}
     report = ItemReport(
         fit=outcome.record,
         quantities={
@@ -66,9 +77,41 @@ def pack_outcome(
         warnings=[replace(notice, fit=fit.name) for notice in outcome.remarks.warnings],
         notes=[note.replace(fit.name, fit_of(fit.name)) for note in outcome.remarks.notes],
         arrays={name: len(array) for name, array in arrays.items()},
+        sizes=sizes,
+        noisy_columns=footprint.columns if footprint else [],
+        footprint_width=footprint.rows.shape[1] if footprint else 0,
     )
     numbers = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays.values())
     return Packed(json.dumps(report.to_json()), numbers)
+
+
+def _estimated(
+    fit: BoundFit, outcome: FitOutcome, results: Mapping[str, Estimate]
+) -> Iterator[tuple[Source, float | None, Array | None]]:
+    """Each of an item's own sources that has few degrees of freedom, its size, and its draws, (draws, components).
+
+    The size of a noise is that of one reading. A drift has none, since its length matters as much.
+    """
+    for name in fit.spec.inputs:
+        made = outcome.estimates[f"{fit.name}.{name}"]
+        for source in (source for source in made.linear.terms if source.dof < WELL_KNOWN_DOF):
+            yield (
+                source,
+                results[name].linear.u,
+                None if made.draws is None else (made.draws - made.value) / made.linear.u,
+            )
+    of_first = outcome.estimates[fit.symbols[0]].linear.terms
+    noise = next((source for source in of_first if source == own_source(fit.name, "noise")), None)
+    if outcome.solution is None or noise is None or noise.dof >= WELL_KNOWN_DOF:
+        return
+    errors, theta = outcome.solution.optimum.errors, outcome.solution.optimum.theta
+    draws = outcome.sources.get(noise.label)
+    if draws is not None:
+        sd = np.maximum(errors.sd, 1e-300)
+        inverse = np.linalg.pinv(errors.factor / sd[:, None])[: errors.noise.shape[1]]
+        draws = (draws[:, : len(theta)] - theta) / sd @ inverse.T
+    has_size = fit.parsed.estimates_noise and not fit.spec.noise.correlated
+    yield noise, results[fit.parsed.noise_size].value if has_size else None, draws
 
 
 def column_means(fit: BoundFit) -> dict[str, tuple[float, str]]:

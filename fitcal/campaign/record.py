@@ -36,10 +36,24 @@ class CampaignRecord(Stored):
     items: list[ItemRecord]
 
 
+class NoisyColumn(Stored):
+    """A column of a fit's response, by its `place` in its `table`, and the first and last of the `elements` used.
+
+    `sign` is 1 if the response rises with it, and otherwise -1.
+    """
+
+    table: str
+    place: int
+    elements: tuple[int, int]
+    sign: int
+
+
 class ItemReport(Stored):
     """All that fitting one item gives, but for its arrays. Results go by their own names, without the fit's.
 
-    `arrays` has the length of each array that goes with it, in the order in which they are packed.
+    `arrays` has the length of each array that goes with it, in the order in which they are packed. `sizes` has,
+    by the key of a source that is estimated, the number to compare it with other items' by. The last two fields
+    are the columns of its `Footprint`, and how many numbers that has for each row.
     """
 
     error: str | None = None
@@ -51,6 +65,9 @@ class ItemReport(Stored):
     warnings: list[Notice] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
     arrays: dict[str, int] = Field(default_factory=dict)
+    sizes: dict[str, Number] = Field(default_factory=dict)
+    noisy_columns: list[NoisyColumn] = Field(default_factory=list)
+    footprint_width: int = 0
 
     @classmethod
     def failure(cls, cause: FitcalError | str) -> Self:

@@ -1,8 +1,9 @@
 """Means over the items of a repeated fit. Errors that the items share stay whole; their own ones shrink.
 
 A mean is a weighted sum of the items, both in their sensitivities and draw by draw. `weighted_mean` weights by the
-inverse variance of each item's own errors. With `scatter=true` it is a random-effects mean: the excess scatter (Paule
-& Mandel 1982) is added to each item's variance, and becomes a source with n - 1 degrees of freedom.
+inverse variance of each item's own errors, as `pooled_noise` moderates them. With `scatter=true` it is a random-effects
+mean: the excess scatter (Paule & Mandel 1982) is added to each item's variance, and becomes a source with n - 1 degrees
+of freedom.
 """
 
 import hashlib
@@ -16,6 +17,7 @@ from scipy import special
 from fitcal import units
 from fitcal.arrays import Array
 from fitcal.campaign import table
+from fitcal.campaign.pooled_noise import PooledNoise, Studentised
 from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.running import Campaign
 from fitcal.config.schema import Settings
@@ -31,7 +33,7 @@ from fitcal.quantities.quantity import Estimate, Notice, derive, failed, with_un
 from fitcal.quantities.record import ReductionRecord
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, combine
-from fitcal.uncertainty.pooling import Pool, excess_scatter
+from fitcal.uncertainty.pooling import Pool, excess_scatter, own_parts
 from fitcal.uncertainty.source_basis import expand, find_bases
 
 KINDS = ("mean", "weighted_mean")
@@ -164,10 +166,15 @@ class Reducer:
         self.campaign, self.unit = campaigns[reduction.fit], units.unit_name(reduction.term.unit)
         self.warnings: list[Notice] = []
 
-    def of_item(self, key: str, *, drawn: bool) -> Estimate:
-        """The formula for one item. Results of another repeated fit are those of the matching item."""
-        tree, parts = self.reduction.term.tree, {}
-        for symbol in tree.symbols - self.known.keys():
+    def of_item(
+        self, key: str, known: Mapping[str, Estimate], redraw: Callable[[Estimate], Estimate] | None = None
+    ) -> Estimate:
+        """The formula for one item. Results of another repeated fit are those of the matching item.
+
+        It has draws only with `redraw`, which each of those results goes through first.
+        """
+        tree, parts, drawn = self.reduction.term.tree, {}, redraw is not None
+        for symbol in tree.symbols - known.keys():
             fit, _, result = symbol.partition(".")
             other = self.campaigns[fit]
             partner = (
@@ -175,11 +182,29 @@ class Reducer:
                 if other is self.campaign
                 else other.repeated.matcher.key_for(self.campaign.done[key].item)
             )
-            parts[symbol] = other.compressed_estimate(partner, result, drawn=drawn)
+            part = other.compressed_estimate(partner, result, drawn=drawn)
+            parts[symbol] = redraw(part) if redraw else part
         if isinstance(tree, Symbol):
             return parts[tree.name]
-        parts |= {symbol: self.known[symbol] for symbol in tree.symbols - parts.keys()}
+        parts |= {symbol: known[symbol] for symbol in tree.symbols - parts.keys()}
         return derive(tree, self.unit, parts, self.settings.draws if drawn else None)
+
+    def draws_of(self, chosen: Mapping[str, Linear], weights: Array, pooled: PooledNoise) -> Array:
+        """(draws,): the weighted sum of the `chosen` items."""
+        linears = list(chosen.values())
+        if self.known:
+            # Without the errors of what all are given, so that items are drawn alike in a mean and in one within it.
+            exact = {name: replace(e, linear=Linear(e.value)) for name, e in self.known.items()}
+            linears = [self.of_item(key, exact).linear for key in chosen]
+        own = [pooled.moderated(x) if self.reduction.weighted else x for x in own_parts(linears)]
+        whole = combine(0.0, zip(weights.tolist(), own, strict=True))
+        redraw = pooled.redrawing(
+            [whole], self.reduction.fit, self.settings, moderated=self.reduction.weighted
+        )
+        drawn = np.zeros(self.settings.draws)
+        for weight, key in zip(weights, chosen, strict=True):
+            drawn += weight * np.asarray(self.of_item(key, self.known, redraw).draws)
+        return drawn
 
     def choose(self) -> tuple[dict[str, Linear], dict[str, str]]:
         """By key: the formula's value for each item to be averaged, and the reason for each that is wanted but unfit."""
@@ -202,7 +227,7 @@ class Reducer:
         chosen = {}
         for key in keys:
             try:
-                estimate = self.of_item(key, drawn=False)
+                estimate = self.of_item(key, self.known)
             except FitcalError as failure:
                 reasons[key] = failure.problems[0].message
                 continue
@@ -227,8 +252,11 @@ class Reducer:
                 "no-value", f"{reduction.owner} has no item to average. Check where= and the items' warnings."
             )
             return failed(self.unit, draws), record
-        pool = Pool.of(list(chosen.values()))
-        extra = self.test_scatter(pool, record) if len(chosen) > 1 else 0.0
+        own = own_parts(list(chosen.values()))
+        pooled = PooledNoise(own, self.campaigns)
+        moderated = [pooled.moderated(linear) for linear in chosen.values()]
+        pool = Pool.of(moderated)
+        extra = self.test_scatter(pool, pooled.studentised(own), record) if len(chosen) > 1 else 0.0
         weights = np.ones(len(chosen))
         if reduction.weighted and len(chosen) > 1:
             if not (pool.variance + extra**2).all():
@@ -237,12 +265,9 @@ class Reducer:
                 return failed(self.unit, draws), record
             weights /= pool.variance + extra**2
         weights /= weights.sum()
-        parts = list(zip(weights.tolist(), chosen.values(), strict=True))
-        drawn = None
-        if draws is not None:
-            drawn = np.zeros(draws)
-            for weight, key in zip(weights, chosen, strict=True):
-                drawn += weight * np.asarray(self.of_item(key, drawn=True).draws)
+        # Equal weights owe nothing to the estimates, whose plain sum is then unbiased.
+        parts = list(zip(weights.tolist(), moderated if reduction.weighted else chosen.values(), strict=True))
+        drawn = None if draws is None else self.draws_of(chosen, weights, pooled)
         if extra:
             size, dof = extra * float(np.linalg.norm(weights)), len(chosen) - 1
             source = Source(self.scatter_key(chosen), f"{reduction.fit}.scatter", dof)
@@ -264,7 +289,7 @@ class Reducer:
             return self.name
         return f"{tree.name}#{hashlib.sha256(repr(list(keys)).encode()).hexdigest()[:12]}"
 
-    def test_scatter(self, pool: Pool, record: ReductionRecord) -> float:
+    def test_scatter(self, pool: Pool, judged: Studentised, record: ReductionRecord) -> float:
         """The chi-square test of whether the items agree within their own errors. Its outcome is put in `record`.
 
         Returns the excess standard deviation of one item if that is to be included, and otherwise zero.
@@ -278,7 +303,11 @@ class Reducer:
         extra = excess_scatter(pool.chi_square, dof, span)
         record.chi_square, record.dof = chi_square if has_errors else None, dof
         record.scatter, record.scatter_included = extra, self.reduction.scatter
-        if has_errors and special.chdtrc(dof, chi_square) < FALSE_ALARM and not self.reduction.scatter:
+        judged = replace(judged, scale=np.where(judged.scale > 0, judged.scale, np.sqrt(pool.variance)))
+        scores = replace(pool, variance=judged.scale**2).misfit(0.0)
+        scores[: dof + 1] = judged.scores(scores[: dof + 1] * judged.scale)
+        significant = judged.chance(float(scores @ scores), dof) < FALSE_ALARM
+        if has_errors and extra and significant and not self.reduction.scatter:
             self.warn(
                 "excess-scatter",
                 f"The items in {self.reduction.owner} scatter {math.sqrt(chi_square / dof):.3g} times more than their "

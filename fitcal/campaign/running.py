@@ -19,6 +19,7 @@ from fitcal.campaign.items import Item
 from fitcal.campaign.packing import Packed
 from fitcal.campaign.record import ItemReport
 from fitcal.campaign.repeated import Repeated
+from fitcal.campaign.shared_rows import Footprint
 from fitcal.campaign.worker import Job, Task, fit_item
 from fitcal.errors import FitcalError, error
 from fitcal.fit.solve import FitOutcome, draw_count
@@ -78,6 +79,8 @@ class Campaign:
         """For each of an item's arrays, the function that reads it from the cache.
 
         They are named "draws/RESULT", each (draws,), or "view/NAME" for the flat arrays that its plot is made from.
+        "source/KEY" has the draws of an estimated source's components, and "footprint" the rows of its `Footprint`;
+        both are flattened.
         """
         done = self.done[key]
         lengths = done.report.arrays
@@ -85,6 +88,14 @@ class Campaign:
         return {
             name: partial(self.cache.numbers, done.digest, next(starts), lengths[name]) for name in lengths
         }
+
+    def footprint(self, key: str) -> Footprint | None:
+        report = self.done[key].report
+        if not report.noisy_columns:
+            return None
+        return Footprint(
+            report.noisy_columns, self.arrays(key)["footprint"]().reshape(-1, report.footprint_width)
+        )
 
     def estimate(self, key: str, result: str) -> Estimate:
         compressed = self.compressed_estimate(key, result, drawn=True)
@@ -105,7 +116,10 @@ class Campaign:
 
 
 def _fingerprint(job: Job) -> str:
-    """A digest of all that the items have in common: the fit's entry, the settings, the versions, what it is given."""
+    """A digest of all that the items have in common: the fit's entry, the settings, the versions, what it is given.
+
+    The fields of a report count too, so that one which lacks some is never taken from the cache.
+    """
     if job.models:  # there is no telling whether a Python function still does what it did
         return uuid.uuid4().hex
     # A `dist` that is stated differs from the default one, where there is a `dof`.
@@ -116,7 +130,11 @@ def _fingerprint(job: Job) -> str:
         name: (estimate.value, estimate.unit, estimate.converged)
         for name, estimate in sorted(job.known.items())
     }
-    digest = hashlib.sha256(repr((job.name, spec, settings, versions(), job.results, given)).encode())
+    digest = hashlib.sha256(
+        repr(
+            (job.name, spec, settings, versions(), job.results, given, list(ItemReport.model_fields))
+        ).encode()
+    )
     digest.update(
         json.dumps(Sensitivities.of(dict(sorted(job.known.items()))).to_json(), sort_keys=True).encode()
     )

@@ -1,7 +1,7 @@
 """sensitivities.json: every quantity's response to every source of error, from which any covariance follows."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from fitcal.arrays import Array
 from fitcal.quantities.quantity import Estimate
 from fitcal.stored import Number, Stored
 from fitcal.uncertainty.linear import Linear, Source
+from fitcal.uncertainty.links import Links, attach
 from fitcal.uncertainty.source_basis import SourceBasis, expand
 
 
@@ -23,6 +24,7 @@ class SourceRecord(Stored):
     correlations: dict[str, float]
     group: str
     unbounded: bool
+    scale: tuple[str, float] | None = None
 
 
 class Sensitivities(Stored):
@@ -30,12 +32,14 @@ class Sensitivities(Stored):
 
     `sources` describes each source, by its key. `terms` has `Linear.terms` by quantity and source key, each
     (components,). The JSON key `bundles` has each `SourceBasis` by its source's key: the rows of the basis for each
-    member, (components, directions).
+    member, (components, directions). `links` and `undrawn_links` are the two tables of `Links`, with each pair once.
     """
 
     sources: dict[str, SourceRecord]
     terms: dict[str, dict[str, list[Number]]]
     bundles: dict[str, dict[str, list[list[float]]]] = Field(default_factory=dict)
+    links: dict[str, dict[str, list[list[float]]]] = Field(default_factory=dict)
+    undrawn_links: dict[str, dict[str, list[list[float]]]] = Field(default_factory=dict)
 
     @classmethod
     def of(cls, estimates: Mapping[str, Estimate]) -> Self:
@@ -48,6 +52,7 @@ class Sensitivities(Stored):
                 correlations=dict(s.correlations),
                 group=s.group,
                 unbounded=s.unbounded,
+                **({"scale": s.scale} if s.scale else {}),
             )
             for key, s in sources.items()
         }
@@ -61,19 +66,42 @@ class Sensitivities(Stored):
         for basis in bases:
             self.bundles |= {basis.source.key: {s.key: rows.tolist() for s, rows in basis.members.items()}}
 
+    def add_links(self, links: Links) -> None:
+        """Those between the sources that are here. A basis needs none, since it is expanded when it is read."""
+        kept = self.sources.keys() - self.bundles.keys()
+        for name, table in (("links", links.every), ("undrawn_links", links.undrawn)):
+            rows = {
+                first: {second: x.tolist() for second, x in row.items() if first <= second and second in kept}
+                for first, row in table.items()
+                if first in kept
+            }
+            if rows := {first: row for first, row in rows.items() if row}:
+                setattr(self, name, rows)
+
+    def read_links(self, links: Links, rename: Callable[[str], str] = str) -> Links:
+        """`links` with the stored ones added, under the keys that `rename` gives their sources."""
+        for drawn, table in ((False, self.undrawn_links), (True, self.links)):
+            for first, row in table.items():
+                for second, covariance in row.items():
+                    links.add(rename(first), rename(second), np.array(covariance), drawn=drawn)
+        return links
+
     def linear(self, name: str, value: float | None) -> Linear:
         """The quantity `name` with its sources, as the run had it."""
         terms = self.terms[name]
         bases = [
-            SourceBasis(self._source(key), self._arrays(rows))
+            SourceBasis(self.source(key), self._arrays(rows))
             for key, rows in self.bundles.items()
             if key in terms
         ]
-        return expand(Linear(math.nan if value is None else value, self._arrays(terms)), bases)
+        linear = expand(Linear(math.nan if value is None else value, self._arrays(terms)), bases)
+        return attach(linear, self.read_links(Links()).every) if self.links else linear
 
-    def _source(self, key: str) -> Source:
+    def source(self, key: str) -> Source:
         s = self.sources[key]
-        return Source(key, s.label, s.dof or math.inf, s.u, s.correlations, s.group, s.unbounded)
+        return Source(
+            key, s.label, s.dof or math.inf, s.u, s.correlations, s.group, s.unbounded, scale=s.scale
+        )
 
     def _arrays(self, lists: Mapping[str, Any]) -> dict[Source, Array]:
-        return {self._source(key): np.array(numbers, float) for key, numbers in lists.items()}
+        return {self.source(key): np.array(numbers, float) for key, numbers in lists.items()}

@@ -1,27 +1,32 @@
 """An input that is a quantity of a stored result.
 
 Its sources of error are renamed after that run, and its draws are shuffled, all alike. Last month's
-`t_absorber` and today's are different readings, though they have one name and, with one seed, the same draws.
+`t_absorber` and today's are different readings, though they have one name and, with one seed, the same draws. Only
+the error of a flux scale is the same in every run, as `flux_scales` describes.
 """
 
 import hashlib
+import itertools
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, Indices
 from fitcal.config.paths import path_of, shown_path
 from fitcal.config.schema import Settings, StoredSpec
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.fit.files import Files
 from fitcal.quantities.quantity import Estimate, Notice, Remarks
 from fitcal.quantities.record import estimate_of
+from fitcal.storage.flux_scales import in_line, scale_draws, scales_of, stored_scales
 from fitcal.storage.record import Record
 from fitcal.storage.store import read_record
 from fitcal.uncertainty.draws import generator
 from fitcal.uncertainty.linear import Linear, Source
+from fitcal.uncertainty.links import Links
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +34,48 @@ class _Run:
     record: Record
     identity: str
     title: str
+    scales: dict[str, tuple[str, float]]  # `Source.scale` of its fluxes, by their keys there
+
+    def key(self, key: str) -> str:
+        """The key that one of its sources has here. One that came from a still earlier run keeps its own."""
+        return key if key.startswith("@") else f"@{self.identity[:16]}:{key}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Shuffle:
+    """Which stored draw stands for each of this run's, and how far each flux must still move, in its u, by its key."""
+
+    order: Indices
+    shifts: dict[str, Array]
 
 
 class StoredInputs:
-    def __init__(self, files: Files, settings: Settings, remarks: Remarks) -> None:
-        self.files, self.settings, self.remarks = files, settings, remarks
+    """`fluxes` are the present config's, each with the name of its scale. The stored runs' links go into `links`."""
+
+    def __init__(
+        self, files: Files, settings: Settings, remarks: Remarks, links: Links, fluxes: Mapping[Estimate, str]
+    ) -> None:
+        self.files, self.settings, self.remarks, self.links = files, settings, remarks, links
         self.sources: dict[str, Array] = {}  # the draws of the budget rows that were inputs there
         self._runs: dict[Path, _Run] = {}
         self._origins: dict[str, str] = {}
+        self._shuffles: dict[str, _Shuffle] = {}
+        self._scales = scales_of({s: scale for flux, scale in fluxes.items() for s in flux.linear.terms})
+        self._flux_draws = {
+            source.key: (flux.draws - flux.value) / flux.linear.u
+            for flux in fluxes
+            for source in flux.linear.terms
+            if flux.draws is not None
+        }
+
+    def link_scales(self) -> None:
+        """Link the fluxes on one scale that come from different runs. Those of one run have their correlations."""
+        scales = self._scales | {
+            run.key(key): scale for run in self._runs.values() for key, scale in run.scales.items()
+        }
+        for (a, (scale, r_a)), (b, (other, r_b)) in itertools.combinations(scales.items(), 2):
+            if scale == other and a.rpartition(":")[0] != b.rpartition(":")[0] and r_a * r_b:
+                self.links.add(a, b, np.array([[r_a * r_b]]), drawn=r_a * r_b == 1)
 
     def estimate(self, name: str, spec: StoredSpec) -> Estimate:
         run = self._open(spec.result)
@@ -53,14 +92,15 @@ class StoredInputs:
         terms = {self._renamed(source, run): term for source, term in linear.terms.items()}
         for old, new in zip(linear.terms, terms, strict=True):
             if self.settings.method == "mcmc" and old.key in run.record.draws:
-                self.sources[new.label] = self._shuffled(run, old.key)[:, None]
+                of_input = run.record.linear(old.key)
+                self.sources[new.label] = self._shuffled(run, old.key, of_input, linear)[:, None]
             if self._origins.setdefault(new.key, run.identity) != run.identity:
                 message = (
                     f"{name} shares errors with a quantity from another stored result. The linear method keeps that "
                     "correlation, but the draws cannot. Take both from the later result."
                 )
                 self.remarks.warnings.append(Notice("shared-history", message, quantity=name))
-        draws = self._shuffled(run, spec.name) if self.settings.method == "mcmc" else None
+        draws = self._shuffled(run, spec.name, linear, linear) if self.settings.method == "mcmc" else None
         return estimate_of(quantities[spec.name], Linear(linear.value, terms), draws)
 
     def _open(self, written: str) -> _Run:
@@ -78,31 +118,60 @@ class StoredInputs:
             title = names[-1] if names else "stored"
             while title in {run.title for run in self._runs.values() if run.identity != identity}:
                 title += "'"
-            self._runs[path], self.files.hashes[written] = _Run(record, identity, title), identity
+            self._runs[path] = run = _Run(record, identity, title, stored_scales(record))
+            self.files.hashes[written] = identity
+            record.sensitivities.read_links(self.links, run.key)
             if (stored := record.summary.provenance.draws or 0) < self.settings.draws and stored:
                 self.remarks.notes.append(
                     f"{shown_path(written)} has only {stored} draws, so each is used more than once."
                 )
         return self._runs[path]
 
-    def _shuffled(self, run: _Run, name: str) -> Array:
-        draws = run.record.draws[name]
-        return draws[
-            np.resize(
-                generator(self.settings.seed, "stored", run.identity).permutation(len(draws)),
-                self.settings.draws,
+    def _shuffled(self, run: _Run, name: str, linear: Linear, wanted: Linear) -> Array:
+        """The draws of the quantity `name`, whose terms `linear` has, on the way to those of the one that is `wanted`."""
+        if run.identity not in self._shuffles:
+            self._shuffles[run.identity] = self._shuffle(run, len(run.record.draws[name]), wanted)
+        shuffle = self._shuffles[run.identity]
+        moves = (
+            term[0] * shuffle.shifts[s.key] for s, term in linear.terms.items() if s.key in shuffle.shifts
+        )
+        return sum(moves, run.record.draws[name][shuffle.order])
+
+    def _shuffle(self, run: _Run, count: int, wanted: Linear) -> _Shuffle:
+        """The order can follow only one scale, the one that matters most to `wanted`. The shifts do the rest."""
+        record, settings = run.record, self.settings
+        order = np.resize(generator(settings.seed, "stored", run.identity).permutation(count), settings.draws)
+        sizes = {source.key: float(term @ term) for source, term in wanted.terms.items()}
+        fluxes = sorted(
+            (key for key, (_, r) in run.scales.items() if r == 1), key=lambda k: (-sizes.get(k, 0), k)
+        )
+        draws = {}
+        for scale in dict.fromkeys(run.scales[key][0] for key in fluxes):
+            own = (
+                record.linear(key) for key in fluxes if run.scales[key][0] == scale and key in record.draws
             )
-        ]
+            then = [(record.draws[s.key] - flux.value) / flux.u for flux in own for s in flux.terms]
+            now = [self._flux_draws[key] for key, entry in self._scales.items() if entry == (scale, 1)]
+            draws[scale] = (
+                scale_draws(scale, then, record.summary.provenance.seed, count),
+                scale_draws(scale, now, settings.seed, settings.draws),
+            )
+        if draws:
+            order = in_line(order, *next(iter(draws.values())))
+        shifts = {scale: new - old[order] for scale, (old, new) in draws.items()}
+        return _Shuffle(order, {key: shifts[run.scales[key][0]] for key in fluxes})
 
     @staticmethod
     def _renamed(source: Source, run: _Run) -> Source:
-        if source.key.startswith("@"):  # it came from a still earlier run, and keeps that name
-            return source
-        prefix = f"@{run.identity[:16]}:"
+        """Its links are left behind: they are among the run's, which are attached when all has been evaluated."""
+        if source.key.startswith("@"):
+            return replace(source, links={})
         return replace(
             source,
-            key=prefix + source.key,
+            key=run.key(source.key),
             label=f"{run.title}:{source.label}",
-            correlations={prefix + key: r for key, r in source.correlations.items()},
-            group=source.group and prefix + source.group,
+            correlations={run.key(key): r for key, r in source.correlations.items()},
+            group=source.group and run.key(source.group),
+            links={},
+            scale=run.scales.get(source.key),
         )

@@ -7,7 +7,9 @@ Nothing here knows of fits, names or units. Every quantity is evaluated in two w
 3. `draws` draws the inputs for the Monte Carlo method (JCGM 101).
 4. `summary` turns a quantity's draws into intervals, and judges the linear result by them.
 
-Campaigns also use `pooling`, to take many results together, and `source_basis`, to keep their many sources cheap.
+`links` correlates sources that have different names but are in part one error. Campaigns also use `pooling`, to take
+many results together, `moderation`, for weights that are only estimates, and `source_basis`, to keep their many sources
+cheap.
 
 These words mean the same throughout:
 

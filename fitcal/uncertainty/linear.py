@@ -25,6 +25,9 @@ _DOF_ROUNDING = 1e-9  # so that a computed 8.999999999999 is rounded down to 9, 
 # The terms of an undetermined direction have cancelled if their sum is under this part of the sum of their sizes. Our
 # choice: well above the error of numerical derivatives, and well below any real dependence.
 _CANCELLED = 1e-6
+_LINK_ROUNDING = (
+    1e-13  # of the variances of linked sources: less than this is what rounding leaves when they cancel
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Source:
 
     `u` is an input's own standard uncertainty. `correlations` has its correlation coefficients with other inputs, by
     their keys, and `group` is the name that all those inputs share.
+
+    `links` has its covariance with other sources that are in part the same error, by their keys, (its components,
+    theirs). A flux from a stored result has a `scale`: the scale's name, and the flux's correlation with its error.
     """
 
     key: str
@@ -45,6 +51,8 @@ class Source:
     correlations: Mapping[str, float] = field(default_factory=dict, compare=False)
     group: str = field(default="", compare=False)
     unbounded: bool = field(default=False, compare=False)
+    links: Mapping[str, Array] = field(default_factory=dict, compare=False)
+    scale: tuple[str, float] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -74,8 +82,24 @@ class Linear:
             return {source: float(term @ term) for source, term in self.terms.items()}
 
     @cached_property
+    def linked(self) -> list[tuple[Source, Source, float]]:
+        """Each two of its sources that are linked, either way round, with the covariance of their terms."""
+        present = {source.key: source for source in self.terms if source.links}
+        with np.errstate(all="ignore"):
+            return [
+                (
+                    source,
+                    present[key],
+                    float(self.terms[source] @ source.links[key] @ self.terms[present[key]]),
+                )
+                for source in present.values()
+                for key in (source.links if len(source.links) < len(present) else present)
+                if key in present and key in source.links
+            ]
+
+    @cached_property
     def _covariances(self) -> dict[str, float]:
-        """What the correlations add to the variance, for each correlated group."""
+        """What the correlations and links add to the variance, for each correlated group or linked source."""
         correlated = {
             source.key: float(term[0]) for source, term in self.terms.items() if source.correlations
         }
@@ -86,6 +110,8 @@ class Linear:
                     found[source.group] = (
                         found.get(source.group, 0.0) + r * correlated[source.key] * correlated[other]
                     )
+        for source, _, covariance in self.linked:
+            found[source.group or source.key] = found.get(source.group or source.key, 0.0) + covariance
         return found
 
     @cached_property
@@ -94,6 +120,8 @@ class Linear:
         if any(source.unbounded and variance != 0 for source, variance in self._variances.items()):
             return math.nan
         variance = sum(self._variances.values()) + sum(self._covariances.values())
+        if self.linked and variance < _LINK_ROUNDING * sum(self._variances.values()):
+            variance = 0.0
         return (
             math.sqrt(max(variance, 0.0))
             if math.isfinite(variance) and math.isfinite(self.value)
@@ -105,7 +133,9 @@ class Linear:
         """The effective degrees of freedom, by the Welch-Satterthwaite formula (JCGM 100 G.4.1).
 
         The formula holds only for independent terms, so a correlated group counts as one term. Its 1 / dof is the
-        mean of its members', weighted by their variances.
+        mean of its members', weighted by their variances. Linked sources have their sizes estimated from the same
+        readings, so those estimates are taken to be as correlated as they are: two fits to the same rows then have
+        the degrees of freedom of one.
         """
         if not self.u > 0:
             return math.inf
@@ -114,11 +144,16 @@ class Linear:
             totals = groups.setdefault(source.group or source.key, [0.0, 0.0])
             totals[0] += variance
             totals[1] += variance / source.dof
-        reciprocal = sum(
-            ((own + self._covariances.get(name, 0.0)) / self.u**2) ** 2 * weighted / own
+        # For each group, the relative standard deviation that it brings to the variance, over sqrt(2).
+        doubts = {
+            name: abs(own + self._covariances.get(name, 0.0)) / self.u**2 * math.sqrt(weighted / own)
             for name, (own, weighted) in groups.items()
             if own > 0
-        )
+        }
+        reciprocal = sum(doubt**2 for doubt in doubts.values())
+        for a, b, covariance in self.linked:
+            if a != b and (size := math.sqrt(self._variances[a]) * math.sqrt(self._variances[b])):
+                reciprocal += abs(covariance) / size * doubts[a.group or a.key] * doubts[b.group or b.key]
         return 1 / reciprocal if reciprocal > _LEAST_RECIPROCAL_DOF else math.inf
 
     def scaled(self, factors: Mapping[str, float]) -> "Linear":
@@ -180,4 +215,9 @@ def coverage_factor(dof: float, coverage: float) -> float:
     tail = (1 + coverage) / 2
     if dof > _NORMAL_DOF:
         return float(special.ndtri(tail))
-    return float(special.stdtrit(math.floor(dof + _DOF_ROUNDING) if dof >= 1 else dof, tail))
+    return float(special.stdtrit(whole_dof(dof), tail))
+
+
+def whole_dof(dof: float) -> float:
+    """Finite degrees of freedom rounded down, unless that would leave none."""
+    return math.floor(dof + _DOF_ROUNDING) if dof >= 1 else dof

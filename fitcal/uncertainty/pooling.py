@@ -15,8 +15,6 @@ import numpy as np
 from fitcal.arrays import Array
 from fitcal.uncertainty.linear import Linear, Source
 
-# Student's t has the variance dof / (dof - 2). Fewer degrees of freedom count as this many, so that it stays finite.
-_FEWEST_DOF = 3
 _NO_DOF = 0.5  # fewer degrees of freedom than this round to none, and then no scatter can be measured
 # The search for an excess scatter starts at this part of the largest to expect; less would be lost in rounding.
 _LEAST_SCATTER = 1e-12
@@ -36,6 +34,12 @@ def own_part(linear: Linear, shared: set[Source]) -> Linear:
     return Linear(
         linear.value, {source: term for source, term in linear.terms.items() if source not in shared}
     )
+
+
+def own_parts(linears: Sequence[Linear]) -> list[Linear]:
+    """Each with only those errors that none of the others has."""
+    shared = set(shared_sources(linear.terms for linear in linears))
+    return [own_part(linear, shared) for linear in linears]
 
 
 def term_matrix(linears: Sequence[Linear], sources: Sequence[Source], widths: Sequence[int]) -> Array:
@@ -76,14 +80,17 @@ class Pool:
             for other in source.correlations.keys() & place.keys():
                 correlation[place[source.key], place[other]] = source.correlations[other]
         eigenvalues, eigenvectors = np.linalg.eigh(correlation)
-        own = [own_part(linear, shared) for linear in linears]
-        # With u estimated from few readings the error follows Student's t, whose variance is larger than u^2.
-        variance = np.array([part.u**2 / (1 - 2 / max(part.dof, _FEWEST_DOF)) for part in own])
+        variance = np.array([own_part(linear, shared).u ** 2 for linear in linears])
         common = term_matrix(linears, sources, widths) @ (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)))
         return cls(np.array([linear.value for linear in linears]), variance, common)
 
     def chi_square(self, extra: float) -> float:
-        """Of the hypothesis that all values are one, with `extra` added in quadrature to each item's own uncertainty.
+        """Of the hypothesis that all values are one, with `extra` added in quadrature to each item's own uncertainty."""
+        misfit = self.misfit(extra)
+        return float(misfit @ misfit)
+
+    def misfit(self, extra: float) -> Array:
+        """The residuals of that hypothesis, each over its uncertainty: (items + shared components,).
 
         This is generalised least squares without the (items, items) covariance matrix. The common value is fitted
         together with the shared errors, each of which is a nuisance parameter with a standard normal prior.
@@ -92,8 +99,7 @@ class Pool:
         design = np.column_stack([1 / sd / np.linalg.norm(1 / sd), self.common / sd[:, None]])
         design = np.vstack([design, np.eye(design.shape[1])[1:]])
         target = np.concatenate([(self.values - self.values.mean()) / sd, np.zeros(self.common.shape[1])])
-        misfit = target - design @ np.linalg.lstsq(design, target)[0]
-        return float(misfit @ misfit)
+        return np.asarray(target - design @ np.linalg.lstsq(design, target)[0])
 
 
 def excess_scatter(chi_square: Callable[[float], float], dof: float, largest: float) -> float:

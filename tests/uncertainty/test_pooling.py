@@ -5,7 +5,6 @@ from dataclasses import FrozenInstanceError
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from fitcal.uncertainty.linear import Linear, Source
 from fitcal.uncertainty.pooling import Pool, excess_scatter, own_part, shared_sources, term_matrix, widths_of
@@ -74,12 +73,6 @@ def test_fully_correlated_inputs_act_as_one():
         [Linear(0.0, {source: np.array([u])}) for source, u in zip(sources, (1, 2, 3), strict=True)]
     )
     assert covariance(pool) == pytest.approx(np.outer([1, 2, 3], [1, 2, 3]))
-
-
-@pytest.mark.parametrize(("dof", "counted_as"), [(30, 30), (4, 4), (3, 3), (2, 3), (1, 3)])
-def test_an_error_from_few_readings_has_the_variance_of_students_t_kept_finite(dof, counted_as):
-    pool = Pool.of([item(1.0, "a", 0.3, dof)])
-    assert pool.variance == pytest.approx([stats.t(counted_as, scale=0.3).var()])
 
 
 def test_a_pool_cannot_be_changed_and_is_equal_only_to_itself():

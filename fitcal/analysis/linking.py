@@ -1,0 +1,83 @@
+"""The last step of an evaluation: errors that reach a quantity by two ways are counted as one."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from fitcal.campaign.running import Campaign
+from fitcal.campaign.shared_rows import Footprint, shared_noise
+from fitcal.errors import listing
+from fitcal.fit.solution import Solution
+from fitcal.quantities.quantity import Estimate, Notice
+from fitcal.quantities.record import quantity_record
+from fitcal.uncertainty.linear import Linear
+from fitcal.uncertainty.links import Links, attach
+
+# Draws that lack a correlation are warned of if it changes the variance by this share, and so u by 5 %. A 95 %
+# interval that is so much too narrow covers 93.7 %.
+_WORTH_A_WARNING = 0.1
+_ROUNDING = 1e-9  # of the variance that a quantity would have without any link
+
+
+def link_shared_rows(
+    links: Links, solutions: Mapping[str, Solution], campaigns: Mapping[str, Campaign]
+) -> None:
+    """Link the noises of all fits and items that have rows in common. Their draws stay independent."""
+    users: dict[str, dict[str, list[str | None]]] = {}  # by file and entry, the keys of any items
+    for name, solution in solutions.items():
+        users.setdefault(solution.prepared.fit.parsed.file.sha256, {})[name] = [None]
+    for name, campaign in campaigns.items():
+        for key, done in campaign.done.items():
+            users.setdefault(done.item.origin or done.item.digest, {}).setdefault(name, []).append(key)
+
+    def footprints(name: str, keys: list[str | None]) -> Iterator[tuple[str, Footprint]]:
+        for key in keys:
+            if found := Footprint.of(solutions[name]) if key is None else campaigns[name].footprint(key):
+                yield f"{name}.noise" if key is None else f"{name}[{key}].noise", found
+
+    for entries in (entries for file, entries in users.items() if file and len(entries) > 1):
+        fits = {name: dict(footprints(name, keys)) for name, keys in entries.items()}
+        for first, second, covariance in shared_noise(fits):
+            links.add(first, second, covariance, drawn=False)
+
+
+def linked(estimates: Mapping[str, Estimate], links: Links) -> tuple[dict[str, Estimate], list[Notice]]:
+    """The estimates with their links, and a warning for each whose draws are wrong for the lack of one."""
+    found = {name: replace(e, linear=attach(e.linear, links.every)) for name, e in estimates.items()}
+    drawn = (name for name, estimate in found.items() if estimate.draws is not None)
+    return found, [notice for name in drawn for notice in _undrawn(name, found[name].linear, links, None)]
+
+
+def link_items(name: str, campaign: Campaign, links: Links) -> None:
+    """Record again each result of an item that has two linked sources. Its worker knew of no links."""
+    settings = campaign.repeated.job.settings
+    for key, done in campaign.done.items():
+        report, notices = done.report, list[Notice]()
+        if links.every.keys().isdisjoint(report.sensitivities.sources):
+            continue
+        for result, entry in report.quantities.items():
+            linear = attach(report.sensitivities.linear(result, entry.value), links.every)
+            if linear.linked:
+                read = campaign.arrays(key).get(f"draws/{result}")
+                estimate = Estimate(entry.unit, linear, read() if read else None, entry.converged)
+                report.quantities[result] = again = quantity_record(estimate, "item", settings.coverage, {})
+                again.budget_mcmc = entry.budget_mcmc if again.linear_valid is False else ()
+                if read:
+                    notices += _undrawn(f"{name}[{key}].{result}", linear, links, f"{name}[{key}]")
+        report.warnings = [*report.warnings, *notices[:1]]
+
+
+def _undrawn(name: str, linear: Linear, links: Links, item: str | None) -> Iterator[Notice]:
+    if not (linear.linked and links.undrawn and math.isfinite(linear.u)):
+        return
+    plain = Linear(0.0, {replace(source, links={}): term for source, term in linear.terms.items()})
+    pairs = attach(plain, links.undrawn).linked
+    missing = sum(covariance for _, _, covariance in pairs)
+    if abs(missing) > _WORTH_A_WARNING * linear.u**2 + _ROUNDING * plain.u**2:
+        labels = sorted({source.label for source, _, covariance in pairs if covariance})
+        message = (
+            f"In {name}, {listing(labels)} are in part one error, as is the noise of fits that share rows. The linear "
+            "method keeps that correlation, but the draws cannot, and their interval is too "
+            f"{'narrow' if missing > 0 else 'wide'}. Use --method linear, or keep the rows apart with where."
+        )
+        yield Notice("shared-errors", message, item, name)
