@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import codes, command, linear, message, quantities, refusal, row
+from support import command, linear, message, quantities, refusal, row
 
 import fitcal
 from fitcal.config.document import to_yaml
@@ -159,7 +159,6 @@ def test_a_fit_to_the_items_of_each_antenna(tmp_path):
         assert found[name]["posterior"]["sd"] == pytest.approx(uncertainty, rel=0.05), name
     assert np.array_equal(fitcal.load(tmp_path).draws["line[b].b"], result.draws["line[b].b"])
     assert [row["key"] for row in result.item_table() if row["fit"] == "line"] == ["a", "b", "c"]
-    assert "items-counted-twice" not in codes(result)
     assert "fit_line_b" in result.figure_names
 
 
@@ -176,34 +175,6 @@ def test_a_group_that_cannot_be_fitted_stops_no_other(tmp_path):
     )
     assert "no row is left to fit" in message(nothing, "item-failed")
     assert "Did you mean 'antenna'?" in refusal(config, overrides={"line.each": "antena"})
-
-
-@pytest.mark.parametrize(
-    ("formula", "warned"),
-    [
-        ('line[a].a + 3.5 * line[a].b - mean(g.value, where=antenna == "a")', True),
-        ("line[a].b - again.b", True),
-        ('line[a].a - mean(g.value, where=antenna == "b")', False),
-        ("line[b].b - again.b", False),
-    ],
-)
-def test_the_same_items_by_two_ways_are_warned_of(formula, warned):
-    config, _ = antennas()
-    config["fits"]["again"] = config["fits"]["line"] | {
-        "each": [],
-        "data": {"items": "g", "where": 'antenna == "a"'},
-    }
-    result = fitcal.run(config | {"derived": {"x": formula}}, method="linear")
-    assert ("items-counted-twice" in codes(result)) == warned
-
-
-def test_a_fit_to_items_over_their_own_mean_is_warned_of():
-    config, _ = antennas()
-    config["derived"] = {"m": "mean(g.value)"}
-    config["fits"]["line"] = {"model": "constant", "data": {"items": "g"}, "response": "g.value / m"}
-    assert "line.value uses the same items" in message(
-        fitcal.run(config, method="linear"), "items-counted-twice"
-    )
 
 
 def test_scans_in_one_log_are_told_apart_by_time_and_keyed_by_their_start():

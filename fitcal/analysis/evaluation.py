@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitcal.analysis.graph import Graph, Step
-from fitcal.analysis.linking import link_items, link_shared_rows, linked
+from fitcal.analysis.linking import link_items, link_shared_rows, linked, refitted
 from fitcal.arrays import Array
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Placement
@@ -95,8 +95,12 @@ class Evaluator:
             links.add_sum(key, {source.key: weights for source, weights in members.items()})
         found.estimates, notices = linked(found.estimates, links)
         found.remarks.warnings += notices
+        fits = {f"{name}.noise": fit for name, fit in found.fits.items()}
         for name, campaign in found.campaigns.items():
             link_items(name, campaign, links)
+            fits |= {f"{name}[{key}].noise": done.report.fit for key, done in campaign.done.items()}
+        if self.graph.stored_fits:
+            found.remarks.warnings += refitted(found.estimates, fits | self.graph.stored_fits)
 
     def check(self) -> Remarks:
         """Everything that can be checked without fitting: whatever rests on the inputs and the data alone."""

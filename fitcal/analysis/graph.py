@@ -10,6 +10,7 @@ from fitcal.campaign.repeated import Repeated
 from fitcal.config.loader import Config
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files
+from fitcal.fit.record import FitRecord
 from fitcal.quantities.inputs import Input
 from fitcal.quantities.quantity import Estimate, Formula, Remarks
 from fitcal.uncertainty.links import Links
@@ -29,7 +30,8 @@ class Graph:
     # The inputs from stored results, and the draws of their budget rows, (draws, components).
     stored: dict[str, Estimate] = field(default_factory=dict)
     stored_sources: dict[str, Array] = field(default_factory=dict)
-    links: Links = field(default_factory=Links)  # of their sources
+    stored_fits: dict[str, FitRecord] = field(default_factory=dict)  # by the keys of their noises
+    links: Links = field(default_factory=Links)  # of the stored sources
     steps: dict[str, Step] = field(default_factory=dict)  # in the order in which they run
     uses: dict[str, set[str]] = field(default_factory=dict)  # the names in each entry
     remarks: Remarks = field(default_factory=Remarks)

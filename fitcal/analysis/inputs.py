@@ -59,7 +59,7 @@ def _open_stored(graph: Graph, problems: Problems) -> None:
         with problems.at("inputs", name):
             graph.stored[name] = stored.estimate(name, spec)
     stored.link_scales()
-    graph.stored_sources = stored.sources
+    graph.stored_sources, graph.stored_fits = stored.sources, stored.fits
 
 
 def _correlate(graph: Graph, problems: Problems) -> None:

@@ -1,21 +1,27 @@
 """The last step of an evaluation: errors that reach a quantity by two ways are counted as one."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from fitcal.campaign.running import Campaign
 from fitcal.campaign.shared_rows import Footprint, shared_noise
 from fitcal.errors import listing
+from fitcal.fit.record import FitRecord
 from fitcal.fit.solution import Solution
 from fitcal.quantities.quantity import Estimate, Notice
 from fitcal.quantities.record import quantity_record
-from fitcal.uncertainty.linear import Linear
+from fitcal.storage.stored_input import run_of
+from fitcal.uncertainty.linear import Linear, Source
 from fitcal.uncertainty.links import Links, attach
 
 # Draws that lack a correlation are warned of if it changes the variance by this share, and so u by 5 %. A 95 %
 # interval that is so much too narrow covers 93.7 %.
 _WORTH_A_WARNING = 0.1
+_FEWEST_TO_MATCH = 4  # fewer coarse readings than this may well be the same by chance
 _ROUNDING = 1e-9  # of the variance that a quantity would have without any link
 
 
@@ -65,6 +71,34 @@ def link_items(name: str, campaign: Campaign, links: Links) -> None:
                 if read:
                     notices += _undrawn(f"{name}[{key}].{result}", linear, links, f"{name}[{key}]")
         report.warnings = [*report.warnings, *notices[:1]]
+
+
+def refitted(estimates: Mapping[str, Estimate], fits: Mapping[str, FitRecord]) -> Iterator[Notice]:
+    """A warning for each estimate that mixes fits to the same readings from different runs.
+
+    `fits` are by the keys of their noises. A stored fit has only a digest of its response, and not its rows, so no link
+    can be made. The covariance is taken at its bound, which is the product of the two standard uncertainties.
+    """
+    data = {
+        key: f.likelihood.data for key, f in fits.items() if f.likelihood and f.rows_used >= _FEWEST_TO_MATCH
+    }
+    for name, estimate in estimates.items():
+        alike: dict[str, list[tuple[Source, float]]] = {}
+        for source, term in estimate.linear.terms.items():
+            if source.key in data:
+                alike.setdefault(data[source.key], []).append((source, float(np.linalg.norm(term))))
+        bound, labels = 0.0, set[str]()
+        for (a, u_a), (b, u_b) in (
+            pair for same in alike.values() for pair in itertools.combinations(same, 2)
+        ):
+            if run_of(a.key) != run_of(b.key):
+                bound, labels = bound + 2 * u_a * u_b, labels | {a.label, b.label}
+        if bound > _WORTH_A_WARNING * estimate.linear.u**2:
+            message = (
+                f"In {name}, {listing(sorted(labels))} are the noise of the same readings, fitted in different runs. "
+                "They are taken as independent, so its uncertainty is wrong. Make both fits in one config."
+            )
+            yield Notice("shared-errors", message, quantity=name)
 
 
 def _undrawn(name: str, linear: Linear, links: Links, item: str | None) -> Iterator[Notice]:

@@ -19,6 +19,7 @@ from fitcal.config.paths import path_of, shown_path
 from fitcal.config.schema import Settings, StoredSpec
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.fit.files import Files
+from fitcal.fit.record import FitRecord
 from fitcal.quantities.quantity import Estimate, Notice, Remarks
 from fitcal.quantities.record import estimate_of
 from fitcal.storage.flux_scales import in_line, scale_draws, scales_of, stored_scales
@@ -27,6 +28,11 @@ from fitcal.storage.store import read_record
 from fitcal.uncertainty.draws import generator
 from fitcal.uncertainty.linear import Linear, Source
 from fitcal.uncertainty.links import Links
+
+
+def run_of(key: str) -> str:
+    """What marks the stored run that a source is from, or "" for the present one."""
+    return key.partition(":")[0] if key.startswith("@") else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,7 @@ class StoredInputs:
     ) -> None:
         self.files, self.settings, self.remarks, self.links = files, settings, remarks, links
         self.sources: dict[str, Array] = {}  # the draws of the budget rows that were inputs there
+        self.fits: dict[str, FitRecord] = {}  # the stored fits, by the keys of their noises here
         self._runs: dict[Path, _Run] = {}
         self._origins: dict[str, str] = {}
         self._shuffles: dict[str, _Shuffle] = {}
@@ -74,7 +81,7 @@ class StoredInputs:
             run.key(key): scale for run in self._runs.values() for key, scale in run.scales.items()
         }
         for (a, (scale, r_a)), (b, (other, r_b)) in itertools.combinations(scales.items(), 2):
-            if scale == other and a.rpartition(":")[0] != b.rpartition(":")[0] and r_a * r_b:
+            if scale == other and run_of(a) != run_of(b) and r_a * r_b:
                 self.links.add(a, b, np.array([[r_a * r_b]]), drawn=r_a * r_b == 1)
 
     def estimate(self, name: str, spec: StoredSpec) -> Estimate:
@@ -121,6 +128,7 @@ class StoredInputs:
             self._runs[path] = run = _Run(record, identity, title, stored_scales(record))
             self.files.hashes[written] = identity
             record.sensitivities.read_links(self.links, run.key)
+            self.fits |= {run.key(f"{name}.noise"): fit for name, fit in record.fits.items()}
             if (stored := record.summary.provenance.draws or 0) < self.settings.draws and stored:
                 self.remarks.notes.append(
                     f"{shown_path(written)} has only {stored} draws, so each is used more than once."
