@@ -71,6 +71,21 @@ def test_three_row_tips_of_one_noise_cover_the_truth():
     assert (np.abs(offsets) < 1).sum() >= 10
 
 
+def test_items_whose_readings_were_rounded_to_one_value_take_the_noise_of_the_rest():
+    config, _, readings = season(1, 2, np.full(12, 0.1))
+    readings[:] = readings.round(1)
+    assert (readings[::2] == readings[1::2]).any()
+    linear, drawn = half_widths(quantities(config)["level"])
+    assert 0.03 < linear < 0.07
+    assert drawn == pytest.approx(linear, rel=0.06)
+
+
+def test_what_is_left_when_a_mean_and_a_fit_cancel_has_a_small_interval():
+    found = quantities(season(1, 3, np.ones(14), gap="level - trend.a - 6.5 * trend.b")[0], method="linear")
+    assert found["gap"]["dof"] >= 2
+    assert np.ptp(found["gap"]["interval"]) < 0.2 * np.ptp(found["level"]["interval"])
+
+
 def test_truly_different_noises_keep_their_weights():
     noise = np.tile([0.1, 1.0], 5)
     found = quantities(season(1, 40, noise)[0], method="linear")
@@ -81,7 +96,7 @@ def test_a_noisy_item_that_looks_quiet_is_no_outlier_but_a_true_one_is():
     config, _, readings = season(4, 2, np.full(16, 0.5))
     readings[10:12] = 53.0, 53.2
     assert not fitcal.run(config, method="linear").warnings
-    config, _, _ = season(4, 5, np.full(16, 0.5), level=50 + 2.0 * (np.arange(16) % 2))
+    config, _, _ = season(4, 3, np.full(16, 0.5), level=50 + 1.4 * (np.arange(16) % 2))
     assert codes(fitcal.run(config, method="linear")) == {"excess-scatter", "poor-chi-square"}
     config, _, _ = season(4, 5, np.full(16, 0.5), level=50 + 20.0 * (np.arange(16) == 7))
     assert codes(fitcal.run(config, method="linear")) >= {"excess-scatter", "poor-chi-square"}

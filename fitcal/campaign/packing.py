@@ -19,6 +19,7 @@ from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate
 from fitcal.quantities.record import as_shown, quantity_record
 from fitcal.quantities.sensitivities import Sensitivities
+from fitcal.uncertainty.draws import generator
 from fitcal.uncertainty.linear import Source, combine
 
 # An error with this many degrees of freedom is taken as known. As a weight it makes a mean's u too small by 2 / dof.
@@ -64,7 +65,7 @@ def pack_outcome(
     footprint, sizes = outcome.solution and Footprint.of(outcome.solution), {}
     if footprint:
         arrays["footprint"] = footprint.rows.ravel()
-    for source, size, draws in _estimated(fit, outcome, estimates):
+    for source, size, draws in _estimated(fit, outcome, estimates, settings.seed):
         sizes[source.key] = size
         arrays |= {} if draws is None else {f"source/{source.key}": draws.ravel()}
     report = ItemReport(
@@ -86,7 +87,7 @@ def pack_outcome(
 
 
 def _estimated(
-    fit: BoundFit, outcome: FitOutcome, results: Mapping[str, Estimate]
+    fit: BoundFit, outcome: FitOutcome, results: Mapping[str, Estimate], seed: int
 ) -> Iterator[tuple[Source, float | None, Array | None]]:
     """Each of an item's own sources that has few degrees of freedom, its size, and its draws, (draws, components).
 
@@ -104,12 +105,16 @@ def _estimated(
     noise = next((source for source in of_first if source == own_source(fit.name, "noise")), None)
     if outcome.solution is None or noise is None or noise.dof >= WELL_KNOWN_DOF:
         return
-    errors, theta = outcome.solution.optimum.errors, outcome.solution.optimum.theta
+    optimum = outcome.solution.optimum
+    errors, theta = optimum.errors, optimum.theta
     draws = outcome.sources.get(noise.label)
     if draws is not None:
         sd = np.maximum(errors.sd, 1e-300)
         inverse = np.linalg.pinv(errors.factor / sd[:, None])[: errors.noise.shape[1]]
         draws = (draws[:, : len(theta)] - theta) / sd @ inverse.T
+        if np.abs(optimum.stacked[-1]).max() < outcome.solution.prepared.problem.noise.rounding:
+            # Readings that were rounded to one value leave draws of mere rounding, which cannot be scaled up.
+            draws = generator(seed, noise.key).standard_t(noise.dof, draws.shape)
     has_size = fit.parsed.estimates_noise and not fit.spec.noise.correlated
     yield noise, results[fit.parsed.noise_size].value if has_size else None, draws
 

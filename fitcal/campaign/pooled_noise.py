@@ -16,7 +16,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from fitcal.arrays import Array, lengths
+from fitcal.arrays import Array, Real, lengths
 from fitcal.campaign.packing import WELL_KNOWN_DOF
 from fitcal.campaign.running import Campaign
 from fitcal.config.schema import Settings
@@ -24,7 +24,7 @@ from fitcal.quantities.names import split_name
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, whole_dof
-from fitcal.uncertainty.moderation import moderate, normal_scores
+from fitcal.uncertainty.moderation import Student, moderate
 
 # With this many degrees of freedom, t's standard deviation is within 5 % of its scale, and its draws may stay.
 _HEAVY_TAILED_DOF = 22
@@ -34,18 +34,18 @@ _LOG_RADII = np.linspace(-14, 14, 561)
 
 @dataclass(frozen=True, eq=False)
 class Studentised:
-    """How to judge the items' residuals. Each is Student's t with its `dof`, on its `scale`; both are (items,).
+    """How to judge the items' residuals, as `Moderated` has it. `joint_dof` is for what their scales have in common."""
 
-    `joint_dof` is for what those scales have in common.
-    """
-
-    scale: Array
-    dof: Array
+    usual: Student
+    cautious: Student
     joint_dof: float
 
     def scores(self, residuals: Array) -> Array:
-        """Standard normal values, from `residuals` in the unit of the scales."""
-        return normal_scores(residuals / self.scale, self.dof)
+        """Standard normal values, from `residuals`, (items,). The furthest gets the benefit of the doubt."""
+        scores, cautious = self.usual.scores(residuals), self.cautious.scores(residuals)
+        furthest = np.abs(scores).argmax()
+        scores[furthest] = min(scores[furthest], cautious[furthest], key=abs)
+        return scores
 
     def chance(self, chi_square: float, dof: float) -> float:
         """The probability of a larger sum of squared scores, by Fisher's F."""
@@ -60,7 +60,8 @@ class PooledNoise:
     def __init__(self, own: Iterable[Linear], campaigns: Mapping[str, Campaign]) -> None:
         self.campaigns = campaigns
         self.factors: dict[Source, float] = {}
-        self._for_tests: dict[Source, tuple[Source, float]] = {}
+        # For the usual test and the cautious one: each source with its new dof, and the factor on its terms.
+        self._for_tests: list[dict[Source, tuple[Source, float]]] = [{}, {}]
         rows: dict[str, dict[Source, float]] = {}
         for linear in own:
             for source, term in linear.terms.items():
@@ -71,10 +72,9 @@ class PooledNoise:
             variances = np.array(list(row.values())) ** 2
             found = moderate(variances, np.array([source.dof for source in row]))
             self.factors |= zip(row, np.sqrt(found.variance / variances).tolist(), strict=True)
-            for source, dof, factor in zip(
-                row, found.dof, np.sqrt(found.scale_squared / variances), strict=True
-            ):
-                self._for_tests[source] = replace(source, dof=dof), factor
+            for kept, (scale, dof) in zip(self._for_tests, (found.usual, found.cautious), strict=True):
+                for source, own_dof, factor in zip(row, dof, scale / np.sqrt(variances), strict=True):
+                    kept[source] = replace(source, dof=own_dof), factor
 
     def _recorded_size(self, source: Source) -> float | None:
         owner = _owner(source, self.campaigns)
@@ -85,15 +85,20 @@ class PooledNoise:
             return linear
         return Linear(linear.value, {s: term * self.factors.get(s, 1.0) for s, term in linear.terms.items()})
 
-    def studentised(self, own: Sequence[Linear]) -> Studentised:
-        """For items with these errors of their `own`, as they were before any moderation."""
-        judged = []
-        for linear in own:
-            changed = ((*self._for_tests.get(s, (s, 1.0)), term) for s, term in linear.terms.items())
-            judged.append(Linear(0.0, {source: factor * term for source, factor, term in changed}))
+    def studentised(self, own: Sequence[Linear], least: Real = 0.0) -> Studentised:
+        """For items with these errors of their `own`, before any moderation. One that has none gets the `least`."""
+
+        def student(kept: Mapping[Source, tuple[Source, float]]) -> Student:
+            judged = []
+            for linear in own:
+                changed = ((*kept.get(s, (s, 1.0)), term) for s, term in linear.terms.items())
+                judged.append(Linear(0.0, {source: factor * term for source, factor, term in changed}))
+            scale = np.array([x.u for x in judged])
+            return Student(np.where(scale > 0, scale, least), np.array([x.dof for x in judged]))
+
         reciprocal = sum(1 / linear.dof for linear in own)
-        joint = len(own) ** 2 / reciprocal if reciprocal else math.inf
-        return Studentised(np.array([x.u for x in judged]), np.array([x.dof for x in judged]), joint)
+        usual, cautious = map(student, self._for_tests)
+        return Studentised(usual, cautious, len(own) ** 2 / reciprocal if reciprocal else math.inf)
 
     def redrawing(
         self, sums: Sequence[Linear], fit: str, settings: Settings, *, moderated: bool

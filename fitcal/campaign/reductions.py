@@ -17,7 +17,7 @@ from scipy import special
 from fitcal import units
 from fitcal.arrays import Array
 from fitcal.campaign import table
-from fitcal.campaign.pooled_noise import PooledNoise, Studentised
+from fitcal.campaign.pooled_noise import PooledNoise
 from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.running import Campaign
 from fitcal.config.schema import Settings
@@ -256,7 +256,7 @@ class Reducer:
         pooled = PooledNoise(own, self.campaigns)
         moderated = [pooled.moderated(linear) for linear in chosen.values()]
         pool = Pool.of(moderated)
-        extra = self.test_scatter(pool, pooled.studentised(own), record) if len(chosen) > 1 else 0.0
+        extra = self.test_scatter(pool, pooled, own, record) if len(chosen) > 1 else 0.0
         weights = np.ones(len(chosen))
         if reduction.weighted and len(chosen) > 1:
             if not (pool.variance + extra**2).all():
@@ -289,10 +289,13 @@ class Reducer:
             return self.name
         return f"{tree.name}#{hashlib.sha256(repr(list(keys)).encode()).hexdigest()[:12]}"
 
-    def test_scatter(self, pool: Pool, judged: Studentised, record: ReductionRecord) -> float:
+    def test_scatter(
+        self, pool: Pool, pooled: PooledNoise, own: list[Linear], record: ReductionRecord
+    ) -> float:
         """The chi-square test of whether the items agree within their own errors. Its outcome is put in `record`.
 
-        Returns the excess standard deviation of one item if that is to be included, and otherwise zero.
+        `own` has those errors as they were before they were `pooled`. Returns the excess standard deviation of one item if
+        that is to be included, and otherwise zero.
         """
         span, has_errors = float(np.ptp(pool.values)), pool.variance.any()
         if not pool.variance.all():
@@ -303,9 +306,9 @@ class Reducer:
         extra = excess_scatter(pool.chi_square, dof, span)
         record.chi_square, record.dof = chi_square if has_errors else None, dof
         record.scatter, record.scatter_included = extra, self.reduction.scatter
-        judged = replace(judged, scale=np.where(judged.scale > 0, judged.scale, np.sqrt(pool.variance)))
-        scores = replace(pool, variance=judged.scale**2).misfit(0.0)
-        scores[: dof + 1] = judged.scores(scores[: dof + 1] * judged.scale)
+        judged = pooled.studentised(own, least=np.sqrt(pool.variance))
+        scores, items = replace(pool, variance=judged.usual.scale**2).misfit(0.0), slice(len(own))
+        scores[items] = judged.scores(scores[items] * judged.usual.scale)
         significant = judged.chance(float(scores @ scores), dof) < FALSE_ALARM
         if has_errors and extra and significant and not self.reduction.scatter:
             self.warn(

@@ -23,7 +23,9 @@ def unfounded(solution: Solution, judged: Studentised, own_u: Array) -> set[str]
     # With the variance of Student's t allowed for, residuals that are all small are no surprise.
     misfits = free > 0 and judged.chance(float(scores @ scores), free) < FALSE_ALARM
     # A cut rests on the few rows at one end, and is no surer than their errors are.
-    limit = -special.stdtrit(min(judged.dof.min(), judged.joint_dof), FALSE_ALARM / (4 * problem.size))
+    limit = -special.stdtrit(
+        min(judged.cautious.dof.min(), judged.joint_dof), FALSE_ALARM / (4 * problem.size)
+    )
     founded = {
         "poor-chi-square": misfits,
         "outliers": residual_tests.outliers(scores, free, 1.0).size > 0,

@@ -146,7 +146,7 @@ class Linear:
             totals[1] += variance / source.dof
         # For each group, the relative standard deviation that it brings to the variance, over sqrt(2).
         doubts = {
-            name: abs(own + self._covariances.get(name, 0.0)) / self.u**2 * math.sqrt(weighted / own)
+            name: (own + self._covariances.get(name, 0.0)) / self.u**2 * math.sqrt(weighted / own)
             for name, (own, weighted) in groups.items()
             if own > 0
         }
@@ -154,6 +154,9 @@ class Linear:
         for a, b, covariance in self.linked:
             if a != b and (size := math.sqrt(self._variances[a]) * math.sqrt(self._variances[b])):
                 reciprocal += abs(covariance) / size * doubts[a.group or a.key] * doubts[b.group or b.key]
+        if self.linked:
+            # Where linked errors cancel the formula fails, but no sum is worse known than its worst part.
+            reciprocal = min(abs(reciprocal), max(1 / source.dof for source in self.terms))
         return 1 / reciprocal if reciprocal > _LEAST_RECIPROCAL_DOF else math.inf
 
     def scaled(self, factors: Mapping[str, float]) -> "Linear":

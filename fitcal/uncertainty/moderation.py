@@ -7,6 +7,7 @@ by no more than chance these are many, and the variances are pooled. Where they 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,23 +22,35 @@ _TURNS = 60  # of the search for the centre, which is then good to far better th
 _FEWEST_DOF = 3
 # A variance below this part of the mean is of readings that were rounded to one value, and says nothing of the noise.
 _ROUNDED = 1e-16
-# In a test of one error, the others count as no more degrees of freedom than this. Our choice, by simulation: a lone
+# In a cautious test, the others count as no more degrees of freedom than this. Our choice, by simulation: a lone
 # noisy item that looks quiet by chance then hardly ever passes for an outlier.
 _MOST_BORROWED = 2.0
 _NODES = 64  # of the midpoint rule in `_understatement`, which they make good to a per cent
 
 
+class Student(NamedTuple):
+    """Errors that follow Student's t. Each array is (errors,)."""
+
+    scale: Array
+    dof: Array
+
+    def scores(self, errors: Array) -> Array:
+        """The standard normal values that are as rare as these `errors`."""
+        t = errors / self.scale
+        scores = -np.sign(t) * special.ndtri(np.maximum(special.stdtr(self.dof, -np.abs(t)), 1e-300))
+        return np.where(np.isinf(self.dof), t, scores)
+
+
 @dataclass(frozen=True, eq=False)
 class Moderated:
-    """Each array is (estimates,).
+    """`variance`, (estimates,), is the one to weight by and to propagate.
 
-    `variance` is the one to weight by and to propagate. For tests, an error is Student's t with `dof` degrees of
-    freedom, and the square of its scale is `scale_squared`.
+    For tests, the errors are distributed as is `usual`, or as is `cautious` if little is taken from the other estimates.
     """
 
     variance: Array
-    scale_squared: Array
-    dof: Array
+    usual: Student
+    cautious: Student
 
 
 def moderate(variances: Array, dofs: Array) -> Moderated:
@@ -46,10 +59,14 @@ def moderate(variances: Array, dofs: Array) -> Moderated:
     x = variances / unit
     dofs = np.where(x > _ROUNDED, dofs, 0.0)
     prior = _prior_dof(x, dofs)
-    centre, borrowed = _centre(x, dofs, np.array([prior])), min(prior, _MOST_BORROWED)
+    centre = _centre(x, dofs, np.array([prior]))
     variance = _blend(x, dofs, centre, prior) / (1 - 2 / np.maximum(prior + dofs, _FEWEST_DOF))
     variance *= max(_understatement(x, dofs, prior * centre, variance), 1.0)
-    return Moderated(unit * variance, unit * _blend(x, dofs, centre, borrowed), borrowed + dofs)
+    usual, cautious = (
+        Student(np.sqrt(unit * _blend(x, dofs, centre, borrowed)), borrowed + dofs)
+        for borrowed in (prior, min(prior, _MOST_BORROWED))
+    )
+    return Moderated(unit * variance, usual, cautious)
 
 
 def _blend(x: Array, dofs: Array, centre: Array, prior: Array | float) -> Array:
@@ -90,9 +107,3 @@ def _understatement(x: Array, dofs: Array, borrowed: Array, variance: Array) -> 
     shrunk = ((np.arange(_NODES)[:, None] + 0.5) / _NODES) ** (2 / dofs)
     gain = (((borrowed + dofs * x) / (borrowed + dofs * x * shrunk)) ** 2).mean(axis=0)
     return float((x * gain / variance**2).sum() / (1 / variance).sum())
-
-
-def normal_scores(t: Array, dof: Array) -> Array:
-    """The standard normal values that are as rare as these of Student's t."""
-    scores = -np.sign(t) * special.ndtri(np.maximum(special.stdtr(dof, -np.abs(t)), 1e-300))
-    return np.where(np.isinf(dof), t, scores)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fitcal.uncertainty.moderation import moderate, normal_scores
+from fitcal.uncertainty.moderation import Student, moderate
 
 
 @pytest.mark.parametrize("dof", [1, 2, 4])
@@ -43,4 +43,4 @@ def test_readings_that_were_rounded_to_one_value_take_no_more_weight():
 
 def test_normal_scores():
     t, dof = np.array([-30.0, 0.5, 2.0]), np.array([1, 4, np.inf])
-    assert normal_scores(t, dof) == pytest.approx(stats.norm.ppf(stats.t.cdf(t, dof)))
+    assert Student(np.full(3, 2.0), dof).scores(2 * t) == pytest.approx(stats.norm.ppf(stats.t.cdf(t, dof)))
