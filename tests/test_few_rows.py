@@ -94,7 +94,7 @@ def test_truly_different_noises_keep_their_weights():
 
 def test_a_noisy_item_that_looks_quiet_is_no_outlier_but_a_true_one_is():
     config, _, readings = season(4, 2, np.full(16, 0.5))
-    readings[10:12] = 53.0, 53.2
+    readings[10:12] = 55.0, 55.2
     assert not fitcal.run(config, method="linear").warnings
     config, _, _ = season(4, 3, np.full(16, 0.5), level=50 + 1.4 * (np.arange(16) % 2))
     assert codes(fitcal.run(config, method="linear")) == {"excess-scatter", "poor-chi-square"}

@@ -108,6 +108,12 @@ def test_a_fit_to_items_over_their_own_mean():
     assert_u(quantities(config)["line.a"], estimator(np.diag(SIGMA**2))[0] - 1 / 9)
 
 
+def test_a_fit_to_items_whose_rows_were_used_twice():
+    config = days(data={"items": "h"})
+    config["fits"]["h"] = config["fits"]["g"] | {"response": "reading * gain + g.value"}
+    assert_u(linear(config)["line.b"], 2 * estimator(np.diag(SIGMA**2))[1])
+
+
 def test_items_that_are_given_both_a_mean_of_many_and_a_fit_to_them():
     sigma = np.full(40, 0.2)
     readings = np.random.default_rng(2).normal(10, sigma)

@@ -49,7 +49,7 @@ class ItemNoise:
         for result, rows in weights.items():
             for key, row in zip(keys, rows, strict=True):
                 for source, term in pooled.moderated(errors.own[result][errors.row_of[key]]).terms.items():
-                    members[source] = members.get(source, 0.0) + np.outer(term, row)
+                    members[source] = members.get(source, 0.0) + np.outer(np.nan_to_num(term), row)
         members = errors.by_true_sources(members)
         # Where the fit was told of less noise than the items have, they can be no more than all of it.
         values, vectors = np.linalg.eigh(

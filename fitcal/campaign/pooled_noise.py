@@ -65,7 +65,7 @@ class PooledNoise:
         rows: dict[str, dict[Source, float]] = {}
         for linear in own:
             for source, term in linear.terms.items():
-                if source.dof < WELL_KNOWN_DOF and term.any():
+                if source.dof < WELL_KNOWN_DOF and 0 < lengths(term) < math.inf:
                     size = self._recorded_size(source) or float(lengths(term))
                     rows.setdefault(source.label, {}).setdefault(source, size)
         for row in (row for row in rows.values() if len(row) > 1):

@@ -99,7 +99,7 @@ class StoredInputs:
         terms = {self._renamed(source, run): term for source, term in linear.terms.items()}
         for old, new in zip(linear.terms, terms, strict=True):
             if self.settings.method == "mcmc" and old.key in run.record.draws:
-                of_input = run.record.linear(old.key)
+                of_input = Linear(0.0, {old: np.array([old.u or 0.0])})
                 self.sources[new.label] = self._shuffled(run, old.key, of_input, linear)[:, None]
             if self._origins.setdefault(new.key, run.identity) != run.identity:
                 message = (

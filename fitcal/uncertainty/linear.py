@@ -25,9 +25,8 @@ _DOF_ROUNDING = 1e-9  # so that a computed 8.999999999999 is rounded down to 9, 
 # The terms of an undetermined direction have cancelled if their sum is under this part of the sum of their sizes. Our
 # choice: well above the error of numerical derivatives, and well below any real dependence.
 _CANCELLED = 1e-6
-_LINK_ROUNDING = (
-    1e-13  # of the variances of linked sources: less than this is what rounding leaves when they cancel
-)
+# When linked sources cancel, rounding leaves less than this part of their variances.
+_LINK_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
