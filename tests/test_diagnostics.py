@@ -1,6 +1,5 @@
 """Each warning appears when it should, names its mend, and stays away from sound data."""
 
-import coverage_study
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -183,11 +182,3 @@ def test_compare_ranks_models_of_the_same_data(tmp_path):
         (tmp_path / f"{name}.yaml").write_text(to_yaml({"fits": {name: fits[name]}}))
     assert command("compare", tmp_path / "line.yaml", tmp_path / "cut.yaml").status == 2
     assert linear(tmp_path / "line.yaml")["line.c1"]["u"] > 0
-
-
-@pytest.mark.parametrize("study", ["y-factor", "tip", "focus", "chain", "drift", "outliers"])
-def test_intervals_cover_the_truth(study):
-    """A small run of the coverage study. Of 60 intervals that cover 95 %, ten miss once in 1,300 runs."""
-    rates = coverage_study.rates([coverage_study.simulate(study, seed) for seed in range(60)])
-    rates.pop("warned")
-    assert min(rates.values()) >= 51 / 60

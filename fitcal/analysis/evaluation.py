@@ -20,6 +20,7 @@ from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.running import Campaign, run_campaign
 from fitcal.config.loader import Problems
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.estimates import shared_blind_spots
 from fitcal.fit.problem import prepare, require_rows
 from fitcal.fit.record import FitRecord
 from fitcal.fit.solution import Solution
@@ -203,9 +204,11 @@ class Evaluator:
         self.sums |= run.sums
 
     def _upstream(self, name: str) -> dict[str, Estimate]:
-        """All that a repeated fit was given, down through the repeated fits that it was matched with."""
+        """All that a repeated fit was given and its shared blind spots, down through the fits that it was matched with."""
         known, step = self._known(name), self.graph.steps[name]
         found = self._upstream(step.over.job.name) if isinstance(step, FitToItems) else {}
+        if isinstance(step, Repeated) and step.parsed is not None:
+            found |= shared_blind_spots(name, step.parsed.blind_spots, self.settings.seed, self.draws)
         for used in sorted(self.graph.uses[name]):
             if used in known:
                 found[used] = known[used]

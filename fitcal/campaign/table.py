@@ -20,6 +20,7 @@ FLAGS = (
     "peak-outside-scan", "range-dependent", "model-error-unknown", "degenerate-parameters", "spillover-degenerate",
     "second-minimum", "at-bound", "prior-conflict", "unphysical-value", "not-converged", "fit-failed",
     "non-finite-draws", "no-value", "item-failed", "noise-models-disagree", "shape-dependent",
+    "two-clusters", "flat-point", "shared-errors",
     "items-left-out", "items-counted-twice",
 )  # fmt: skip
 # The names of the fields are taken from this many items. All have the same, but for those that failed to be read.

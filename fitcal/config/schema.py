@@ -159,7 +159,8 @@ class DistributionSpec(Spec):
     scale: Measure | None = None
     """For `t` and `cauchy`."""
     dof: float | None = Field(default=None, gt=0)
-    """Degrees of freedom. They shape `t`; on other distributions they serve the linear method only."""
+    """Degrees of freedom. They shape `t`, from which an input with no `dist` is then drawn. With any other `dist` they
+    serve the linear method only."""
     min: Bound | None = None
     """Truncates the distribution from below."""
     max: Bound | None = None

@@ -176,7 +176,9 @@ class _Simulator(Evaluator):
     def _inputs(self) -> None:
         super()._inputs()
         for names, correlation in self.graph.groups if self.vary_inputs else ():
-            distributions = [self.graph.inputs[name].distribution for name in names]
+            distributions = [
+                made.drawn_as or made.distribution for made in map(self.graph.inputs.__getitem__, names)
+            ]
             drawn = draw_group(names, distributions, correlation, self.settings.seed, _POOL)
             for name, draws in zip(names, drawn, strict=True):
                 self.found.estimates[name] = replace(
@@ -250,7 +252,9 @@ class _Simulator(Evaluator):
         """The true value of an input that one item has for itself."""
         value = own.distribution.moments[0]
         if self.vary_inputs:
-            value = draw_group([name], [own.distribution], np.eye(1), self.settings.seed, 1)[0][0]
+            value = draw_group([name], [own.drawn_as or own.distribution], np.eye(1), self.settings.seed, 1)[
+                0
+            ][0]
         return exact(float(value), units.unit_name(own.unit))
 
     def _scan(self, fit: BoundFit, place: int, given: dict[str, Estimate]) -> Array:

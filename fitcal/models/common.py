@@ -16,6 +16,8 @@ _SMOOTHING_PARTS = 50
 _WIDEST_ON_A_BASELINE, _WIDEST = 2, 10
 # The highest peak, over what the scan shows of it. The widest on a baseline shows a sixth of its height.
 _HIGHEST = 20
+# So few positions cannot by themselves rule out that a peak which they show is a dip beside it, or only noise.
+_FEW_POSITIONS = 9
 
 ELEVATION = Column(
     "elevation", "elevation; above 90 is past the zenith", "deg", ("el", "elev", "alt", "ele"), (0, 180)
@@ -82,17 +84,28 @@ def peak_limits(data: Data, centre: str, *, baseline: bool) -> dict[str, tuple[f
     """Default bounds of `peak`, `width` and the parameter that `centre` names.
 
     Without them the posterior is improper: a peak may be endlessly wide, far away, or hidden between two rows, and in
-    each case endlessly high. A scan of few rows does not exclude that firmly enough to hide it.
+    each case endlessly high. A scan of few rows does not exclude that firmly enough to hide it. If its extreme lies
+    well inside, and the opposite one near an end, the peak is taken to be that extreme.
     """
     x, y = np.unique(data["position"]), data["response"]
     span, height = float(np.ptp(x)), _HIGHEST * float(np.ptp(y) if baseline else np.abs(y).max())
     if not (span > 0 and height > 0):
         return {}
-    return {
-        centre: (x[0] - span, x[-1] + span),
-        "width": (np.diff(x).min() / 2, span * (_WIDEST_ON_A_BASELINE if baseline else _WIDEST)),
-        "peak": (-height, height),
-    }
+    widest, step = span * (_WIDEST_ON_A_BASELINE if baseline else _WIDEST), float(np.diff(x).min())
+    # How far in from the nearer end the highest and the lowest readings lie, in positions.
+    places = np.searchsorted(x, data["position"][[y.argmax(), y.argmin()]])
+    top, bottom = np.minimum(places, len(x) - 1 - places)
+    if (
+        len(x) <= _FEW_POSITIONS
+        and min(top, bottom) <= 1 < max(top, bottom)
+        and (baseline or (y.max() > -y.min()) == (top > bottom))
+    ):
+        return {
+            centre: (x[0], x[-1]),
+            "width": (step, widest),
+            "peak": (0, height) if top > bottom else (-height, 0),
+        }
+    return {centre: (x[0] - span, x[-1] + span), "width": (step / 2, widest), "peak": (-height, height)}
 
 
 def peak_priors_note(*, baseline: bool) -> str:
@@ -100,5 +113,5 @@ def peak_priors_note(*, baseline: bool) -> str:
     return (
         "Unless parameters: bounds them, the priors are flat: the peak lies within one scan's length of the scan, is "
         f"from half a step to {_WIDEST_ON_A_BASELINE if baseline else _WIDEST} such lengths wide, and is at most "
-        f"{_HIGHEST} times as high as the scan shows."
+        f"{_HIGHEST} times as high as the scan shows. A peak inside a scan of up to {_FEW_POSITIONS} positions is kept inside it."
     )
