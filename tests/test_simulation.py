@@ -60,8 +60,8 @@ def test_a_correlated_fit_without_such_a_truth_has_white_noise():
     [
         ({"opacity_drift": "10 %"}, {}, slab(ELEVATION, 40, 0.06 * (1 + 0.1 * PHASE))),
         ({"spillover": "5 K"}, {}, slab(ELEVATION, 40, 0.06) + 5 * np.exp(-ELEVATION / 15)),
-        ({"lag": "2 s"}, {}, slab(ELEVATION - 2.5, 40, 0.06)),
-        ({"row_lag": 0.2}, {}, slab(ELEVATION - 1, 40, 0.06)),
+        ({"lag": "4 s"}, {}, slab(np.maximum(ELEVATION - 5, 15), 40, 0.06)),
+        ({"row_lag": 2}, {}, slab(np.maximum(ELEVATION - 10, 15), 40, 0.06)),
         (
             {"elevation_offset": "30 arcmin"},
             {"blind_spots": {"elevation_offset": "0.3 +/- 0.1 deg"}},

@@ -105,7 +105,7 @@ def bind_reduction(
             'Write without="outliers, level-jump", scatter=true.',
         )
     flags = table.UNFIT if without is None else tuple(without.value.replace(",", " ").split())
-    for flag in (flag for flag in flags if flag not in table.FLAGS):
+    for flag in (flag for flag in flags if flag not in (*table.FLAGS, *table.RETIRED_FLAGS)):
         raise error(
             f"no item can have the warning {quoted(flag)}", did_you_mean(flag, table.FLAGS, "warnings")
         )

@@ -4,13 +4,17 @@ A fit tests its residuals as if their sizes were known. Those of few-row items f
 pass for outliers and a poor fit. So a warning stands only if the residuals' normal scores call for it too.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
 from fitcal.arrays import Array
 from fitcal.campaign.pooled_noise import Studentised
+from fitcal.fit.diagnose.residuals import jump_design
 from fitcal.fit.solution import Solution
 from fitcal.inference import residual_tests
+from fitcal.inference.jumps import level_jump
 from fitcal.inference.residual_tests import FALSE_ALARM
 
 
@@ -29,7 +33,8 @@ def unfounded(solution: Solution, judged: Studentised, own_u: Array) -> set[str]
     founded = {
         "poor-chi-square": misfits,
         "outliers": residual_tests.outliers(scores, free, 1.0).size > 0,
-        "level-jump": residual_tests.level_jump(scores) is not None,
-        "range-dependent": misfits or any(np.any(cut.significance > limit) for cut in solution.cuts),
+        "level-jump": level_jump(scores, partial(jump_design, solution.prepared, optimum), 0.0) is not None,
+        "range-dependent": misfits
+        or any(np.any(np.abs(cut.shift) > limit * cut.expected) for cut in solution.cuts),
     }
     return {code for code, stands in founded.items() if not stands}

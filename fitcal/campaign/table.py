@@ -20,9 +20,10 @@ FLAGS = (
     "peak-outside-scan", "range-dependent", "model-error-unknown", "degenerate-parameters", "spillover-degenerate",
     "second-minimum", "at-bound", "prior-conflict", "unphysical-value", "not-converged", "fit-failed",
     "non-finite-draws", "no-value", "item-failed", "noise-models-disagree", "shape-dependent",
-    "two-clusters", "flat-point", "shared-errors",
-    "items-left-out", "items-counted-twice",
+    "two-clusters", "flat-point", "shared-errors", "items-left-out",
 )  # fmt: skip
+# No item gets these, but a released config may name them.
+RETIRED_FLAGS = ("items-counted-twice",)
 # The names of the fields are taken from this many items. All have the same, but for those that failed to be read.
 _SAMPLED_ITEMS = 50
 

@@ -113,5 +113,6 @@ def peak_priors_note(*, baseline: bool) -> str:
     return (
         "Unless parameters: bounds them, the priors are flat: the peak lies within one scan's length of the scan, is "
         f"from half a step to {_WIDEST_ON_A_BASELINE if baseline else _WIDEST} such lengths wide, and is at most "
-        f"{_HIGHEST} times as high as the scan shows. A peak inside a scan of up to {_FEW_POSITIONS} positions is kept inside it."
+        f"{_HIGHEST} times as high as the scan shows. A peak inside a scan of up to {_FEW_POSITIONS} positions is kept "
+        "inside it."
     )

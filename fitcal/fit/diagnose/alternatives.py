@@ -41,8 +41,11 @@ def examine(solution: Solution, known: Mapping[str, Estimate]) -> Iterator[Findi
                 if fit.spec.model_error
                 else "; or add model_error: true to put the difference into the budget"
             )
-            yield (
-                "shape-dependent" if other.kind == "shape" else "noise-models-disagree",
+            message = (
                 f"{result} is {with_unit(own.value, own.unit)}, but {other.how} it is "
-                f"{with_unit(own.value + moves[result][1], own.unit)}. {_CAUSES[other.kind]}{budget}.",
+                f"{with_unit(own.value + moves[result][1], own.unit)}. {_CAUSES[other.kind]}{budget}."
             )
+            if other.kind == "shape":
+                yield "shape-dependent", message
+            else:
+                yield "noise-models-disagree", message

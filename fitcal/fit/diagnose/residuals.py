@@ -53,7 +53,7 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
     record.outliers = tuple(lines[far].tolist())
     rest = np.delete(np.arange(len(residuals)), far)
     least_sd = max(step, noise.rounding)
-    if jump := level_jump(residuals, partial(_design, prepared, optimum), least_sd):
+    if jump := level_jump(residuals, partial(jump_design, prepared, optimum), least_sd):
         findings.append(_jump(prepared, optimum, lines, *jump))
     if noise.robust and (clusters := two_clusters(optimum.stacked, least_sd)):
         findings.append(_clusters(prepared, optimum, clusters))
@@ -76,7 +76,7 @@ def resolution(prepared: PreparedFit, optimum: Optimum) -> float:
     )
 
 
-def _design(prepared: PreparedFit, optimum: Optimum) -> tuple[Array, Array]:
+def jump_design(prepared: PreparedFit, optimum: Optimum) -> tuple[Array, Array]:
     """The model, (rows,), and the columns that it reads, (columns, rows), in the order of the residuals."""
     fit = prepared.fit
     read = [v for name, v in fit.rows.values.items() if COLUMN + name in fit.model.symbols and np.ndim(v)]
