@@ -158,7 +158,7 @@ def test_a_measured_wander_against_quadrature():
         matrix = sizes[:, None, None, None] ** 2 * shape + noises[:, None, None] ** 2 * np.eye(9)
         density = np.exp(-0.5 * (np.linalg.inv(matrix) @ y @ y + np.linalg.slogdet(matrix)[1])).sum(axis=1)
         totals += [integrate.trapezoid(density * sizes**n / (1 + (sizes / 0.01) ** 2), sizes) for n in (0, 2)]
-    size = wander.measured_covariance(phase, 0.01, effect, residuals, np.ones((1, 10)))[1]
+    size = wander.measure(phase, 0.01, effect, residuals, np.ones((1, 10))).size
     assert size == pytest.approx(np.sqrt(totals[1] / totals[0]), rel=0.02)
 
 

@@ -4,6 +4,7 @@ A blind spot adds a pattern to the residuals, and the fit takes up as much of it
 not refitted for each draw: the rest of the pattern would then pass for noise, though the data do not have it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +32,14 @@ class BlindShift:
     """`terms`, (parameters, components), is what a blind spot of one standard deviation, `size`, does to the optimum.
 
     `hidden` is the share of its pattern's sum of squares that the fit takes up, so that the residuals do not show it.
-    A wander has none.
+    A wander has none, and has degrees of freedom if its size was measured.
     """
 
     sized: Sized
     size: float
     terms: Array
     hidden: float | None
+    dof: float = math.inf
 
 
 def find_shifts(prepared: PreparedFit, optimum: Optimum) -> list[BlindShift]:
@@ -109,18 +111,20 @@ class _Linearised:
             by_bin = np.hstack([self.gain @ self.whiten(pattern * part).T for part in parts])
         else:
             by_bin = np.array([np.bincount(bins, row) for row in self.gain * self.whiten(pattern[None])])
-        covariance, size, counted = wander.stated_covariance(middles, sized.u), sized.u, 0.0
+        found, counted = wander.Wander(wander.stated_covariance(middles, sized.u), sized.u), 0.0
         if sized.measured:
             residuals = self.optimum.stacked[-1]
             reach = _OUTLIER * robust_sd(residuals) if self.noise.robust else np.inf
             absorbed = np.array([binned(x) for x in (*self.optimum.stacked[:-1], *steady)])
-            covariance, size = wander.measured_covariance(
+            found = wander.measure(
                 middles, sized.u, binned(pattern), binned(residuals.clip(-reach, reach)), absorbed
             )
             # An estimated noise has taken the wander's share of the residuals for its own.
-            variance = np.mean(pattern**2 * np.diag(covariance)[bins])
+            variance = np.mean(pattern**2 * np.diag(found.covariance)[bins])
             counted = self.noise.scaled * min(1.0, variance / max(np.mean(residuals**2), 1e-300))
         root = self.optimum.errors.factor
         relative = np.linalg.lstsq(root / lengths(root)[:, None], by_bin / lengths(root)[:, None])[0]
-        ratios, axes = np.linalg.eigh(relative @ covariance @ relative.T)
-        return BlindShift(sized, size, root @ axes * np.sqrt(np.maximum(ratios - counted, 0)), None)
+        ratios, axes = np.linalg.eigh(relative @ found.covariance @ relative.T)
+        return BlindShift(
+            sized, found.size, root @ axes * np.sqrt(np.maximum(ratios - counted, 0)), None, found.dof
+        )

@@ -107,8 +107,8 @@ def _own_errors(
     for source, terms in _shifts(solution, results).items():
         own[source] = terms
         if theta is not None:
-            results.sources[source.label] = normal = _normal_draws(source, seed, len(theta), terms.shape[1])
-            theta = theta + normal @ terms.T
+            results.sources[source.label] = drawn = _unit_draws(source, seed, len(theta), terms.shape[1])
+            theta = theta + drawn @ terms.T
     return own, theta
 
 
@@ -117,7 +117,9 @@ def _shifts(solution: Solution, results: Results) -> dict[Source, Array]:
     fit, shifts = solution.prepared.fit, dict[Source, Array]()
     if fit.spec.blind_spots is not None:
         shifts |= {
-            blind_source(fit.name, shift.sized): shift.terms for shift in solution.blind if shift.sized.u
+            blind_source(fit.name, shift.sized, shift.dof): shift.terms
+            for shift in solution.blind
+            if shift.sized.u
         }
     moves = [other.shift for other in solution.cuts] + [other.shift for other in solution.alternatives]
     if fit.spec.model_error and moves:
@@ -129,9 +131,9 @@ def _shifts(solution: Solution, results: Results) -> dict[Source, Array]:
     return shifts
 
 
-def blind_source(fit: str, sized: Sized) -> Source:
+def blind_source(fit: str, sized: Sized, dof: float = math.inf) -> Source:
     """An error of the instrument is one and the same for all the items of a repeated fit."""
-    source = own_source(fit_of(fit) if sized.spot.kind == "instrument" else fit, sized.name)
+    source = own_source(fit_of(fit) if sized.spot.kind == "instrument" else fit, sized.name, dof)
     return source if sized.spot.kind == "wander" else replace(source, u=sized.u)
 
 
@@ -141,7 +143,7 @@ def shared_blind_spots(fit: str, spots: BlindSpots, seed: int, draws: int | None
         source.key: Estimate(
             sized.spot.unit,
             Linear(0.0, {source: np.array([sized.u])}),
-            None if draws is None else sized.u * _normal_draws(source, seed, draws, 1)[:, 0],
+            None if draws is None else sized.u * _unit_draws(source, seed, draws, 1)[:, 0],
         )
         for sized in spots.sized
         if sized.u and sized.spot.kind == "instrument"
@@ -149,10 +151,15 @@ def shared_blind_spots(fit: str, spots: BlindSpots, seed: int, draws: int | None
     }
 
 
-def _normal_draws(source: Source, seed: int, count: int, components: int) -> Array:
-    """(draws, components)"""
+def _unit_draws(source: Source, seed: int, count: int, components: int) -> Array:
+    """(draws, components) of unit scale: normal, or Student's t if the source has degrees of freedom."""
     rng = generator(seed, source.key)
-    return np.column_stack([special.ndtri(stratified(rng, count)) for _ in range(components)])
+    normal = np.column_stack([special.ndtri(stratified(rng, count)) for _ in range(components)])
+    return (
+        normal
+        if math.isinf(source.dof)
+        else normal / np.sqrt(rng.chisquare(source.dof, (count, 1)) / source.dof)
+    )
 
 
 def _noise_result(

@@ -8,6 +8,9 @@ from twenty rows is often that there is no wander at all.
 Everything is in bins of time, so the cost does not grow with the rows.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from fitcal.arrays import Array
@@ -19,6 +22,14 @@ _LONGEST_DURATION, STATED_DURATION = 0.4, 0.2
 _FEWEST_SPARE = 3
 _SIZES, _NOISES, _DURATIONS = 40, 24, 4  # points of the grid
 _RANK_CUT = 1e-8
+# One scan holds only a few of a wander's slow swings, however many rows it has. So its size is known to a quarter at best.
+_MOST_DOF = 8
+
+
+class Wander(NamedTuple):
+    covariance: Array  # (bins, bins)
+    size: float  # its rms
+    dof: float = math.inf
 
 
 def stated_covariance(phase: Array, size: float, duration: float = STATED_DURATION) -> Array:
@@ -28,10 +39,8 @@ def stated_covariance(phase: Array, size: float, duration: float = STATED_DURATI
     return np.asarray(size**2 * (matrix - mean - mean[:, None] + mean.mean()))
 
 
-def measured_covariance(
-    phase: Array, typical: float, effect: Array, residuals: Array, absorbed: Array
-) -> tuple[Array, float]:
-    """The posterior mean of the wander's covariance, (bins, bins), and the root of that of its squared size.
+def measure(phase: Array, typical: float, effect: Array, residuals: Array, absorbed: Array) -> Wander:
+    """The posterior means of the wander's covariance and of its squared size.
 
     `effect` is what a wander of 1 does to `residuals`, and both are (bins,). `absorbed`, (patterns, bins), is whatever
     else may be in those at any size. The size has a half-Cauchy prior of scale `typical` (Gelman 2006), so that the
@@ -43,12 +52,12 @@ def measured_covariance(
     durations = np.geomspace(min(2 / len(phase), STATED_DURATION), _LONGEST_DURATION, _DURATIONS)
     shapes = np.array([stated_covariance(phase, 1.0, duration) for duration in durations])
     if len(spare) < _FEWEST_SPARE or not (spare * effect).any():
-        return stated_covariance(phase, typical), typical
+        return Wander(stated_covariance(phase, typical), typical)
     variances, axes = np.linalg.eigh((spare * effect) @ shapes @ (spare * effect).T)
     squares = ((spare @ residuals) @ axes) ** 2  # (durations, spare)
     rms = float(np.sqrt(squares.mean()))
     if not rms > 0:
-        return stated_covariance(phase, 0.0), 0.0
+        return Wander(stated_covariance(phase, 0.0), 0.0)
     whole = rms / np.sqrt(variances.mean())  # the size that would explain all the residuals
     sizes = np.geomspace(min(whole, typical) / 100, 20 * whole, _SIZES)[:, None]
     noises = np.geomspace(0.01, 6, _NOISES)
@@ -57,4 +66,8 @@ def measured_covariance(
     log_weight = -0.5 * (np.log(total) + squares[:, None, None] / rms**2 / total).sum(axis=3)
     weight = np.exp(log_weight - log_weight.max()) * sizes / (1 + (sizes / typical) ** 2)
     second_moments = (weight * sizes**2).sum(axis=(1, 2)) / weight.sum()
-    return np.tensordot(second_moments, shapes, 1), float(np.sqrt(second_moments.sum()))
+    return Wander(
+        np.tensordot(second_moments, shapes, 1),
+        float(np.sqrt(second_moments.sum())),
+        min(len(spare), _MOST_DOF),
+    )

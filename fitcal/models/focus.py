@@ -55,8 +55,11 @@ def _recipe(setup: Setup) -> Recipe:
             **peak_starts(data, "best"),
         }
 
+    formula = (
+        f"peak * {shape.format(f'({_SWEEPS[sweep]} - best) / width')}{_BASELINES[setup.options['baseline']]}"
+    )
     return Recipe(
-        f"peak * {shape.format(f'({_SWEEPS[sweep]} - best) / width')}{_BASELINES[setup.options['baseline']]}",
+        formula,
         "gain",
         "time" if sweep == "lag" else "position",
         extras=[Extra("direction", "", _direction)] * (sweep == "backlash"),
@@ -72,8 +75,9 @@ def _recipe(setup: Setup) -> Recipe:
         notes=[peak_priors_note(baseline=baseline)],
         limits=lambda data: peak_limits(data, "best", baseline=baseline),
         blind_spots=[
+            blind_spots.gain_wander(formula, "Sweep faster, and several times."),
+            # A drift of the baseline is no blind spot: the residuals show it, and a linear baseline fits it.
             blind_spots.gain_drift("peak", blind_spots.RETURN_SWEEP),
-            blind_spots.gain_wander("peak", "Sweep faster, and several times."),
             *blind_spots.lags("position") * (sweep == "none"),
         ],
     )

@@ -7,7 +7,7 @@ from fitcal.errors import listing
 from fitcal.fit.blind_spots import MEASURED
 from fitcal.fit.record import BlindSpotRecord
 from fitcal.quick.draft import Draft
-from fitcal.quick.trial import preferred, try_out
+from fitcal.quick.trial import Candidate, preferred, try_out
 
 # A drift is fitted if the model would imitate less than this share of it. A curve's one sweep hides over 0.8, and a
 # return sweep next to none. Two blocks of readings hide 0.75, but their flat levels leave no doubt what the rest is.
@@ -35,7 +35,7 @@ def fit_lag(draft: Draft, fit: str) -> None:
     """Fit a lag, in seconds or else in rows, if the data prefer it. For a scan that goes both ways."""
     name = "lag" if "lag" in try_out(draft).fits[fit].blind_spots else "row_lag"
     key = f"fits.{fit}.parameters.{name}"
-    if preferred(draft, fit, {False: {}, True: {key: 0}}):
+    if preferred(draft, fit, {False: Candidate({}), True: Candidate({key: 0}, [name])}):
         draft.put(key, 0, "fitted: the sweeps up and down differ")
         draft.assume(f"The sweeps up and down differ as if the signal lagged, so {name} is fitted.")
 

@@ -1,7 +1,5 @@
 """The config of `fitcal focus`."""
 
-from typing import Any
-
 import numpy as np
 
 from fitcal.fit.bind import BoundFit
@@ -10,9 +8,9 @@ from fitcal.quick import blind_spots
 from fitcal.quick.draft import Draft
 from fitcal.quick.flags import FocusFlags
 from fitcal.quick.source import Source
-from fitcal.quick.trial import choose_noise, preferred, try_out
+from fitcal.quick.trial import Candidate, choose_noise, preferred, try_out
 
-_BASELINES = ("none", "constant", "linear")
+_BASELINES = {"none": [], "constant": ["offset"], "linear": ["slope"]}  # with the parameter that each adds
 _ROW_LAG = "fits.focus.parameters.row_lag"
 # A scan sweeps both ways if it turns at under a quarter of its steps, and over a fifth of them go each way. Positions
 # in a random order turn at two steps in three. Both limits are our choice.
@@ -44,10 +42,13 @@ def fill(draft: Draft, flags: FocusFlags) -> None:
 def _choose_options(draft: Draft, flags: FocusFlags, source: Source) -> None:
     """The baseline and the sweep, together."""
 
-    def choices(sweeps: list[str]) -> dict[tuple[str, str], dict[str, Any]]:
+    def choices(sweeps: list[str]) -> dict[tuple[str, str], Candidate]:
         return {
-            (baseline, sweep): {"fits.focus.options.baseline": baseline}
-            | ({_ROW_LAG: 0} if sweep == "row_lag" else {"fits.focus.options.sweep": sweep})
+            (baseline, sweep): Candidate(
+                {"fits.focus.options.baseline": baseline}
+                | ({_ROW_LAG: 0} if sweep == "row_lag" else {"fits.focus.options.sweep": sweep}),
+                _BASELINES[baseline] * (flags.baseline is None) + [sweep] * (sweep != sweeps[0]),
+            )
             for baseline in ([flags.baseline] if flags.baseline else _BASELINES)
             for sweep in sweeps
         }
@@ -58,11 +59,14 @@ def _choose_options(draft: Draft, flags: FocusFlags, source: Source) -> None:
     best = preferred(draft, "focus", choices(sweeps))
     # At a steady speed a lag looks like backlash, but for the rows where the drive turns. If those misfit and there
     # are no times, the lag is counted in rows.
-    if sweeps[1:] == ["backlash"] == [best[1]] and try_out(draft, choices(sweeps)[best]).remarks.warnings:
+    if (
+        sweeps[1:] == ["backlash"] == [best[1]]
+        and try_out(draft, choices(sweeps)[best].changes).remarks.warnings
+    ):
         best = preferred(draft, "focus", choices(sweeps := [*sweeps, "row_lag"]))
     offered = {"baseline": flags.baseline is None, "sweep": len(sweeps) > 1}
     for (key, value), (name, chosen) in zip(
-        choices(sweeps)[best].items(), zip(offered, best, strict=True), strict=True
+        choices(sweeps)[best].changes.items(), zip(offered, best, strict=True), strict=True
     ):
         draft.put(key, value, "what the data prefer" * offered[name])
         if key == _ROW_LAG:

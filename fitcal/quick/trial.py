@@ -1,17 +1,21 @@
 """Linear runs of a draft, from which a quick command chooses its noise and its model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluation, Evaluator
 from fitcal.errors import FitcalError
 from fitcal.fit.record import FitRecord
+from fitcal.quantities.names import fit_of
 from fitcal.quick.draft import Draft
 from fitcal.runtime import tuned
+from fitcal.uncertainty.linear import Linear, coverage_factor
 
 Choice = TypeVar("Choice")
+
+_SURE = 0.99  # that a further parameter is not zero; our choice
 
 # The warnings that call for `model_error`, and what each says of the result.
 _DOUBTS = {
@@ -50,26 +54,45 @@ def warned(found: Evaluation, code: str) -> bool:
     return any(warning.code == code for warning in found.remarks.warnings)
 
 
-def preferred(draft: Draft, fit: str, choices: Mapping[Choice, dict[str, Any]]) -> Choice:
-    """Which of some `choices`, each a set of changes, the data prefer. The first, if none of them can be fitted.
+class Candidate(NamedTuple):
+    """Some `changes` to a fit, by their dotted keys, and the `parameters` that they are made for."""
 
-    That is the one with the least Bayesian information criterion (Schwarz 1978), to which the correction for few rows of
-    Hurvich & Tsai 1989 is added; the sum is our own. Correlated rows count for less, or every bend of a drift would earn
-    a parameter: the likelihood is divided by the variance inflation of the best fit (Burnham & Anderson 2002, 2.5).
+    changes: dict[str, Any]
+    parameters: Sequence[str] = ()
+
+
+def preferred(draft: Draft, fit: str, candidates: Mapping[Choice, Candidate]) -> Choice:
+    """Which of some `candidates` the data prefer. The first, if none of them can be fitted.
+
+    That is the one with the least Bayesian information criterion (Schwarz 1978). Correlated rows count for less, or
+    every bend of a drift would earn a parameter: the likelihood is divided by the variance inflation of the best fit
+    (Burnham & Anderson 2002, 2.5).
+
+    A candidate is passed over unless its parameters stand out from the fit's own errors, its blind spots among them.
+    They would otherwise take from the residuals the very part that shows a wander, or nearly all of a few rows.
     """
-    fits = {}
-    for choice, changes in choices.items() if len(choices) > 1 else ():
+    scores = {}
+    for choice, candidate in candidates.items() if len(candidates) > 1 else ():
         with suppress(FitcalError):
-            about = try_out(draft, changes, blame=False).fits.get(fit)
+            trial = try_out(draft, candidate.changes, blame=False)
+            about = trial.fits.get(fit)
             found = about.likelihood if about and about.converged else None
-            if about and found and found.bic is not None and found.aicc is not None:
-                misfit = -2 * (found.log_likelihood or 0.0)
-                penalty = found.bic + found.aicc - 2 * (found.parameters + misfit)
-                fits[choice] = (misfit, penalty, about.noise_understated_by or 1.0)
-    if not fits:
-        return next(iter(choices))
-    inflation = min(fits.values())[2] ** 2
-    return min(fits, key=lambda choice: fits[choice][0] / inflation + fits[choice][1])
+            if about is None or found is None or found.bic is None or found.log_likelihood is None:
+                continue
+            if all(
+                _stands_out(trial.estimates[f"{fit}.{name}"].linear, fit) for name in candidate.parameters
+            ):
+                misfit = -2 * found.log_likelihood
+                scores[choice] = (misfit, found.bic - misfit, about.noise_understated_by or 1.0)
+    if not scores:
+        return next(iter(candidates))
+    inflation = min(scores.values())[2] ** 2
+    return min(scores, key=lambda choice: scores[choice][0] / inflation + scores[choice][1])
+
+
+def _stands_out(linear: Linear, fit: str) -> bool:
+    own = Linear(0.0, {source: term for source, term in linear.terms.items() if fit_of(source.key) == fit})
+    return abs(linear.value) > coverage_factor(own.dof, _SURE) * own.u
 
 
 def _has_spikes(found: Evaluation, fit: str) -> bool:
