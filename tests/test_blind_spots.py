@@ -194,6 +194,37 @@ def test_items_share_the_instruments_blind_spots_and_not_the_weathers():
     assert found["gap"]["posterior"]["sd"] < 0.1 * found["tau"]["u"]
 
 
+def test_the_channels_of_one_scan_share_its_drift():
+    one = spots(tip_fit(ELEVATION, SKY))
+    config = tip_fit(ELEVATION, SKY, each={"response": "ch*"}, blind_spots="budget")
+    config["fits"]["f"]["data"]["values"] = {"elevation [deg]": ELEVATION, "ch1 [K]": SKY, "ch2 [K]": SKY}
+    tau = linear(config | {"derived": {"tau": "mean(f.tau)"}}, jobs=1)["tau"]
+    assert row(tau, "f.opacity_drift")["contribution"] == pytest.approx(one["opacity_drift"]["shift"]["tau"])
+
+
+def test_one_instruments_blind_spot_in_two_fits_is_warned_of():
+    def run(**fit):
+        config = tip_fit(ELEVATION, SKY, {"ground": "0 +/- 6 K"}, **fit) | {
+            "derived": {"both": "f.tau + g.tau"}
+        }
+        config["fits"]["g"] = tip_fit(ELEVATION, SKY - 2 * NOISE, **fit)["fits"]["f"]
+        return fitcal.run(config, method="linear")
+
+    assert "f.spillover, g.spillover are taken as independent" in run(blind_spots="budget").warnings[-1][
+        "message"
+    ].replace(" and ", ", ")
+    assert not run(blind_spots={"elevation_offset": 0}, given={"spillover": "ground"}).warnings
+
+
+def test_a_files_own_columns_and_a_single_row_are_not_disturbed():
+    config = tip_fit(
+        ELEVATION, SKY, response="t_sys - scan_time * 1 K", given={"t_rx": "40 K"}, noise="0.1 K"
+    )
+    config["fits"]["f"]["data"]["values"] |= {"scan_time": np.full(12, 10.0), "time [s]": 60 * PHASE}
+    config["fits"]["f"]["data"]["where"] = "elevation < 16 deg"
+    assert linear(config)["f.tau"]["value"] == pytest.approx(0.15, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("fit", "said"),
     [

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitcal.analysis.graph import Graph, Step
-from fitcal.analysis.linking import link_items, link_shared_rows, linked, refitted
+from fitcal.analysis.linking import blind_twice, link_items, link_shared_rows, linked, refitted
 from fitcal.arrays import Array
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Placement
@@ -100,6 +100,7 @@ class Evaluator:
         for name, campaign in found.campaigns.items():
             link_items(name, campaign, links)
             fits |= {f"{name}[{key}].noise": done.report.fit for key, done in campaign.done.items()}
+        found.remarks.warnings += blind_twice(found.estimates, fits | self.graph.stored_fits)
         if self.graph.stored_fits:
             found.remarks.warnings += refitted(found.estimates, fits | self.graph.stored_fits)
 

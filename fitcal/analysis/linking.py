@@ -101,6 +101,32 @@ def refitted(estimates: Mapping[str, Estimate], fits: Mapping[str, FitRecord]) -
             yield Notice("shared-errors", message, quantity=name)
 
 
+def blind_twice(estimates: Mapping[str, Estimate], fits: Mapping[str, FitRecord]) -> Iterator[Notice]:
+    """A warning for each estimate in which two fits budget the same blind spot of what may be one instrument.
+
+    Nothing says whether it is one, so they are kept apart. `fits` are by the keys of their noises.
+    """
+    spots = {
+        n
+        for fit in fits.values()
+        for n, spot in fit.blind_spots.items()
+        if spot.budgeted and spot.of_instrument
+    }
+    for name, estimate in estimates.items() if spots else ():
+        for spot in sorted(spots):
+            terms = {
+                s.label: float(t[0]) for s, t in estimate.linear.terms.items() if s.key.endswith(f".{spot}")
+            }
+            missing = sum(terms.values()) ** 2 - sum(term**2 for term in terms.values())
+            if abs(missing) > _WORTH_A_WARNING * estimate.linear.u**2:
+                message = (
+                    f"In {name}, {listing(sorted(terms))} are taken as independent. If they are one instrument's, its "
+                    f"uncertainty is too {'small' if missing > 0 else 'large'}. Make {spot} an input, and put it under "
+                    "given: in each fit; or, if they are different instruments', give each an input of its own."
+                )
+                yield Notice("shared-errors", message, quantity=name)
+
+
 def _undrawn(name: str, linear: Linear, links: Links, item: str | None) -> Iterator[Notice]:
     if not (linear.linked and links.undrawn and math.isfinite(linear.u)):
         return

@@ -23,6 +23,7 @@ def blind_spot_records(solution: Solution, known: Mapping[str, Estimate]) -> dic
             unit=spot.unit,
             measured=blind.sized.measured,
             budgeted=fit.spec.blind_spots is not None,
+            of_instrument=spot.kind == "instrument",
             hidden=blind.hidden,
             shift=dict(
                 zip(slopes, (lengths(moves) if spot.kind == "wander" else moves[:, 0]).tolist(), strict=True)

@@ -13,6 +13,7 @@ from fitcal.arrays import Array, blocks, lengths
 from fitcal.fit.bind import column_symbols
 from fitcal.fit.blind_spots import Sized
 from fitcal.fit.problem import PreparedFit
+from fitcal.fit.timing import TIMING
 from fitcal.formulas.expression import evaluate
 from fitcal.inference import wander
 from fitcal.inference.noise import deviance
@@ -43,7 +44,7 @@ class BlindShift:
 
 
 def find_shifts(prepared: PreparedFit, optimum: Optimum) -> list[BlindShift]:
-    """None for a fit that leaves a parameter undetermined, nor for a blind spot whose pattern is not finite."""
+    """There are none for a fit that leaves a parameter undetermined, nor for a blind spot whose pattern is not finite."""
     if prepared.fit.disturbed is None or optimum.errors.free.size:
         return []
     linearised, shifts = _Linearised(prepared, optimum), []
@@ -97,7 +98,10 @@ class _Linearised:
 
     def of_wander(self, sized: Sized, pattern: Array, steady: list[Array]) -> BlindShift:
         """`steady` are the patterns of the other blind spots, which may be in the residuals too."""
-        phase, rows = self.prepared.like_residuals(self.prepared.fit.rows.values[PHASE]), len(pattern)
+        phase, rows = (
+            self.prepared.like_residuals(self.prepared.fit.rows.values[TIMING + PHASE]),
+            len(pattern),
+        )
         count, bins = min(rows, _MOST_BINS), np.empty(rows, np.intp)
         bins[np.argsort(phase, kind="stable")] = np.arange(rows) * count // rows
         members = np.bincount(bins)

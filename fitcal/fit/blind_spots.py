@@ -28,6 +28,7 @@ class Sized:
     u: float
     measured: bool
     is_typical: bool  # and not stated
+    shared: bool = False  # by the items of a repeated fit
 
     @property
     def name(self) -> str:
@@ -87,6 +88,7 @@ def settle(
     """`timed` says whether the table has times. The items of a repeated fit are sized only if they are budgeted."""
     stated = spec.blind_spots if isinstance(spec.blind_spots, dict) else {}
     declared, sized = {spot.name: spot for spot in spots}, []
+    one_scan = bool(spec.each) and all(each.response for each in spec.each)  # several channels, read at once
     wanted = spec.blind_spots is not None or not spec.each
     if spec.blind_spots is not None and not spots:
         problems.add((*key, "blind_spots"), "this fit's model declares no blind spots", "Remove the key.")
@@ -105,7 +107,9 @@ def settle(
                 if found is None or (name in stated and (found.u or found.value)):
                     raise _wrong_lag(timed=timed)
             elif found is not None and wanted and (spot.typical or name in stated):
-                sized.append(found)
+                sized.append(
+                    replace(found, shared=spot.kind == "instrument" or (one_scan and spot.kind != "wander"))
+                )
     return BlindSpots(spots, frozenset(named), sized)
 
 

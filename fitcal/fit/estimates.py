@@ -132,8 +132,8 @@ def _shifts(solution: Solution, results: Results) -> dict[Source, Array]:
 
 
 def blind_source(fit: str, sized: Sized, dof: float = math.inf) -> Source:
-    """An error of the instrument is one and the same for all the items of a repeated fit."""
-    source = own_source(fit_of(fit) if sized.spot.kind == "instrument" else fit, sized.name, dof)
+    """One that the items of a repeated fit share has the same key in all."""
+    source = own_source(fit_of(fit) if sized.shared else fit, sized.name, dof)
     return source if sized.spot.kind == "wander" else replace(source, u=sized.u)
 
 
@@ -146,7 +146,7 @@ def shared_blind_spots(fit: str, spots: BlindSpots, seed: int, draws: int | None
             None if draws is None else sized.u * _unit_draws(source, seed, draws, 1)[:, 0],
         )
         for sized in spots.sized
-        if sized.u and sized.spot.kind == "instrument"
+        if sized.u and sized.shared
         for source in [blind_source(fit, sized)]
     }
 

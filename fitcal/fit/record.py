@@ -61,7 +61,8 @@ class BlindSpotRecord(Stored):
     """A blind spot of the model, at a standard deviation of `size`, which may have been `measured` from the residuals.
 
     `shift` is what that does to each result, in the result's unit; for one that wanders it is an rms. `hidden` is the
-    share of its effect on the data that the fit takes up, so that the residuals do not show it.
+    share of its effect on the data that the fit takes up, so that the residuals do not show it. One that is
+    `of_instrument` is the same in every scan.
     """
 
     meaning: str
@@ -69,6 +70,7 @@ class BlindSpotRecord(Stored):
     unit: str
     measured: bool
     budgeted: bool
+    of_instrument: bool
     hidden: Number
     shift: dict[str, Number]
     remedy: str

@@ -10,7 +10,7 @@ from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
 from fitcal.fit.parameters import written_unit
 from fitcal.fit.parsed import Meaning, ParsedFit
-from fitcal.fit.timing import TIMING_UNITS
+from fitcal.fit.timing import TIMING, TIMING_UNITS
 from fitcal.formulas.compiler import Term, compile_formula, names_in
 from fitcal.formulas.expression import Symbol, across_rows
 from fitcal.formulas.parser import Name, Syntax, parse_own, rewrite
@@ -174,7 +174,7 @@ class FitScope:
                 unit = next(extra.unit for extra in parsed.recipe.extras if extra.name == name)
                 return Term(Symbol(COLUMN + name), self.unit_of(unit))
             case Meaning.TIMING:
-                return Term(Symbol(COLUMN + name), self.unit_of(TIMING_UNITS[name]))
+                return Term(Symbol(COLUMN + TIMING + name), self.unit_of(TIMING_UNITS[name]))
             case Meaning.BLIND_SPOT:
                 unit = next(spot.unit for spot in parsed.blind_spots.declared if spot.name == name)
                 return Term(Symbol(f"{parsed.name}.{name}"), self.unit_of(unit))

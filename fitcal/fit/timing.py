@@ -11,6 +11,7 @@ from fitcal.errors import FitcalError
 from fitcal.models.blind_spots import PHASE, ROW, SECONDS, STEP
 
 TIMING_UNITS = {PHASE: "", SECONDS: "s", ROW: "s", STEP: ""}  # a row counts as a second, for lagged()
+TIMING = "#"  # before each of their names among a fit's columns, so that no column of a file is hidden
 
 
 def read_clock(file: DataFile, request: Request, rows: int) -> Array | None:
@@ -36,4 +37,5 @@ def timing_columns(clock: Array | None, positions: Indices) -> dict[str, Array]:
     row = positions.astype(float)
     when = row if clock is None else clock[positions] - clock[positions].min()
     phase = (when - when.mean()) / (np.ptp(when) or 1.0)
-    return {PHASE: phase, SECONDS: when, ROW: row, STEP: np.float64(1 / len(row))}  # type: ignore[dict-item]
+    found = {PHASE: phase, SECONDS: when, ROW: row, STEP: np.asarray(1 / len(row))}
+    return {TIMING + name: values[()] for name, values in found.items()}

@@ -11,6 +11,7 @@ from fitcal.arrays import Array
 from fitcal.errors import error
 from fitcal.fit.bind import BoundFit, column_symbols
 from fitcal.fit.scope import COLUMN
+from fitcal.fit.timing import TIMING
 from fitcal.forecast.design import Design, in_unit
 from fitcal.forecast.truth import exact
 from fitcal.formulas.expression import Expression, evaluate
@@ -78,7 +79,7 @@ def disturbances(fit: BoundFit, truth: Mapping[str, Estimate], seed: int) -> dic
         found[symbol] = size = truth[sized.name].value - sized.value if sized.name in truth else 0.0
         if size and sized.spot.kind == "wander":
             rng = generator(seed, "simulate", fit.name, sized.name)
-            process = ornstein_uhlenbeck(fit.all_rows.values[PHASE], STATED_DURATION, rng)
+            process = ornstein_uhlenbeck(fit.all_rows.values[TIMING + PHASE], STATED_DURATION, rng)
             found[symbol] = size * (process - process.mean())
     return found
 

@@ -7,6 +7,7 @@ A blank is a pure number. `*` is any unit, the same wherever it stands in that l
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -68,8 +69,8 @@ def _check_weather(
     )
 
 
-def _check_series(values: Real, time: Real, lag: Real) -> None:
-    if np.ndim(values) != 1 or np.ndim(time) != 1 or np.size(time) < 2:
+def _check_series(values: Real, time: Real, lag: Real, fewest: int = 2) -> None:
+    if np.ndim(values) != 1 or np.ndim(time) != 1 or np.size(time) < fewest:
         raise error("a delay needs two columns", "Write delayed(COLUMN, TIME_COLUMN, lag) inside a fit.")
 
 
@@ -118,7 +119,7 @@ _TABLE = (
     wrap(focus.focus_loss, "*, *, *", ""),
     wrap(focus.focus_compromise, "*, *, *, *", "*"),
     wrap(focus.delayed, "*, s, s", "*", check=_check_series, series=2),
-    wrap(focus.lagged, "*, s, s", "*", check=_check_series, series=2),
+    wrap(focus.lagged, "*, s, s", "*", check=partial(_check_series, fewest=1), series=2),
     wrap(efficiency.ideal_gain, "m", "K/Jy"),
     inlined(wrap(efficiency.aperture_efficiency, "K, Jy, m", "")),
     wrap(efficiency.sefd, "K, K/Jy", "Jy"),
