@@ -30,7 +30,7 @@ class Column:
     """A column that a model reads. The file may call it by its `name` or by one of its `aliases`.
 
     `unit` is what values are converted to; with None they keep the file's unit. `assume` allows a column without a
-    unit to be taken as in `unit`. A value that is not strictly inside `valid` is an error. A `power` in dB or dBm is
+    unit to be taken as in `unit`. A value that is not strictly inside `valid` is an error. A `power` in decibels is
     made linear. A column with `states` holds one of two states: they are the words that stand for 0, and those that
     stand for 1.
     """

@@ -20,7 +20,11 @@ _HIGHEST = 20
 _FEW_POSITIONS = 9
 
 ELEVATION = Column(
-    "elevation", "elevation; above 90 is past the zenith", "deg", ("el", "elev", "alt", "ele"), (0, 180)
+    "elevation",
+    "elevation; above 90 is past the zenith",
+    "deg",
+    ("el", "elev", "alt", "ele", "elevation angle", "elev angle", "el angle"),
+    (0, 180),
 )
 TIME = Column(
     "time", "time of the reading", "s", ("t", "mjd", "utc", "ut", "timestamp", "datetime", "seconds")

@@ -69,7 +69,13 @@ ONOFF = Model(
     "Efficiency, K/Jy and SEFD from readings on and off a flux calibrator.",
     [
         POWER,
-        Column("on_source", "on or off", "", ("state", "pointing"), states=OFF_ON),
+        Column(
+            "on_source",
+            "on or off",
+            "",
+            ("state", "pointing"),
+            states=(f"{OFF_ON[0]} ref reference sky blank", f"{OFF_ON[1]} sig signal source src target"),
+        ),
         DIODE_STATE,
         *ON_OFF_PAIR,
         TIME,

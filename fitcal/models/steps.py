@@ -27,7 +27,7 @@ _LEVEL_QUANTILE = 0.25
 # It is kept above the lowest reading over this. Our choice: clear of zero, and far below any level that fits.
 _LEVEL_MARGIN = 10
 
-OFF_ON = ("off no false 0", "on yes true 1")
+OFF_ON = ("off no n false f 0", "on yes y true t 1")
 DETECTOR_ARGUMENTS = (
     ZERO,
     Argument("bend", "the detector's curve, from a `detector` fit", "= 1 / power", only_given=True),

@@ -65,7 +65,7 @@ YFACTOR = Model(
             "hot or cold",
             "",
             ("state", "target"),
-            states=("cold sky ln2 0", "hot absorber ambient warm 1"),
+            states=("cold c sky ln2 ln nitrogen 0", "hot h absorber abs ambient amb room warm 1"),
         ),
         Column("p_hot", "with p_cold, in place of power and load", aliases=("hot",), power=True),
         Column("p_cold", "with p_hot", aliases=("cold", "sky", "p_sky"), power=True),
