@@ -29,6 +29,13 @@ DAY = u.d
 DECIBEL = u.dB
 # A level is kept as the number that was read: arithmetic on it is arithmetic in decibels.
 DBM = u.def_unit("dBm")
+# Each kind of level, with the unit of 10^(level / 10). That is a power even where the reference is a voltage.
+_REFERENCES = {
+    "dBm": "mW", "dBW": "W", "dBkW": "kW", "dBuW": "uW", "dBV": "V2", "dBmV": "mV2", "dBuV": "uV2", "dBK": "K",
+    "dBJy": "Jy", "dBm/Hz": "mW/Hz", "dBm/kHz": "mW/kHz", "dBm/MHz": "mW/MHz", "dBW/Hz": "W/Hz", "dBuV/m": "uV2/m2",
+}  # fmt: skip
+_LEVELS = {name: DBM if name == "dBm" else u.def_unit(name.replace("/", "_")) for name in _REFERENCES}
+_LINEAR = {_LEVELS[name]: u.Unit(linear) for name, linear in _REFERENCES.items()} | {DECIBEL: ONE}
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\u00a0\u202f\u2009", " "))
@@ -41,8 +48,8 @@ _SPELLINGS = {
     "arcmin": "arcmin arcmins arcminute arcminutes ′",
     "arcsec": "arcsec arcsecs arcsecond arcseconds ″",
     "K": "k kelvin kelvins °k degk",
-    "deg_C": "c °c ºc ˚c ℃ degc deg_c celsius degreec degreesc degreescelsius",
-    "deg_F": "°f ºf ℉ degf deg_f fahrenheit",
+    "deg_C": "c °c ºc ˚c oc ℃ degc deg_c celsius degreec degreesc degreescelsius degrees_c deg.c centigrade",
+    "deg_F": "°f ºf ˚f ℉ degf degreesf deg_f fahrenheit",
     "%": "% percent pct",
     "ct": "count counts cnt cts",
     "s": "sec secs second seconds",
@@ -60,11 +67,14 @@ _SPELLINGS = {
     "MHz": "mhz",
     "GHz": "ghz",
     "hPa": "hpa mbar mb millibar",
-    "dB": "db",
-    "dBm": "dbm",
+    "dB": "db decibel decibels dbc dbfs dbr dbi dbov",  # relative to something that has no unit
+    "dBm": "dbm dbmw db(mw)",
 }
 _CANONICAL = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
-_OWN = {"": ONE, "dBm": DBM, "deg_F": u.imperial.deg_F}
+_CANONICAL |= {
+    word.casefold(): name for name, unit in _LEVELS.items() for word in (name, unit.name, f"dB({name[2:]})")
+}
+_OWN = {"": ONE, "deg_F": u.imperial.deg_F} | _LEVELS
 # The scale and the offset that take a temperature to kelvin.
 _ABSOLUTE_ZERO = {CELSIUS: (1.0, 273.15), u.imperial.deg_F: (5 / 9, 459.67 * 5 / 9)}
 # Characters. Our choice: far more than a real unit has, and it keeps prose from astropy's parser.
@@ -156,6 +166,20 @@ def product(a: Unit, b: Unit, power: Fraction | int = 1) -> Unit:
 
 def is_angle(unit: Unit) -> bool:
     return equivalent(unit, RADIAN)
+
+
+def is_decibel(unit: Unit | None) -> bool:
+    """Whether it is dB, or a level such as dBm or dBuV."""
+    return unit in _LINEAR
+
+
+def is_level(unit: Unit) -> bool:
+    return is_decibel(unit) and not same(unit, DECIBEL)
+
+
+def linear_unit(decibel: Unit) -> Unit:
+    """The unit of 10^(level / 10): mW for dBm, and none for dB."""
+    return _LINEAR[decibel]
 
 
 def to_working(unit: Unit) -> tuple[Unit, float, float]:

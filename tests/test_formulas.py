@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import line_fit, linear, one_fit, quantities, refusal, row
+from support import line_fit, linear, one_fit, quantities, refusal, row, slab, tip_fit
 
 import fitcal
 from fitcal.formulas.maths import MATHS
@@ -204,3 +204,64 @@ def test_a_word_that_is_a_column_in_one_file_only_fails_the_other_item_alone(tmp
         pytest.approx(3),
         True,
     )
+
+
+THERMOMETERS = {
+    "air": "10 +/- 1 deg_C",
+    "air_k": "283.15 +/- 1 K",
+    "step": "3 +/- 1 deg_C",
+    "t_rx": "40 +/- 1 K",
+}
+
+
+def sky_at(t_atm):
+    config = tip_fit(
+        [20, 30, 50, 90],
+        slab(np.array([20, 30, 50, 90]), 40, 0.1, 280.15),
+        THERMOMETERS,
+        given={"t_atm": t_atm},
+    )
+    return config | {"derived": {"less": "air - step"}}
+
+
+@pytest.mark.parametrize(
+    "t_atm",
+    [
+        "air - 3 deg_C",
+        "air + 3 °C",
+        "air_k - step",
+        "air_k + step",
+        "3 deg_C + air_k",
+        "0.95 * (air + step)",
+        "less",
+        "less + 1 K",
+    ],
+)
+def test_a_step_in_celsius_is_not_taken_for_a_temperature(t_atm):
+    assert "correction in K" in refusal(sky_at(t_atm))
+
+
+@pytest.mark.parametrize("t_atm", ["air - 3 K", "(air + step) / 2 + 0.5 K", "275.15 K + (air - 0 deg_C) / 2"])
+def test_sound_sums_of_celsius_temperatures_pass(t_atm):
+    assert linear(sky_at(t_atm))["f.tau"]["value"] == pytest.approx(0.1)
+
+
+def test_a_difference_of_temperatures_is_a_step():
+    assert value("air - step", "deg_C", **THERMOMETERS) == (pytest.approx(7), "K")
+    assert value("air - 3 K", "deg_C", **THERMOMETERS) == (pytest.approx(7), "deg_C")
+    assert value("t_rx + 10 deg_C", **THERMOMETERS) == (pytest.approx(323.15), "K")
+    values = {"t [deg_C]": [5.0, 14, 16, 25], "value": [1.0, 2, 4, 9]}
+    config = one_fit(values, model="constant", data={"where": "abs(t - 59 deg_F) < 2 deg_C"})
+    assert linear(config)["f.value"]["value"] == pytest.approx(3)
+
+
+def test_the_mend_for_an_opacity_in_decibels_gives_nepers():
+    for config in (
+        {"derived": {"t": "atmosphere_temperature(1 dB, 280 K, 0 K)"}},
+        tip_fit([20, 30, 50, 90], [90, 80, 70, 60], given={"tau": "1 dB"}),
+    ):
+        assert "One neper is 4.343 dB: write LOSS / (4.343 dB), or log(from_db(LOSS))." in refusal(config)
+    for tau in ("1 dB / (4.343 dB)", "log(from_db(1 dB))"):
+        assert value(f"atmosphere_temperature({tau}, 280 K, 0 K)")[0] == pytest.approx(
+            280 * (1 - 10**-0.1), rel=1e-4
+        )

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,16 @@ from numpy.typing import NDArray
 from fitcal import dates, units
 from fitcal.arrays import Array
 from fitcal.data import cells
+from fitcal.data.headings import split_suffix, unit_in_name
 from fitcal.data.table import TEXT, Column, DataFile, Table, match_key
 from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
 from fitcal.units import Unit, describe
 
 YEAR_DAY = "year.day"
+_NAMES: WeakKeyDictionary[Table, frozenset[str]] = WeakKeyDictionary()
+_SOME_DECIBEL = re.compile(
+    r"dB|(?i:db\b|db[^b]|decibel)"
+)  # starts a unit such as "dB rel. peak"; a DBBC is none
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Series:
     """A column ready for formulas: `values`, (rows,), as numbers or as labels.
 
     `unit` is a working unit, or None where nobody has stated one. `title` is its name in the file.
+    It is `by_name` if that name ends in the unit, as `el_deg` does.
     """
 
     title: str
@@ -51,10 +57,18 @@ class Series:
     unknown_unit: str | None = None  # what the file has where a unit should be
     offset: float = 0.0  # added to make kelvins
     written: NDArray[Any] | None = None  # the cells, if they are dates or spell their unit
+    by_name: bool = False
+    raw: Array | None = None  # the numbers before any conversion, unless they are dates
+    raw_unit: Unit | None = None
 
     @property
     def is_text(self) -> bool:
         return self.values.dtype.kind == "T"
+
+    @property
+    def keys(self) -> NDArray[Any]:
+        """The values as keys of items. A name that ends in its unit goes with the numbers that the file has."""
+        return self.raw if self.by_name and self.raw is not None else self.values
 
 
 def tables_of(file: DataFile, wanted: str | int | None) -> list[Table]:
@@ -91,23 +105,42 @@ def find(file: DataFile, request: Request, *, exact: bool = False) -> list[tuple
         found = [pair for pair in pairs if key and key in (match_key(pair[1].title), match_key(pair[1].name))]
         if not found and request.aliases:
             found = [
-                pair for pair in pairs if (split := suffix_unit(pair[1].name)) and match_key(split[0]) == key
+                pair for pair in pairs if (split := split_suffix(pair[1].name)) and match_key(split[0]) == key
             ]
         if found:
-            return found
+            # Tsys* is another quantity than Tsys, so it answers only if nothing else does.
+            return [pair for pair in found if ("*" in pair[1].name) == ("*" in name)] or found
     return []
 
 
-@lru_cache(maxsize=4096)
-def suffix_unit(name: str) -> tuple[str, Unit] | None:
-    """The parts of a name such as `el_deg`. Only a model that expects such a unit may believe it."""
-    match = re.fullmatch(r"(.+)[_ ]([^_ \d]+)", name)
-    unit = units.find_unit(match[2]) if match and match[2] not in ("R", "L", "l", "H") else None
-    return (match[1], unit) if match and unit is not None else None
+def _names(table: Table) -> frozenset[str]:
+    """Kept while the table lives, so that asking about every column takes linear time."""
+    if table not in _NAMES:
+        _NAMES[table] = frozenset(column.name for column in table.columns)
+    return _NAMES[table]
 
 
-def read(file: DataFile, request: Request, *, angle: bool = False) -> Series:
-    """The one column that answers to a request. With `angle`, 12:30:00 is in degrees and not a time of day."""
+def own_unit(table: Table, column: Column, expected: Unit | None = None) -> tuple[Unit | None, bool]:
+    """The unit that a column's heading gives, and whether its name ends in it. Every reader of a column asks here.
+
+    A unit that is stated outranks the end of the name. `expected` is the unit that a model wants, if any.
+    """
+    if column.unit_text is None:
+        unit = unit_in_name(column.name, _names(table), expected)
+        return unit, unit is not None
+    if column.unit is None:
+        return units.DECIBEL if _SOME_DECIBEL.match(column.unit_text) else None, False
+    split = split_suffix(column.name)
+    if split and units.is_decibel(split[2]) and column.title == f"{column.name}/{column.unit_text}":
+        return units.find_unit(f"{split[1]}/{column.unit_text}") or units.DECIBEL, True  # as in psd_dBm/Hz
+    return column.unit, split is not None and units.same(split[2], column.unit)
+
+
+def read(file: DataFile, request: Request, *, angle: bool = False, expected: Unit | None = None) -> Series:
+    """The one column that answers to a request. With `angle`, 12:30:00 is in degrees and not a time of day.
+
+    Its unit is the config's, or else that of its cells, or else `own_unit`.
+    """
     table, column = _only(file, request, find(file, request))
     title = column.name or f"column {table.columns.index(column) + 1}"
     if not cells.holds_values(column) and request.unit is None and not angle:
@@ -116,30 +149,44 @@ def read(file: DataFile, request: Request, *, angle: bool = False) -> Series:
     if request.unit == YEAR_DAY:
         return Series(title, _year_days(file, table, column), units.DAY, table)
     declared = None if request.unit is None else units.parse_unit(request.unit)
-    angle = angle or any(unit is not None and units.is_angle(unit) for unit in (declared, column.unit))
+    own, by_name = own_unit(table, column, expected)
+    angle = angle or any(unit is not None and units.is_angle(unit) for unit in (declared, own))
     numbers = cells.to_numbers(file, table, column, angle=angle)
-    own = column.unit if numbers.unit is None else numbers.unit
-    if own is not None and declared not in (None, own) and not request.override_unit:
+    stated = column.unit if numbers.unit is None else numbers.unit
+    if stated is not None and not (declared is None or request.override_unit or _agrees(declared, stated)):
         raise error(
-            f"column {quoted(title)} is in {describe(own)} in {file.label}, but the config says {request.unit}",
+            f"column {quoted(title)} is in {describe(stated)} in {file.label}, but the config says {request.unit}",
             "Remove unit: (fitcal converts by itself), or add override_unit: true if the file is wrong.",
         )
+    values = _reduce(numbers.values, request, title)
     series = Series(
         title,
-        _reduce(numbers.values, request, title),
+        values,
         None,
         table,
         written=column.cells if numbers.unit is not None else None,
+        by_name=by_name and declared is None and numbers.unit is None,
+        raw=None if numbers.is_date else values,
     )
-    unit = own if declared is None else declared
+    unit = next((unit for unit in (declared, numbers.unit, own) if unit is not None), None)
     return replace(series, unknown_unit=column.unit_text) if unit is None else with_unit(series, unit)
+
+
+def _agrees(declared: Unit, stated: Unit) -> bool:
+    """A config may call any kind of decibel dB or dBm, since a ratio does not depend on the reference."""
+    return declared == stated or (declared in (units.DECIBEL, units.DBM) and units.is_decibel(stated))
 
 
 def with_unit(series: Series, unit: Unit) -> Series:
     """A series of bare numbers, taken to be in `unit`."""
     working, scale, offset = units.to_working(unit)
     return replace(
-        series, values=series.values * scale + offset, unit=working, unknown_unit=None, offset=offset
+        series,
+        values=series.values * scale + offset,
+        unit=working,
+        unknown_unit=None,
+        offset=offset,
+        raw_unit=unit,
     )
 
 

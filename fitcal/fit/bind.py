@@ -105,6 +105,8 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
     if parsed.model is not None or scope.is_bare("response"):
         scope.convert("response", model.unit, assume=True)
     response = scope.convert("response", scope.term("response").unit)
+    if response.by_name and not units.factor(model.unit, response.unit) and units.same(model.unit, ONE):
+        response = scope.convert("response", ONE)  # a formula with no unit describes the bare numbers
     model = scope.convert("formula", response.unit)
     parameters = []
     for name in parsed.parameters:

@@ -23,7 +23,7 @@ from fitcal.fit.timing import TIMING_UNITS, read_clock
 from fitcal.formulas.compiler import check_names, names_in
 from fitcal.formulas.parser import parse, parse_own
 from fitcal.models import MODELS
-from fitcal.models.base import Model, Recipe, Setup
+from fitcal.models.base import Column, Model, Recipe, Setup
 from fitcal.models.common import ELEVATION, TIME
 from fitcal.models.registered import load_installed
 from fitcal.quantities.names import fit_of
@@ -55,7 +55,13 @@ def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Requ
     )
 
 
-def _find_model(spec: FitSpec) -> Model | None:
+def measured_column(model: Model, recipe: Recipe) -> Column | None:
+    """The first of a model's columns in its own response."""
+    columns = {column.name: column for column in model.columns}
+    return next((columns[name] for name in names_in(parse_own(recipe.response)) if name in columns), None)
+
+
+def find_model(spec: FitSpec) -> Model | None:
     if (spec.model is None) == (spec.formula is None):
         raise error(
             "needs either model or formula", f"Give one of them. The models are {listing(list(MODELS), 20)}."
@@ -77,12 +83,14 @@ class _Parser:
         self, name: str, key: Key, spec: FitSpec, file: DataFile, outer: Collection[str], problems: Problems
     ) -> None:
         self.spec, self.file, self.outer, self.problems, self.key = spec, file, outer, problems, key
-        self.model = model = _find_model(spec)
+        self.model = model = find_model(spec)
         if model is None and spec.model is not None:
             problem = error(f"unknown model {quoted(spec.model)}", did_you_mean(spec.model, MODELS, "models"))
             raise FitcalError(problems.document.locate(p, (*key, "model")) for p in problem.problems)
         # The columns that the model or the config declares, and those of them that the file has.
-        self.declared = {c.name: request_for(c.name, spec, c.aliases) for c in model.columns} if model else {}
+        self.declared = (
+            {c.name: request_for(c.name, spec, (*c.aliases, c.name)) for c in model.columns} if model else {}
+        )
         self.declared |= {n: request_for(n, spec) for n in spec.data.columns if n not in self.declared}
         self.present = {
             n for n, request in self.declared.items() if n in spec.data.columns or lookup.find(file, request)

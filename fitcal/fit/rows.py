@@ -1,6 +1,7 @@
 """The second stage of a fit: its columns, in the units that it expects, and the rows that are left to fit."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +11,15 @@ from numpy.typing import NDArray
 from fitcal import units
 from fitcal.arrays import Indices, Mask
 from fitcal.config.loader import Problems
-from fitcal.data import lookup
+from fitcal.config.schema import FitSpec, ItemInputSpec
+from fitcal.data import flags, lookup
 from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
+from fitcal.fit.mistaken import doubts
+from fitcal.fit.names import request_for
 from fitcal.fit.parsed import ParsedFit
+from fitcal.formulas.temperatures import Warmth
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION
 from fitcal.physics.radiation import from_db
@@ -24,7 +29,11 @@ from fitcal.units import ONE, describe
 # Elevations in radians end at pi; in degrees no scan stays so low.
 _RADIAN_LIKE = 3.2
 NOTHING_LEFT = "no row is left to fit"
-_ELEVATION_KEYS = {ELEVATION.name, *ELEVATION.aliases}
+_ELEVATION_KEYS = {match_key(name) for name in (ELEVATION.name, *ELEVATION.aliases)}
+# Words that say what is in a state and not which state it is, as in "Hot load" and "CAL_ON".
+_OF_WHAT = re.compile(r"load|diode|noise|cal|source|src|target|^nd|[\W_]")
+_A_FLAG = "looks like a code for a missing value"
+_KEEP_FLAGS = "Under data, missing: [CODE] declares a code, and missing: [] keeps every number."
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +61,9 @@ def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dic
         ):
             wanted = expected.get(name)
             is_elevation = wanted is None and match_key(name) in _ELEVATION_KEYS
+            unit = units.parse_unit(wanted.unit) if wanted and wanted.unit else None
             series = lookup.read(
-                parsed.file, request, angle=is_elevation or bool(wanted and wanted.unit == "deg")
+                parsed.file, request, angle=is_elevation or unit == units.DEGREE, expected=unit
             )
             if is_elevation and series.unit is None:
                 wanted = replace(ELEVATION, name=name)
@@ -62,7 +72,53 @@ def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dic
             columns[name] = series
             if series.title != name and request.source is None and match_key(series.title) != match_key(name):
                 remarks.notes.append(f"{parsed.name}: column {quoted(series.title)} is taken as {name}.")
+            if series.by_name and series.raw_unit is not None and wanted is None:
+                written = describe(series.raw_unit)
+                remarks.notes.append(
+                    f"{parsed.name}: column {quoted(series.title)} is in {written}, by its name."
+                )
+    with problems.at(*parsed.key, "data"):
+        remarks.warnings += doubts(parsed, columns)
+        remarks.warnings += _flags_among_inputs(parsed)
     return columns
+
+
+def flags_in(
+    series: Series, spec: FitSpec | None, rows: Any = slice(None), *, positive: bool = False
+) -> Mask:
+    """Which of a column's `rows` hold a code for a missing value that the config has not declared.
+
+    A column that is `positive` by nature, as a temperature far from 0 K is, may also have 0 for one.
+    """
+    declined = spec is not None and "missing" in spec.data.model_fields_set and not spec.data.missing
+    if series.raw is None or declined or (spec is not None and spec.data.items is not None):
+        return np.zeros(len(series.values[rows]), bool)
+    raw = series.raw[rows]
+    if _is_temperature(series) and (above := series.values[rows][raw > 0]).size:
+        positive |= Warmth(float(np.median(above))).is_ambient
+    return flags.find_flags(raw, positive=positive)
+
+
+def _is_temperature(series: Series) -> bool:
+    """Whether it is one in kelvins, or a part of them. In Celsius, 0 is nothing odd."""
+    return series.unit is not None and units.equivalent(series.unit, units.KELVIN) and not series.offset
+
+
+def flag_reason(series: Series, row: int) -> str:
+    assert series.raw is not None
+    return f"{flags.spelled(float(series.raw[row]))} in {quoted(series.title)} {_A_FLAG}"
+
+
+def _flags_among_inputs(parsed: ParsedFit) -> Iterator[Notice]:
+    """An item's input is the mean of a column, which leaves these rows out."""
+    for name, entry in parsed.spec.inputs.items():
+        own = (entry.column, entry.u_column) if isinstance(entry, ItemInputSpec) and not entry.file else ()
+        for column in filter(None, own):
+            series = lookup.read(parsed.file, request_for(column, parsed.spec))
+            rows = np.flatnonzero(flags_in(series, parsed.spec)).tolist()
+            if found := [(int(series.table.lines[row]), flag_reason(series, row)) for row in rows]:
+                message = f"The input {name} leaves out {describe_dropped(parsed.file, found)}. {_KEEP_FLAGS}"
+                yield Notice("rows-dropped", message, parsed.name)
 
 
 def _as_expected(series: Series, wanted: Column, parsed: ParsedFit, notes: list[str]) -> Series:
@@ -75,16 +131,10 @@ def _as_expected(series: Series, wanted: Column, parsed: ParsedFit, notes: list[
             f"column {name} holds text, not numbers",
             f"Name the right one with columns: {{{wanted.name}: NAME}}.",
         )
-    if series.unit is None and series.unknown_unit is None and (suffix := lookup.suffix_unit(series.title)):
-        fits = wanted.unit and units.factor(units.to_working(suffix[1])[0], units.parse_unit(wanted.unit))
-        if fits or (wanted.power and suffix[1] in (units.DBM, units.DECIBEL)):
-            series = lookup.with_unit(series, suffix[1])
-    if wanted.power and series.unit in (units.DBM, units.DECIBEL):
+    if wanted.power and series.unit is not None and units.is_decibel(series.unit):
         with np.errstate(over="ignore"):
             linear = np.asarray(from_db(series.values))
-        return replace(
-            series, values=linear, unit=units.parse_unit("mW") if series.unit == units.DBM else ONE
-        )
+        return replace(series, values=linear, unit=units.linear_unit(series.unit), by_name=False)
     if wanted.unit is None:
         return series
     unit = units.parse_unit(wanted.unit)
@@ -93,14 +143,14 @@ def _as_expected(series: Series, wanted: Column, parsed: ParsedFit, notes: list[
         notes += [f"{parsed.name}: column {name} has no unit and is taken to be in {wanted.unit}."] * (
             unit != ONE
         )
-        return replace(series, unit=unit)
+        return replace(series, unit=unit, by_name=False)
     ratio = units.factor(series.unit, unit)
     if ratio is None:
         raise error(
             f"column {name} is in {describe(series.unit)}, but {wanted.name} must be in {describe(unit)}",
             "Name another column, or correct its unit with unit: and override_unit: true.",
         )
-    return replace(series, values=series.values * ratio, unit=unit)
+    return replace(series, values=series.values * ratio, unit=unit, by_name=False)
 
 
 def _check_assumption(series: Series, wanted: Column) -> None:
@@ -129,8 +179,15 @@ def _states(series: Series, wanted: Column, file: DataFile) -> Series:
     meaning = {word: float(state) for state, words in enumerate(wanted.states) for word in words.split()}
     words = [word.lower() if series.is_text else f"{word:g}" for word in series.values.tolist()]
     # Any other state, such as a zero reading, is kept as -1 so that `where` may still remove its row.
-    values = np.array([np.nan if word in ("", "nan") else meaning.get(word, -1.0) for word in words])
-    return replace(series, values=values, unit=ONE)
+    states = {word: meaning.get(word, meaning.get(_bare_state(word), -1.0)) for word in set(words)}
+    values = np.array([np.nan if word in ("", "nan") else states[word] for word in words])
+    return replace(series, values=values, unit=ONE, by_name=False, raw=None)
+
+
+def _bare_state(word: str) -> str:
+    """The word for the state alone. In "load 1" the number is a label, and so is the letter in "load C"."""
+    bare = _OF_WHAT.sub("", word)
+    return bare if len(bare) > 1 else ""
 
 
 def select_rows(
@@ -139,7 +196,7 @@ def select_rows(
     in_condition: set[str],
     condition: Callable[[Mapping[str, NDArray[Any]]], Mask] | None,
 ) -> Rows:
-    """Rows that pass `where` and have every value. `in_condition` names the columns that `where` reads."""
+    """Rows that pass `where`, and have every value and no flag. `in_condition` names the columns that `where` reads."""
     file = parsed.file
     tables = list(dict.fromkeys(series.table for series in columns.values()))
     if not tables:
@@ -160,20 +217,40 @@ def select_rows(
         for line in lines[missing & (wanted | undecided)].tolist():
             dropped.setdefault(line, f"no value for {name}")
         keep &= ~missing
+    for name, found in _flagged(parsed, columns, np.flatnonzero(keep)).items():
+        for row in found.tolist():
+            dropped.setdefault(int(lines[row]), flag_reason(columns[name], row))
+        keep[found] = False
     rows = Rows(values, lines, np.arange(len(lines)), sorted(dropped.items()), 0).keep(keep)
     rows = replace(rows, excluded=int((~wanted & ~undecided).sum()))
     if not keep.any() or len(tables[0].skipped) > len(lines):
-        raise _no_rows(file, rows)
+        raise _no_rows(file, rows, by_condition=not wanted.any() and rows.excluded > 0)
     for column in parsed.model.columns if parsed.model else ():
         if column.name in rows.values:
             _check_range(column, rows, file)
     return rows
 
 
-def _no_rows(file: DataFile, rows: Rows) -> FitcalError:
-    if rows.dropped and not rows.excluded:
+def _flagged(parsed: ParsedFit, columns: Mapping[str, Series], kept: Indices) -> dict[str, Indices]:
+    """For each column, those of the `kept` rows that hold a flag."""
+    response = parsed.formulas["response"].meanings if "response" in parsed.formulas else {}
+    chosen = {name for role, f in parsed.formulas.items() if role != "where" for name in f.meanings}
+    found = {}
+    for name, series in columns.items():
+        # Where a detector's zero is fitted, a reading of 0 is just what it may give.
+        is_signal = name in response and "zero" not in parsed.parameters and not series.offset
+        is_linear = not units.is_decibel(series.raw_unit)
+        positive = is_signal and is_linear and (_is_temperature(series) or parsed.model is not None)
+        flagged = flags_in(series, parsed.spec, kept, positive=positive)
+        # A condition may ask for the very code, as `scan == -999` does.
+        found[name] = kept[flagged & (name in chosen or not flagged.all())]
+    return found
+
+
+def _no_rows(file: DataFile, rows: Rows, *, by_condition: bool) -> FitcalError:
+    if rows.dropped and not by_condition:
         line, reason = rows.dropped[0]
-        mend = "Mend the file; 'fitcal inspect FILE' shows how it is read."
+        mend = "Mend the file; 'fitcal inspect FILE' shows how it is read." + _if_flags(rows.dropped[:1])
         return error(
             f"{len(rows.dropped)} rows are unusable, starting here: {reason}",
             mend,
@@ -204,4 +281,8 @@ def dropped_notice(fit: str, file: DataFile, dropped: list[tuple[int, str]]) -> 
     message = (
         f"{count} dropped: {describe_dropped(file, dropped)}. Mend them in the file if they should count."
     )
-    return Notice("rows-dropped", message, fit)
+    return Notice("rows-dropped", message + _if_flags(dropped), fit)
+
+
+def _if_flags(dropped: list[tuple[int, str]]) -> str:
+    return f" {_KEEP_FLAGS}" * any(reason.endswith(_A_FLAG) for _, reason in dropped)

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from fitcal import units
 from fitcal.config.loader import Problems
 from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
+from fitcal.fit.names import measured_column
 from fitcal.fit.parameters import written_unit
 from fitcal.fit.parsed import Meaning, ParsedFit
 from fitcal.fit.timing import TIMING, TIMING_UNITS
-from fitcal.formulas.compiler import Term, compile_formula, names_in
-from fitcal.formulas.expression import Symbol, across_rows
+from fitcal.formulas import by_hand
+from fitcal.formulas.compiler import Term, compile_formula, names_in, refuse_opacity_in_decibels, warmth_of
+from fitcal.formulas.expression import Expression, Symbol, across_rows, number
 from fitcal.formulas.parser import Name, Syntax, parse_own, rewrite
 from fitcal.formulas.unit_inference import infer_units
 from fitcal.units import ONE, Unit
@@ -24,6 +29,20 @@ _NOT_FITTED = ("response", "sigma", "bandwidth", "time")
 
 def _depends_on_fitted(role: str, name: str) -> FitcalError:
     return error(f"the {role} may not depend on the fitted {name}", "Give that as an input.")
+
+
+def column_term(tree: Expression, series: Series) -> Term:
+    """A column as formulas see it."""
+    term = Term(
+        tree,
+        ONE if series.unit is None else series.unit,
+        series.is_text,
+        series.offset,
+        by_name=series.by_name,
+    )
+    if units.same(term.unit, units.KELVIN) and (finite := series.values[np.isfinite(series.values)]).size:
+        return replace(term, warmth=warmth_of(float(np.median(finite)), term.unit))
+    return term
 
 
 class FitScope:
@@ -38,17 +57,14 @@ class FitScope:
         notes: list[str],
     ) -> None:
         self.parsed, self.outer, self.problems, self.notes = parsed, outer, problems, notes
-        self.columns = {
-            name: Term(
-                Symbol(COLUMN + name),
-                ONE if series.unit is None else series.unit,
-                series.is_text,
-                series.offset,
-            )
-            for name, series in columns.items()
-        }
+        self.columns = {name: column_term(Symbol(COLUMN + name), series) for name, series in columns.items()}
         self.results: dict[str, Term] = {}  # besides the parameters, for outputs to use
-        self._bare = {name for name, series in columns.items() if series.unit is None and not series.is_text}
+        self._bare = {
+            name
+            for name, series in columns.items()
+            if series.by_name or (series.unit is None and not series.is_text)
+        }
+        self._users = {role for role, formula in parsed.formulas.items() if formula.key != parsed.key}
         self._terms: dict[str, Term] = {}
         self._units: dict[str, Unit] = {}
         self._busy: set[str] = set()
@@ -76,14 +92,34 @@ class FitScope:
                     self._terms[role] = compile_formula(syntax, partial(self._term_of, role))
                     if role != "where":
                         self._refuse_uncertain_series(self._terms[role])
-                    if (unit := self._argument_unit(role)) is not None:
-                        self.convert(role, unit)
+                    if role == "response":
+                        self._make_linear()
+                    self._take_as_argument(role)
                 except FitcalError:
                     self._terms.pop(role, None)
                     raise
                 finally:
                     self._busy.discard(role)
         return self._terms[role]
+
+    def _make_linear(self) -> None:
+        """A response in decibels that stands in for a model's power is made linear, as that column would be."""
+        term, model = self._terms["response"], self.parsed.model
+        if model is not None and units.is_decibel(term.unit):
+            column = measured_column(model, self.parsed.recipe)
+            if column is not None and column.power:
+                self._terms["response"] = compile_formula(parse_own("from_db(x)"), {"x": term}.get)
+                self.notes.append(f"{self.parsed.name}: the response is in decibels, and is made linear.")
+
+    def _take_as_argument(self, role: str) -> None:
+        """Put what is given for one of the model's arguments in that argument's unit."""
+        term, name = self._terms[role], role.removeprefix("given ")
+        argument = self.parsed.arguments.get(name) if role.startswith("given ") else None
+        term.require_one_temperature("" if argument is None else name)
+        if argument is not None:
+            refuse_opacity_in_decibels(name, term)
+            like = self._like(argument.unit)
+            self.convert(role, like.unit, assume=like.by_name)
 
     def _refuse_uncertain_series(self, term: Term) -> None:
         """Errors are carried row by row, so a function of a whole column would lose them."""
@@ -109,7 +145,7 @@ class FitScope:
             )
             term = Term(term.tree, unit)
         with self.at(role):
-            self._terms[role] = Term(term.to(unit, "the model" if role == "formula" else "this"), unit)
+            self._terms[role] = term.converted(unit, "the model" if role == "formula" else "this")
         return self._terms[role]
 
     def is_bare(self, role: str) -> bool:
@@ -141,14 +177,17 @@ class FitScope:
 
     def unit_of(self, spelled: str) -> Unit:
         """A unit as a model declares it. Where the user's response replaces a column, so does its unit."""
+        return self._like(spelled).unit
+
+    def _like(self, spelled: str) -> Term:
         if not spelled.startswith("="):
-            return units.parse_unit(spelled)
+            return Term(number(1.0), units.parse_unit(spelled))
 
         def column(name: str) -> Term:
             role = f"define {name}"
             return self.term(role) if role in self else self.columns.get(name) or self.term("response")
 
-        return compile_formula(parse_own(spelled[1:]), column).unit
+        return compile_formula(parse_own(spelled[1:]), column)
 
     def _argument_unit(self, role: str) -> Unit | None:
         argument = (
@@ -161,7 +200,18 @@ class FitScope:
         parsed = self.parsed
         match parsed.formulas[role].meanings.get(name):
             case Meaning.COLUMN:
-                return self.columns[name]
+                term, syntax = self.columns[name], parsed.formulas[role].syntax
+                if (
+                    term.by_name
+                    and role in self._users
+                    and by_hand.converts(syntax, name, term.unit, term.offset)
+                ):
+                    note = (
+                        f"{parsed.name}: the {role} converts {name} by itself, so it gets the bare numbers."
+                    )
+                    self.notes += [note] * (note not in self.notes)
+                    return term.as_written
+                return term
             case Meaning.ARGUMENT if name in parsed.parameters:
                 if role in _NOT_FITTED:
                     raise _depends_on_fitted(role, f"{parsed.name}.{name}")
@@ -216,7 +266,7 @@ class FitScope:
         formula, parameters = self.parsed.formulas[role], self.parsed.parameters
         roles = dict.fromkeys(formula.meanings, role)
 
-        def replace(node: Syntax) -> Syntax | None:
+        def written_out(node: Syntax) -> Syntax | None:
             if not isinstance(node, Name) or node.name in parameters:
                 return None
             if formula.meanings.get(node.name) is not Meaning.ARGUMENT:
@@ -227,7 +277,7 @@ class FitScope:
             roles.update(inner_roles)
             return inner
 
-        return rewrite(formula.syntax, replace), roles
+        return rewrite(formula.syntax, written_out), roles
 
     def _response_unit(self) -> Unit | None:
         """None for a response of bare columns, which takes its unit from the noise or else the model."""

@@ -20,15 +20,14 @@ def read_clock(file: DataFile, request: Request, rows: int) -> Array | None:
     No fit depends on having it, so a column that is not plainly a time is passed over: it must have a unit of time and
     a value in every row, and must vary.
     """
+    second = units.parse_unit("s")
     try:
-        series = lookup.read(file, request)
+        series = lookup.read(file, request, expected=second)
     except FitcalError:
         return None
     if series.is_text or len(series.values) != rows:
         return None
-    if series.unit is None and (suffix := lookup.suffix_unit(series.title)):
-        series = lookup.with_unit(series, suffix[1])
-    ratio = None if series.unit is None else units.factor(series.unit, units.parse_unit("s"))
+    ratio = None if series.unit is None else units.factor(series.unit, second)
     return series.values * ratio if ratio and 0 < np.ptp(series.values) < np.inf else None
 
 

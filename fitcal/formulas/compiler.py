@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -11,12 +11,13 @@ import numpy as np
 from fitcal import units
 from fitcal.dates import looks_like_date, parse_date
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, quoted
-from fitcal.formulas import maths
+from fitcal.formulas import maths, temperatures
 from fitcal.formulas.expression import Constant, Expression, apply, number
 from fitcal.formulas.library import CONSTANTS, FUNCTIONS
 from fitcal.formulas.parser import COMPARISONS, Call, Name, Number, Syntax, Text, call, walk
 from fitcal.formulas.signature import ANY, PER_ANY, Function
-from fitcal.units import DBM, DECIBEL, ONE, Unit, describe
+from fitcal.formulas.temperatures import Warmth, step_in_celsius
+from fitcal.units import DECIBEL, ONE, Unit, describe
 
 # A product such as Jy m2 K / J is shown as the first of these that it equals.
 _FAMILIAR = tuple(map(units.parse_unit, ("K", "Jy", "m", "W", "s", "K/Jy")))
@@ -24,6 +25,13 @@ _FAMILIAR = tuple(map(units.parse_unit, ("K", "Jy", "m", "W", "s", "K/Jy")))
 # them, and they keep a unit's scale and its exponents from growing without bound.
 _HIGHEST_POWER, _LARGEST_DENOMINATOR = 50, 12
 _FRACTION_WITHIN = 1e-12  # so that 1/3, which is rounded as a float, is still a third
+_FAHRENHEIT = units.to_working(units.parse_unit("deg_F"))[1:]
+# The arguments, of models and of functions, that take a physical temperature.
+_THERMOMETERS = frozenset(
+    {"t_air", "t_atm", "t_mean", "t_ground", "t_load", "t_hot", "t_absorber", "t_cold", "temperature"}
+)
+_OPACITIES = ("tau", "opacity")
+_TO_LINEAR = "Convert decibels to a ratio or a power with from_db(), or dBm with from_dbm()."
 
 
 @dataclass(frozen=True)
@@ -31,17 +39,32 @@ class Term:
     """A compiled formula: an expression, and the unit of its values unless they are text.
 
     `offset` is what was added to make kelvins of deg_C. It is carried through sums and differences, so that adding
-    two such temperatures can be refused.
+    two such temperatures can be refused, and `warmth` tells a temperature from a step. A term is `by_name` if its
+    unit comes from the name of a column, such as `el_deg`. Whoever writes that name has the unit in mind, so a bare
+    number beside it is in that unit too.
     """
 
     tree: Expression
     unit: Unit = ONE
     is_text: bool = False
     offset: float = 0.0
+    warmth: Warmth = field(default_factory=Warmth)
+    by_name: bool = False
 
     def __reduce__(self) -> tuple[Callable[..., "Term"], tuple[object, ...]]:
         """The unit travels to other processes by name, since astropy would make a second dBm there."""
-        return _unpickle, (self.tree, units.unit_name(self.unit), self.is_text, self.offset)
+        rest = self.is_text, self.offset, self.warmth, self.by_name
+        return _unpickle, (self.tree, units.unit_name(self.unit), *rest)
+
+    @property
+    def as_written(self) -> "Term":
+        """The bare numbers that a column's cells show."""
+        return Term(maths.scaled(_shifted(self.tree, -self.offset), 1 / self.degree))
+
+    @property
+    def degree(self) -> float:
+        """The size of the degree that it was written in, in kelvins."""
+        return _FAHRENHEIT[0] if self.offset == _FAHRENHEIT[1] else 1.0
 
     @property
     def is_zero(self) -> bool:
@@ -58,19 +81,40 @@ class Term:
         """The expression in `unit`. `what` names it in the error if it cannot be converted."""
         self.require_number(what)
         ratio = 1.0 if self.is_zero else units.factor(self.unit, unit)
+        if ratio is None and self.by_name and units.factor(ONE, unit) and not units.is_decibel(self.unit):
+            return maths.scaled(self.as_written.tree, units.convert(1.0, ONE, unit))  # as in log(f_GHz)
         if ratio is None:
             raise error(
                 f"{what} must be {_wanted(unit)}, but has {_has(self.unit)}", _clash_mend(self.unit, unit)
             )
         return maths.scaled(self.tree, ratio)
 
+    def converted(self, unit: Unit, what: str) -> "Term":
+        """As `to`, but a term, which is still known for a temperature or a step if its unit stays."""
+        tree = self.to(unit, what)
+        return replace(self, tree=tree) if units.same(unit, self.unit) else Term(tree, unit)
+
     def require_number(self, what: str) -> None:
         if self.is_text:
             raise error(f"{what} is text, not a number", 'Text can only be compared, as in state == "on".')
 
+    def require_one_temperature(self, argument: str = "") -> None:
+        """Refuse what comes of a step in deg_C. It shows best in an `argument` that takes a thermometer's reading."""
+        wrong = argument in _THERMOMETERS and self.warmth.is_no_temperature
+        if self.offset > temperatures.TWO_OFFSETS or (wrong and self.warmth.is_double):
+            raise step_in_celsius("this adds two temperatures in deg_C")
+        if wrong:
+            raise step_in_celsius(f"{argument} is given the difference of two temperatures")
 
-def _unpickle(tree: Expression, unit: str, is_text: bool, offset: float) -> Term:
-    return Term(tree, units.parse_unit(unit), is_text, offset)
+
+def _shifted(tree: Expression, by: float) -> Expression:
+    return apply(maths.ADD, tree, number(by)) if by else tree
+
+
+def _unpickle(
+    tree: Expression, unit: str, is_text: bool, offset: float, warmth: Warmth, by_name: bool
+) -> Term:
+    return Term(tree, units.parse_unit(unit), is_text, offset, warmth, by_name)
 
 
 # Gives the term that a name stands for, or None.
@@ -110,7 +154,8 @@ def compile_formula(syntax: Syntax, scope: Scope) -> Term:
     """The expression and unit of a formula whose names `check_names` has passed."""
     if isinstance(syntax, Number):
         unit, scale, offset = units.to_working(ONE if syntax.unit is None else syntax.unit)
-        return Term(number(syntax.value * scale + offset), unit, offset=offset)
+        value = syntax.value * scale + offset
+        return Term(number(value), unit, offset=offset, warmth=warmth_of(value, unit))
     if isinstance(syntax, Text):
         return Term(Constant(syntax.value), is_text=True)
     if isinstance(syntax, Name):
@@ -122,19 +167,31 @@ def compile_formula(syntax: Syntax, scope: Scope) -> Term:
     syntax = desugar(syntax)
     if syntax.function in ("*", "/", "^"):
         left, right = (compile_formula(argument, scope) for argument in syntax.arguments)
-        return _power(left, right) if syntax.function == "^" else _product(syntax.function, left, right)
+        term = _power(left, right) if syntax.function == "^" else _product(syntax.function, left, right)
+        return replace(term, by_name=True) if left.by_name or right.by_name else term
     function = function_of(syntax)
     terms = {name: compile_formula(argument, scope) for name, argument in function.bind(syntax).items()}
     if syntax.function in ("+", "-"):
         terms = {name: _as_date(term) or term for name, term in terms.items()}
-    if syntax.function in ("+", "-") and (level := _levels(function, *terms.values())):
-        return level
+    terms = _beside_names(syntax.function, function, terms)
+    if syntax.function in ("+", "-"):
+        return _levels(function, *terms.values()) or _sum(syntax, function, terms)
     if syntax.function in COMPARISONS and any(term.is_text for term in terms.values()):
         if all(term.is_text for term in terms.values()) and syntax.function in ("==", "!="):
             same = apply(maths.SAME_TEXT, *(term.tree for term in terms.values()))
             return Term(same if syntax.function == "==" else apply(maths.OPERATORS["not"].operation, same))
         terms = {name: _from_text(term) for name, term in terms.items()}
+    if syntax.function in (*COMPARISONS, "min", "max") and any(t.warmth.is_step for t in terms.values()):
+        # Beside a difference, 2 deg_C is a margin of 2 K.
+        terms = {n: replace(t, tree=_shifted(t.tree, -t.offset), offset=0.0) for n, t in terms.items()}
+    for argument, term in terms.items():
+        term.require_one_temperature(argument)
     return _call(syntax.function, function, terms)
+
+
+def warmth_of(value: float, unit: Unit) -> Warmth:
+    """That of a quantity whose typical value is known."""
+    return Warmth(value if units.same(unit, units.KELVIN) else None)
 
 
 def function_of(syntax: Call) -> Function:
@@ -187,13 +244,64 @@ def _call(name: str, function: Function, terms: dict[str, Term]) -> Term:
         unit = generic[spelled] if spelled in generic else units.parse_unit(spelled)
         if units.same(unit, DECIBEL) and units.same(term.unit, ONE) and spelled != ANY:
             unit = ONE
+        if name == "from_db" and units.is_level(term.unit):
+            return Term(function.applied(term.tree), units.linear_unit(term.unit))
         what = f"the argument of {name}()" if len(terms) == 1 else f"'{argument}' of {name}()"
+        refuse_opacity_in_decibels(argument, term)
         trees.append(term.to(unit, what))
-    if name == "y_factor" and units.same(shared, DBM):
-        raise error("y_factor() needs powers, but is given dBm", "Convert each level with from_dbm().")
+    if name == "y_factor" and units.is_decibel(shared):
+        raise error(f"y_factor() needs powers, but is given {describe(shared)}", _TO_LINEAR)
     result = generic[function.result] if function.result in generic else units.parse_unit(function.result)
-    offset = function.operation.function(*(term.offset for term in alike)) if name in ("+", "-") else 0.0
-    return Term(function.applied(*trees), result, offset=float(offset))
+    made = Term(function.applied(*trees), result)
+    if function.result != ANY:
+        return made
+    made = replace(made, by_name=any(term.by_name for term in alike))
+    if name in ("abs", "neg", "mean", "min", "max", "where") and units.same(result, alike[0].unit):
+        first = alike[0]
+        if all((t.offset, t.warmth.is_step) == (first.offset, first.warmth.is_step) for t in alike):
+            sign = -1 if name == "neg" else 1
+            return replace(made, offset=first.offset * sign, warmth=first.warmth.scaled(sign))
+    return made
+
+
+def refuse_opacity_in_decibels(argument: str, term: Term) -> None:
+    """The usual mend for decibels, from_db(), would give the loss factor exp(tau) in place of tau."""
+    if argument in _OPACITIES and units.is_decibel(term.unit):
+        raise error(
+            f"{argument} is an opacity in nepers, but is given in {describe(term.unit)}",
+            "One neper is 4.343 dB: write LOSS / (4.343 dB), or log(from_db(LOSS)).",
+        )
+
+
+def _sum(syntax: Call, function: Function, terms: dict[str, Term]) -> Term:
+    (left, right), sign = terms.values(), syntax.function
+    warmth = temperatures.of_sum(sign, left.warmth, right.warmth, (left.offset, right.offset))
+    written = [
+        t for t, part in zip((left, right), syntax.arguments, strict=False) if isinstance(part, Number)
+    ]
+    if warmth.is_double and len(written) == 1 and written[0].offset:
+        raise step_in_celsius("this adds two temperatures, one of them in deg_C")
+    offset = 0.0 if warmth.is_step else float(function.operation.function(left.offset, right.offset))
+    return replace(_call(sign, function, terms), offset=offset, warmth=warmth)
+
+
+def _beside_names(name: str, function: Function, terms: dict[str, Term]) -> dict[str, Term]:
+    """The operands, with bare numbers in the unit that a column's name gives: `el_deg > 12` is a cut at 12 deg."""
+    alike = [argument for argument, spelled in function.units.items() if spelled == ANY]
+    named = next((terms[a] for a in alike if terms[a].by_name and not units.same(terms[a].unit, ONE)), None)
+    if named is None:
+        return terms
+    unit = DECIBEL if name in ("+", "-") and units.is_level(named.unit) else named.unit
+    scale, offset = named.degree, named.offset
+    if name == "+":  # t_air_C + 2 is warmer by a step, while t_air_C - 20 is the difference from 20 deg_C
+        offset = 0.0
+
+    def adopted(term: Term) -> Term:
+        if term.is_text or not units.same(term.unit, ONE):
+            return term
+        return Term(_shifted(maths.scaled(term.tree, scale), offset), unit, offset=offset, by_name=True)
+
+    return terms | {argument: adopted(terms[argument]) for argument in alike}
 
 
 def _shared_unit(name: str, terms: list[Term]) -> Unit:
@@ -221,13 +329,17 @@ def _other(found: list[Unit]) -> Unit:
 
 
 def _levels(function: Function, left: Term, right: Term) -> Term | None:
-    """A level in dBm may be moved by dB, and two levels differ by dB."""
-    pair, sign = (units.unit_name(left.unit), units.unit_name(right.unit)), function.operation.name
-    if pair == ("dBm", "dB") or (pair == ("dB", "dBm") and sign == "+"):
-        return Term(apply(function.operation, left.tree, right.tree), DBM)
-    if pair == ("dBm", "dBm") and sign == "-":
-        return Term(apply(function.operation, left.tree, right.tree), DECIBEL)
-    return None
+    """A level, such as one in dBm, may be moved by dB, and two levels differ by dB."""
+    sign, unit = function.operation.name, None
+    if units.is_level(left.unit) and units.same(right.unit, DECIBEL):
+        unit = left.unit
+    elif sign == "+" and units.same(left.unit, DECIBEL) and units.is_level(right.unit):
+        unit = right.unit
+    elif sign == "-" and units.is_level(left.unit) and units.same(left.unit, right.unit):
+        unit = DECIBEL
+    if unit is None:
+        return None
+    return Term(apply(function.operation, left.tree, right.tree), unit, by_name=left.by_name or right.by_name)
 
 
 def _as_date(term: Term) -> Term | None:
@@ -260,11 +372,15 @@ def _plain(term: Term) -> Term:
 
 def _product(sign: str, left: Term, right: Term) -> Term:
     left, right = _plain(left), _plain(right)
-    if sign == "*":
-        return _plain(
-            Term(apply(maths.MULTIPLY, left.tree, right.tree), units.product(left.unit, right.unit))
-        )
-    return _plain(Term(apply(maths.DIVIDE, left.tree, right.tree), units.product(left.unit, right.unit, -1)))
+    if sign == "/" and units.is_level(left.unit) and units.is_level(right.unit) and right.tree.symbols:
+        raise error(f"the ratio of two levels in {describe(left.unit)} is not that of the powers", _TO_LINEAR)
+    operation, power = (maths.MULTIPLY, 1) if sign == "*" else (maths.DIVIDE, -1)
+    term = _plain(Term(apply(operation, left.tree, right.tree), units.product(left.unit, right.unit, power)))
+    for scaled, by in ((left, right), (right, left))[: 1 + (sign == "*")]:
+        size = by.tree.value if isinstance(by.tree, Constant) and units.same(by.unit, ONE) else None
+        if isinstance(size, float) and size and units.same(term.unit, units.KELVIN):
+            return replace(term, warmth=scaled.warmth.scaled(size**power))
+    return term
 
 
 def _power(base: Term, exponent: Term) -> Term:
@@ -286,8 +402,10 @@ def _has(unit: Unit) -> str:
 
 
 def _clash_mend(found: Unit, wanted: Unit) -> str:
-    if found in (DECIBEL, DBM):
-        return "Convert dB to a ratio with from_db(), and dBm to a power with from_dbm()."
+    if units.is_decibel(found):
+        return _TO_LINEAR + " An opacity in nepers is LOSS / (4.343 dB)." * (
+            found == DECIBEL and wanted == ONE
+        )
     if found == ONE:
         name = describe(wanted)
         return (

@@ -23,9 +23,6 @@ PHYSICAL = {
     "system_temperature": POSITIVE,
     "receiver_temperature": POSITIVE,
 }
-# Each temperature in deg_C brings an offset of 273.15 K to a sum, and each in deg_F one of 255.37 K. A total above
-# this means that two of them were added.
-_TWO_OFFSETS = 500
 
 
 @dataclass(frozen=True)
@@ -100,23 +97,25 @@ class Formula:
     def of(cls, term: Term, unit: str | None, physical: tuple[float, float] = ANYTHING) -> "Formula":
         """The formula `term`, to be given in `unit` if one is asked for."""
         term.require_number("the result")
-        if term.offset > _TWO_OFFSETS:
-            mend = "Write a difference or a correction in K: 1 deg_C is the temperature 274.15 K."
-            raise error("this adds two temperatures in deg_C", mend)
+        term.require_one_temperature()
         if unit is None:
             return cls(tidy(term), None, physical)
         wanted = units.parse_unit(unit)
         working = units.to_working(wanted)[0]
         ratio = units.factor(term.unit, working) or 1.0
+        if term.warmth.is_step and wanted != working:
+            if wanted != units.CELSIUS:
+                raise error(f"a difference of temperatures cannot be shown in {unit}", "Ask for K.")
+            wanted = working  # a step is the same number in both
         return cls(
-            Term(term.to(working, "the formula"), working),
+            term.converted(working, "the formula"),
             None if wanted == working else units.unit_name(wanted),
             (physical[0] * ratio, physical[1] * ratio),
         )
 
     def reference(self, name: str) -> Term:
         """How later formulas see this one: by name, or as a constant if it has no uncertainty."""
-        return self.term if isinstance(self.term.tree, Constant) else Term(Symbol(name), self.term.unit)
+        return self.term if isinstance(self.term.tree, Constant) else replace(self.term, tree=Symbol(name))
 
     def outcome(
         self, name: str, known: Mapping[str, Estimate], draws: int | None, *, after_fit: bool
