@@ -15,7 +15,7 @@ from fitcal.arrays import Array
 from fitcal.config.schema import DistributionSpec, ReadingsSpec
 from fitcal.config.stated import Stated, parse_stated
 from fitcal.errors import error
-from fitcal.formulas.compiler import Term
+from fitcal.formulas.compiler import Term, warmth_of
 from fitcal.formulas.expression import Symbol, number
 from fitcal.quantities.quantity import Estimate, Remarks
 from fitcal.uncertainty.distributions import Distribution, width_per_u
@@ -66,9 +66,9 @@ class Input:
 
     def reference(self, name: str) -> Term:
         """How formulas see this input: by name, or as a constant if it is exact."""
-        return Term(
-            number(self.distribution.centre) if self.is_exact else Symbol(name), self.unit, offset=self.offset
-        )
+        centre = self.distribution.centre
+        tree = number(centre) if self.is_exact else Symbol(name)
+        return Term(tree, self.unit, offset=self.offset, warmth=warmth_of(centre, self.unit))
 
 
 def stated_input(name: str, spec: DistributionSpec) -> Input:
