@@ -24,6 +24,7 @@ from fitcal.config.schema import Settings
 from fitcal.data import lookup
 from fitcal.data.table import DataFile
 from fitcal.errors import FitcalError, did_you_mean, error, quoted
+from fitcal.fit.scope import column_term
 from fitcal.fit.solve import draw_count
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in, tidy
 from fitcal.formulas.expression import Constant, Symbol
@@ -138,9 +139,7 @@ def _selected(where: Syntax, file: DataFile, repeated: Repeated) -> Array:
         if (name := name.rpartition(".")[2]) not in names:
             return None
         series = lookup.read(file, lookup.Request(name))
-        return Term(
-            Constant(series.values), units.ONE if series.unit is None else series.unit, series.is_text
-        )
+        return column_term(Constant(series.values), series)
 
     tree = compile_formula(where, column).to(units.ONE, "where")
     assert isinstance(tree, Constant)

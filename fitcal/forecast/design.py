@@ -169,7 +169,7 @@ def _reading(fit: FitSpec, spec: SimulationSpec, outer: Collection[str]) -> tupl
     unit = (
         unit or declared or (expected[name].unit if name in expected else None) or _of_noise(fit, spec, name)
     )
-    if units.parse_unit(unit) in (units.DBM, units.DECIBEL) and name in expected and expected[name].power:
+    if units.is_decibel(units.parse_unit(unit)) and name in expected and expected[name].power:
         raise error(
             f"a power cannot be simulated in {unit}", f"Use a linear unit, as in reading: {name} [mW]."
         )
