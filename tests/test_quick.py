@@ -104,6 +104,14 @@ def test_an_edited_config_is_never_overwritten():
     assert "fitcal run out/analysis.yaml" in ran.err
 
 
+@pytest.mark.parametrize(
+    ("column", "labels", "choice"), [("Pol", ["R", "L"], 'Pol == "R"'), ("Ant no", [3, 4], "`Ant no` == 3")]
+)
+def test_short_names_tell_of_a_mixture_too(column, labels, choice):
+    name = write(f"{column},el,t_sys", labels * 100, ELEVATION, slab(ELEVATION, 40, 0.1) + white())
+    assert f"--where '{choice}'" in " ".join(command("tip", name).err.split())
+
+
 def test_rows_of_several_bands_are_not_mixed():
     name = write(
         "band,el,t_sys [K]",

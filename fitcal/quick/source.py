@@ -12,13 +12,12 @@ from fitcal.data.table import Column as FileColumn
 from fitcal.data.table import ReadOptions, Table
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.mixtures import FREQUENCIES, RECEIVERS, labelling
 from fitcal.models.base import Column, Model
 from fitcal.quick.draft import Draft, at_flag
 
 # NAME or a position, either of which may have a unit in brackets after it.
 _WITH_UNIT = re.compile(r"(.+?)\s*\[([^\[\]]+)\]")
-# Columns whose value must be the same in all the rows of one fit.
-_KINDS = ("station", "antenna", "band", "frequency", "polarisation", "polarization", "detector")
 _SAME_BAND = 0.02  # frequencies within this fraction of each other are channels of one band; our choice
 
 
@@ -47,7 +46,7 @@ class Source:
     def in_unit_of(self, name: str) -> list[str]:
         """The columns of the longest tables whose stated unit is of the right kind for `name`."""
         tables = [t for t in self.tables if len(t.lines) == max(len(other.lines) for other in self.tables)]
-        return [c.name for table in tables for c in table.columns if _suits(c, self.expected[name])]
+        return [c.name for table in tables for c in table.columns if _suits(table, c, self.expected[name])]
 
     def column(self, name: str, text: str | None, flag: str) -> None:
         """Settle the column `name` from its flag, or else by the names that the model knows."""
@@ -67,7 +66,7 @@ class Source:
             )
             mend = f"Give its name or its position with {flag}, as in {flag} 2. {hint}"
             raise error(message, mend.strip(), file=self.file.label)
-        suited = [pair for pair in found if _suits(pair[1], self.expected[name])] or found
+        suited = [pair for pair in found if _suits(*pair, self.expected[name])] or found
         if len(suited) > 1:
             places = listing(
                 [f"{quoted(c.title)}" + f" in {quoted(t.name)}" * bool(t.name) for t, c in suited]
@@ -94,17 +93,14 @@ class Source:
         if (fit := self.bound()) is None:
             return
         mixed, kept = {}, fit.all_rows.positions
-        for name in _KINDS:
-            found = lookup.find(self.file, request := lookup.Request(name, table=self.table))
-            if len(found) != 1 or found[0][1].cells.ndim != 1 or kept.max() >= len(found[0][0].lines):
-                continue
-            series = lookup.read(self.file, request)
-            values = series.values[kept]
+        for kind, series in labelling(fit, kept, RECEIVERS):
+            name, values = series.title, series.values[kept]
+            word = name if name.isidentifier() else f"`{name}`"
             if series.is_text and len(set(values.tolist())) > 1:
-                mixed[name] = f'{name} == "{values[0]}"'
-            elif not series.is_text and np.ptp(values) > _SAME_BAND * abs(values[0]) * (name == "frequency"):
+                mixed[name] = f'{word} == "{values[0]}"'
+            elif not series.is_text and np.ptp(values) > _SAME_BAND * abs(values[0]) * (kind in FREQUENCIES):
                 unit = "" if series.unit is None else units.unit_name(series.unit)
-                mixed[name] = f"{name} == {values[0]:.12g} {unit}".rstrip()
+                mixed[name] = f"{word} == {values[0]:.12g} {unit}".rstrip()
         if mixed:
             where = " and ".join([*filter(None, [self.draft.flags.where]), *mixed.values()])
             message = f"the rows differ in {listing(list(mixed))}, so one fit would mix them"
@@ -115,8 +111,10 @@ def _name_or_position(text: str | None) -> str | int | None:
     return int(text) if text is not None and re.fullmatch(r"[0-9]{1,6}", text) else text
 
 
-def _suits(column: FileColumn, wanted: Column) -> bool:
+def _suits(table: Table, column: FileColumn, wanted: Column) -> bool:
     """Whether a file's column states a unit of the kind that the model wants."""
-    if column.unit is None or not wanted.unit:
-        return False
-    return units.equivalent(units.to_working(column.unit)[0], units.parse_unit(wanted.unit))
+    unit = lookup.own_unit(table, column)[0]
+    # A column in Celsius is a thermometer's, and no model fits one.
+    return (
+        unit is not None and bool(wanted.unit) and units.equivalent(unit, units.parse_unit(wanted.unit or ""))
+    )

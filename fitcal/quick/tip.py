@@ -1,5 +1,6 @@
 """The config of `fitcal tip`."""
 
+from fitcal.data.headings import is_thermometer
 from fitcal.errors import error, listing
 from fitcal.models.tip import TIP
 from fitcal.quick import blind_spots
@@ -49,12 +50,16 @@ def _columns(source: Source, flags: TipFlags) -> None:
     if flags.elevation is not None or not (source.find("zenith_angle") or source.find("airmass")):
         source.column("elevation", flags.elevation, "--elevation")
     column = flags.column
-    if column is None and not source.find("t_sys") and (kelvins := source.in_unit_of("t_sys")):
+    if (
+        column is None
+        and not source.find("t_sys")
+        and (kelvins := [name for name in source.in_unit_of("t_sys") if not is_thermometer(name)])
+    ):
         if len(kelvins) > 1:
             mend = f"Choose one with --column. These are temperatures: {listing(kelvins, 20)}."
             raise error("has no column that is plainly the system temperature", mend, file=source.file.label)
         column = kelvins[0]
-        source.draft.assume(f"The system temperature is '{column}', the only column of temperatures.")
+        source.draft.assume(f"The system temperature is '{column}', the only column of noise temperatures.")
     source.column("t_sys", column, "--column")
 
 

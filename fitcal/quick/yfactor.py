@@ -79,7 +79,7 @@ def _reading(draft: Draft, name: str, flag: str, text: str) -> str:
     """Adds a power or a ratio, and returns its formula on a linear scale."""
     with at_flag(flag):
         stated = parse_stated(text)
-    to_linear = {units.DECIBEL: "from_db", units.DBM: "from_dbm"}.get(stated.unit)
+    to_linear = "from_dbm" if stated.unit == units.DBM else "from_db" * units.is_decibel(stated.unit)
     u = f"{_READING_DB if to_linear else _READING_RELATIVE * abs(stated.value):.2g} {units.unit_name(stated.unit)}".strip()
     example = text if stated.u is not None else f"{text} +/- {u}"
     draft.measured(
