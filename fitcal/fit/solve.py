@@ -14,6 +14,7 @@ from fitcal.fit import diagnose, views
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.blind_records import blind_spot_records
 from fitcal.fit.estimates import estimate_results
+from fitcal.fit.mixtures import mixed_rows
 from fitcal.fit.problem import prepare
 from fitcal.fit.record import FitRecord, LikelihoodRecord, OptimiserRecord, SamplerRecord
 from fitcal.fit.scatter import with_scatter
@@ -129,6 +130,7 @@ def _solve(
         Notice(code, message, fit.name) for code, message in diagnose.examine(solution, visible, record)
     ]
     warnings += results.of_outputs
+    warnings += mixed_rows(solution)
     if spikes:
         warnings.append(_record_spikes(fit, spikes, record))
         prepared = prepare(fit, known, None)  # the plot shows them all the same
