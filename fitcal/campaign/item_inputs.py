@@ -15,16 +15,30 @@ from fitcal.data.table import DataFile
 from fitcal.errors import error, listing, quoted
 from fitcal.fit.files import Files
 from fitcal.fit.names import request_for
+from fitcal.fit.rows import flag_reason, flags_in
 
 
 def _filled(
-    spec: ItemInputSpec, value: Series | None, u: Series | None, rows: slice | list[int]
+    spec: ItemInputSpec,
+    value: Series | None,
+    u: Series | None,
+    rows: slice | list[int],
+    fit: FitSpec | None = None,
 ) -> ItemInputSpec:
-    """The spec with the means of its columns over `rows` written in, as if the user had stated them."""
+    """The spec with the means of its columns over `rows` written in, as if the user had stated them.
+
+    Flags among the `fit`'s own rows are left out, and it warns of them. In a side table one is an error.
+    """
     update: dict[str, object] = {"column": None, "u_column": None, "file": None}
     for key, series in (("value", value), ("u", u)):
         if series is not None:
             numbers = np.empty(0) if series.is_text else series.values[rows]
+            flagged = flags_in(series, fit)
+            own = np.arange(len(flagged))[rows][flagged[rows]]
+            numbers = numbers[~flagged[rows]] if own.size else numbers
+            if own.size and (fit is None or not np.isfinite(numbers).any()):
+                message = f"{flag_reason(series, own[0])} (line {series.table.lines[own[0]]})"
+                raise error(message, "Put a reading there.")
             if not np.isfinite(numbers).any():
                 raise error(f"column {quoted(series.title)} has no value for this item", "Fill it in.")
             mean = float(np.nanmean(numbers)) - series.offset * (key == "u")
@@ -36,7 +50,7 @@ def from_own_columns(spec: ItemInputSpec, fit: FitSpec, file: DataFile) -> ItemI
     value, u = (
         None if c is None else lookup.read(file, request_for(c, fit)) for c in (spec.column, spec.u_column)
     )
-    return _filled(spec, value, u, slice(None))
+    return _filled(spec, value, u, slice(None), fit)
 
 
 class SideTable:
@@ -56,7 +70,7 @@ class SideTable:
             None if c is None else lookup.read(self.file, Request(c)) for c in (spec.column, spec.u_column)
         )
         self.rows: dict[tuple[str | float, ...], list[int]] = {}
-        columns = [lookup.read(self.file, Request(name)).values.tolist() for name in self.fields]
+        columns = [lookup.read(self.file, Request(name)).keys.tolist() for name in self.fields]
         for row, cells in enumerate(zip(*columns, strict=True)):
             key = tuple(comparable(cell) if isinstance(cell, str) else cell for cell in cells)
             if not any(isinstance(part, float) and math.isnan(part) for part in key):

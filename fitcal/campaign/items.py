@@ -12,20 +12,25 @@ from pathlib import Path
 import numpy as np
 
 from fitcal import dates, limits, units
-from fitcal.arrays import Indices
+from fitcal.arrays import Array, Indices
 from fitcal.campaign.patterns import find_files, natural, patterns_in
-from fitcal.config.schema import EachSpec, FitSpec
+from fitcal.config.schema import ColumnSpec, EachSpec, FitSpec
 from fitcal.data import lookup
 from fitcal.data.reader import read_content, says_simulated
-from fitcal.data.table import Column, DataFile, Table, digest_of
+from fitcal.data.table import Column, DataFile, Table, digest_of, match_key
 from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.fit.files import Files, read_options
-from fitcal.fit.names import request_for
+from fitcal.fit.names import find_model, measured_column, request_for
+from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.rows import dropped_notice
-from fitcal.quantities.quantity import Remarks
+from fitcal.models.base import Setup
+from fitcal.models.common import TIME
+from fitcal.quantities.quantity import Notice, Remarks
 
 FILE, RESPONSE = "file", "response"
+# In tolerances. Values that all lie within one of some middle value span at most two.
+_WIDEST_ITEM = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +148,11 @@ def _split(
         items.units |= {
             str(e.column): units.unit_name(s.unit)
             for e, s in zip(columns, series, strict=True)
-            if s.unit is not None
+            if s.unit is not None and not s.by_name
         }
         rows = rows_by_labels(series, columns)
+        for each, column in zip(columns, series, strict=True):
+            remarks.warnings += _chained(name, column, each)
         keyless = [
             (int(table.lines[r]), "no key")
             for labels, found in rows.items()
@@ -163,7 +170,15 @@ def _split(
     if not responses:
         return groups
     offered = lookup.column_names(file, request_for(response_column(spec), spec).table)
-    chosen = [n for p in responses for n in (fnmatch.filter(offered, p) if re.search(r"[*?]", p) else [p])]
+    chosen = [
+        column
+        for p in responses
+        for column in (
+            fnmatch.filter(offered, p) or fnmatch.filter(spec.data.columns, p)
+            if re.search(r"[*?]", p)
+            else [p]
+        )
+    ]
     return [
         replace(group, fields={**group.fields, RESPONSE: column})
         for group in groups
@@ -173,12 +188,6 @@ def _split(
 
 def response_column(spec: FitSpec) -> str:
     """The column of the fit that each response column stands in for."""
-    from_model = {
-        "tip": "power" if spec.options.get("form") == "load" else "t_sys",
-        "focus": "gain",
-        "gain_curve": "gain",
-    }
-    from_model |= {"ruze": "efficiency", "detector": "reading", "constant": "reading"}
     stated = next((each.name for each in spec.each if each.name), None)
     name = stated or (spec.response if spec.response and spec.response.isidentifier() else None)
     if name is None and spec.model is None:
@@ -186,7 +195,33 @@ def response_column(spec: FitSpec) -> str:
             "it is not plain which column each response stands in for",
             "Add as: NAME beside response: under each.",
         )
-    return name or from_model.get(str(spec.model), "power")
+    if name is None and (model := find_model(spec)) is not None:
+        # A wrong option is reported when the fit is parsed.
+        options = {
+            o.name: spec.options[o.name] if spec.options.get(o.name) in o.choices else o.choices[0]
+            for o in model.options
+        }
+        name = getattr(measured_column(model, model.recipe(Setup(options))), "name", None)
+    return name or RESPONSE
+
+
+def with_response(spec: FitSpec, column: str) -> FitSpec:
+    """The fit with `column`, which is the file's or is named under `columns`, in place of its response column."""
+    name, columns = response_column(spec), spec.data.columns
+    entry = columns.get(name, ColumnSpec.model_validate({})).model_copy(update={"source": column})
+    if column in columns:
+        entry = entry.model_copy(update=columns[column].model_dump(exclude_defaults=True))
+    return spec.model_copy(update={"data": spec.data.model_copy(update={"columns": columns | {name: entry}})})
+
+
+def require_response(parsed: ParsedFit) -> None:
+    """Refuse a fit that never reads the item's own column, since all its items would be the same."""
+    name = response_column(parsed.spec)
+    if not any(name in f.meanings for role, f in parsed.formulas.items() if role not in ("where", "sigma")):
+        raise error(
+            f"each column under each: stands in for {name}, but the response does not use {name}",
+            f"Write the response with {name}, or name the column that it does use with as: NAME beside response: under each.",
+        )
 
 
 def rows_by_labels(
@@ -211,30 +246,59 @@ def _labels(series: lookup.Series, each: EachSpec) -> list[str]:
                 f"column {quoted(series.title)} holds text, so a tolerance means nothing", "Remove it."
             )
         return list(series.values.tolist())
-    values = series.values
+    values = series.keys
     if each.tolerance is None:
         if series.written is not None:
             return [
                 text if math.isfinite(value) else ""
                 for text, value in zip(series.written.tolist(), values, strict=True)
             ]
-        return [f"{value:.12g}" if math.isfinite(value) else "" for value in values.tolist()]
-    number, unit = units.parse_measure(each.tolerance)
-    own = units.ONE if series.unit is None else series.unit
-    tolerance = number if unit is None else units.convert(number, unit, own, difference=True)
-    if not tolerance > 0:
-        raise error("the tolerance is not positive", "Remove it, or make it larger than the drift.")
-    order = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
+        return [_label(value) if math.isfinite(value) else "" for value in values.tolist()]
+    tolerance = _tolerance(series, each.tolerance)
     labels, places = [""] * len(values), -math.floor(math.log10(tolerance))
-    for cluster in (
-        np.split(order, np.flatnonzero(np.diff(values[order]) > tolerance) + 1) if order.size else ()
-    ):
-        label = f"{round(float(np.median(values[cluster])), places):.12g}"
+    for cluster in _clusters(values, tolerance):
+        label = _label(round(float(np.median(values[cluster])), places))
         if series.written is not None and dates.looks_like_date(first := series.written[cluster[0]]):
             label = first
         for row in cluster:
             labels[row] = label
     return labels
+
+
+def _label(value: float) -> str:
+    """A whole number keeps every digit, since it may be a time stamp or a serial number."""
+    return f"{value:.0f}" if value.is_integer() and abs(value) <= 2**53 else f"{value:.12g}"
+
+
+def _tolerance(series: lookup.Series, written: str | float) -> float:
+    number, unit = units.parse_measure(written)
+    own = units.ONE if series.unit is None else series.unit
+    tolerance = number if unit is None else units.convert(number, unit, own, difference=True)
+    if not tolerance > 0:
+        raise error("the tolerance is not positive", "Remove it, or make it larger than the drift.")
+    return tolerance
+
+
+def _clusters(values: Array, tolerance: float) -> list[Indices]:
+    order = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
+    return np.split(order, np.flatnonzero(np.diff(values[order]) > tolerance) + 1) if order.size else []
+
+
+def _chained(fit: str, series: lookup.Series, each: EachSpec) -> Iterator[Notice]:
+    """A warning if small steps link far values into one item. In time that is the aim: an item is a run with no pause."""
+    is_time = match_key(series.title) in (TIME.name, *TIME.aliases) or (
+        series.unit is not None and units.equivalent(series.unit, units.DAY)
+    )
+    if each.tolerance is None or is_time:
+        return
+    tolerance, values = _tolerance(series, each.tolerance), series.keys
+    wide = [values[c] for c in _clusters(values, tolerance) if np.ptp(values[c]) > _WIDEST_ITEM * tolerance]
+    if wide:
+        message = (
+            f"The tolerance of {each.tolerance} joins all of {quoted(series.title)} from {wide[0].min():g} to "
+            f"{wide[0].max():g} into one item, since no gap there is wider. Make it smaller than the gap between items."
+        )
+        yield Notice("tolerance-chained", message, fit)
 
 
 def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:

@@ -10,7 +10,7 @@ from fitcal.errors import error, listing
 def comparable(text: str) -> str | float:
     """A field as a number, a date or caseless text, so that 07 matches 7 and a date matches its other spellings."""
     try:
-        return float(text)
+        return int(text) if text.isdecimal() else float(text)  # a float would lose the last of 17 digits
     except ValueError:
         mjd = dates.parse_date(text)
         return text.casefold() if mjd is None else mjd

@@ -61,7 +61,7 @@ class Campaign:
     """A repeated fit that has run, with its items `done` by key.
 
     `refit` fits the item of a key again, in this process. `bases` stand in for the many sources of any mean that the
-    items were given.
+    items were given. `emptied` has the keys of those that `where` has left no row, which are not among the `done`.
     """
 
     repeated: Repeated
@@ -69,6 +69,7 @@ class Campaign:
     refit: Callable[[str], FitOutcome]
     bases: list[SourceBasis] = field(default_factory=list)
     done: dict[str, Done] = field(default_factory=dict)
+    emptied: list[str] = field(default_factory=list)
 
     @property
     def labels(self) -> set[str]:
@@ -240,7 +241,9 @@ def run_campaign(
         reports |= {task.key: p.report for task, p in zip(batch, packed, strict=True)}
         report()
     for item in repeated.items.found:
-        if not (reports[item.key].empty and repeated.items.by_rows):
+        if reports[item.key].empty and repeated.items.by_rows:
+            campaign.emptied.append(item.key)
+        else:
             campaign.done[item.key] = Done(
                 item, "" if reports[item.key].error else digests[item.key], reports[item.key]
             )

@@ -7,11 +7,11 @@ import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.campaign.item_inputs import from_own_columns
-from fitcal.campaign.items import FILE, RESPONSE, response_column
+from fitcal.campaign.items import FILE, RESPONSE, require_response, with_response
 from fitcal.campaign.packing import Packed, pack_outcome
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems
-from fitcal.config.schema import ColumnSpec, FitSpec, ItemInputSpec, Settings
+from fitcal.config.schema import FitSpec, ItemInputSpec, Settings
 from fitcal.data import lookup
 from fitcal.data.reader import read_content
 from fitcal.data.table import TEXT, Column, DataFile
@@ -76,17 +76,17 @@ def parse_item(job: Job, task: Task, problems: Problems) -> ParsedFit | None:
         else read_content(task.data, task.label, read_options(spec.data))
     )
     if RESPONSE in task.fields:
-        name = response_column(spec)
-        column = spec.data.columns.get(name, ColumnSpec.model_validate({})).model_copy(
-            update={"source": task.fields[RESPONSE]}
-        )
-        spec = spec.model_copy(
-            update={"data": spec.data.model_copy(update={"columns": spec.data.columns | {name: column}})}
-        )
+        spec = with_response(spec, task.fields[RESPONSE])
     file = _with_keys(file, spec, {k: v for k, v in task.fields.items() if k not in (FILE, RESPONSE)})
-    return parse_fit(
+    parsed = parse_fit(
         f"{job.name}[{task.key}]", ("fits", job.name), spec, file, job.names | spec.inputs.keys(), problems
     )
+    if parsed is not None and RESPONSE in task.fields:
+        before = len(problems.found)
+        with problems.at("fits", job.name, "each"):
+            require_response(parsed)
+        return parsed if len(problems.found) == before else None
+    return parsed
 
 
 def _with_keys(file: DataFile, spec: FitSpec, fields: Mapping[str, str]) -> DataFile:
