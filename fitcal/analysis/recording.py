@@ -83,6 +83,8 @@ def _add_campaign(name: str, campaign: Campaign, summary: Summary, sensitivities
         for result, entry in report.quantities.items():
             summary.quantities[f"{full}.{result}"] = entry
             sensitivities.terms[f"{full}.{result}"] = report.sensitivities.terms[result]
+    if campaign.emptied:
+        summary.notes.append(f"{name}: where leaves no row of {listing(campaign.emptied, 24)}.")
     fitted = sum(not done.error for done in campaign.done.values())
     summary.notes.extend(
         note if len(keys) == fitted else f"{note} This applies to {listing(keys, 5)}."
