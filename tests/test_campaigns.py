@@ -7,9 +7,12 @@ import pytest
 import simulate_season
 from astropy.table import Table
 from seasons import TIP, season
-from support import CONFIGS, codes, command, linear, message, refusal, row, shared
+from support import CONFIGS, codes, command, linear, message, one_fit, refusal, row, shared
 
 import fitcal
+from fitcal.formulas.library import FUNCTIONS
+from fitcal.models import MODELS
+from fitcal.models.registered import REGISTERED
 
 LEVEL = {"model": "constant", "data": {"items": "tip"}, "response": "t_rx"}
 
@@ -315,3 +318,50 @@ def test_kokees_gain_against_elevation():
     assert about["fits"]["curve"]["rows_used"] == 21
     assert c1["value"] == pytest.approx(np.polyfit(logged[:, 3].astype(float), gains, 1)[0], abs=c1["u"])
     assert row(c0, "diode_scale")["contribution"] == pytest.approx(0.05 * c0["value"], rel=1e-4)
+
+
+CHANNELS = {"x": [1.0, 2, 3], "y": [1.0, 2, 3.1], "a1": [2.0, 4, 6], "a2": [3.0, 6, 9]}
+
+
+def test_each_response_stands_in_for_a_registered_models_own():
+    fitcal.register_model(
+        "ramp", lambda x, k: k * x, columns={"x": "", "y": ""}, parameters={"k": 1}, response="y"
+    )
+    try:
+        found = linear(one_fit(CHANNELS, model="ramp", each={"response": "a*"}))
+    finally:
+        for registry in (MODELS, REGISTERED, FUNCTIONS):
+            del registry["ramp"]
+    assert [found[f"f[{key}].k"]["value"] for key in ("a1", "a2")] == pytest.approx([2, 3])
+
+
+def test_each_response_must_be_used_and_may_be_named_under_columns():
+    config = one_fit(CHANNELS, model="constant", each={"response": "a*"}, response="2 * y")
+    assert "the response does not use reading" in refusal(config)
+    columns = {"left": {"from": 3, "unit": "K"}, "right": {"from": "a2", "unit": "mK"}}
+    each = {"response": ["left", "right"], "as": "y"}
+    found = linear(
+        one_fit(CHANNELS, model="constant", each=each, response="2 * y", data={"columns": columns})
+    )
+    assert [found[f"f[{key}].value"]["value"] for key in ("left", "right")] == pytest.approx([8, 0.012])
+
+
+@pytest.mark.parametrize(("column", "warned"), [("f [MHz]", True), ("f [s]", False)])
+def test_a_tolerance_that_chains_is_warned_of_but_for_times(column, warned):
+    values = {column: np.arange(0.0, 40, 2), "value": np.random.default_rng(1).normal(size=20)}
+    result = fitcal.run(
+        one_fit(values, model="constant", each={"column": "f", "tolerance": 5}), method="linear"
+    )
+    assert ("tolerance-chained" in codes(result)) == warned
+
+
+def test_an_item_that_a_cut_removes_is_named_and_long_keys_stay_whole():
+    values = {
+        "scan": np.repeat([20250101000000, 20250101000001], 2),
+        "ok": [1, 1, 0, 0],
+        "value": [1.0, 2, 3, 4],
+    }
+    result = fitcal.run(
+        one_fit(values, model="constant", each="scan", data={"where": "ok == 1"}), method="linear"
+    )
+    assert "f: where leaves no row of 20250101000001." in result.to_dict()["notes"]
