@@ -124,6 +124,14 @@ def test_a_bare_number_beside_such_a_name(response, value):
     assert found(result, "f.value") == pytest.approx(value)
 
 
+def test_a_response_with_no_unit_takes_none_from_a_name():
+    values = {"t_air_C": EL, "gain": 2 + EL / 100}
+    line = linear(
+        one_fit(values, formula="a + b * (t_air_C - 0 deg_C)", response="gain", parameters={"a": 1, "b": 0})
+    )
+    assert (line["f.a"]["value"], line["f.a"]["unit"], line["f.b"]["unit"]) == (pytest.approx(2), "", "1 / K")
+
+
 def test_a_name_gives_its_unit_to_a_response_and_to_an_items_input():
     values = {"band": ["K"] * 20, "el": EL, "left_mK": SKY * 1000, "t_air_F": np.full(20, 53.33)}
     own = {"each": "band", "given": {"t_atm": "air - 15 K", "t_cmb": "2.7 K"}}

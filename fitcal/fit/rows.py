@@ -76,6 +76,7 @@ def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dic
                 written = describe(series.raw_unit)
                 remarks.notes.append(
                     f"{parsed.name}: column {quoted(series.title)} is in {written}, by its name."
+                    + " Formulas get it in kelvins." * bool(series.offset)
                 )
     with problems.at(*parsed.key, "data"):
         remarks.warnings += doubts(parsed, columns)

@@ -18,7 +18,7 @@ from fitcal.fit.timing import TIMING, TIMING_UNITS
 from fitcal.formulas import by_hand
 from fitcal.formulas.compiler import Term, compile_formula, names_in, refuse_opacity_in_decibels, warmth_of
 from fitcal.formulas.expression import Expression, Symbol, across_rows, number
-from fitcal.formulas.parser import Name, Syntax, parse_own, rewrite
+from fitcal.formulas.parser import Name, Number, Syntax, parse_own, rewrite, walk
 from fitcal.formulas.unit_inference import infer_units
 from fitcal.units import ONE, Unit
 
@@ -253,10 +253,20 @@ class FitScope:
         syntax, roles = self._written_out(role)
         if unknown := [name for name in unknown if name in roles]:
             target = self._response_unit() if role == "formula" else self._argument_unit(role)
+            if target is None and role == "formula" and self._has_units_only_by_name(syntax, roles):
+                target = ONE  # the K of t_air_C says nothing of a response that has no unit
             with self.at(role):
                 self._units |= infer_units(
                     syntax, lambda name: self._term_of(roles.get(name, role), name), unknown, target
                 )
+
+    def _has_units_only_by_name(self, syntax: Syntax, roles: Mapping[str, str]) -> bool:
+        terms = [
+            self._term_of(role, name) for name, role in roles.items() if name not in self.parsed.parameters
+        ]
+        stated = [term.unit for term in terms if term and not term.by_name] + list(self._units.values())
+        stated += [n.unit for n in walk(syntax) if isinstance(n, Number) and n.unit is not None and n.value]
+        return any(term and term.by_name for term in terms) and all(units.same(unit, ONE) for unit in stated)
 
     def _written_out(self, role: str) -> tuple[Syntax, dict[str, str]]:
         """A formula in which each given name that hides a parameter is replaced by that name's own formula.
