@@ -217,7 +217,8 @@ def with_response(spec: FitSpec, column: str) -> FitSpec:
 def require_response(parsed: ParsedFit) -> None:
     """Refuse a fit that never reads the item's own column, since all its items would be the same."""
     name = response_column(parsed.spec)
-    if not any(name in f.meanings for role, f in parsed.formulas.items() if role not in ("where", "sigma")):
+    beside = () if any(each.name for each in parsed.spec.each) else ("where", "sigma")
+    if not any(name in f.meanings for role, f in parsed.formulas.items() if role not in beside):
         raise error(
             f"each column under each: stands in for {name}, but the response does not use {name}",
             f"Write the response with {name}, or name the column that it does use with as: NAME beside response: under each.",
