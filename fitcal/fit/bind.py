@@ -20,7 +20,16 @@ from fitcal.fit.scope import COLUMN, FitScope
 from fitcal.fit.timing import timing_columns
 from fitcal.formulas import maths
 from fitcal.formulas.compiler import Term
-from fitcal.formulas.expression import Apply, Constant, Expression, Symbol, evaluate, has_rows, substitute
+from fitcal.formulas.expression import (
+    Apply,
+    Constant,
+    Expression,
+    Symbol,
+    across_rows,
+    evaluate,
+    has_rows,
+    substitute,
+)
 from fitcal.quantities.quantity import Formula, Remarks
 from fitcal.units import ONE, Unit
 
@@ -44,6 +53,7 @@ class BoundFit:
     remainder: Expression | None  # a result at each of `all_rows`
     disturbed: Expression | None  # the model with its blind spots, each as `FIT.NAME`
     other_shapes: list[Expression]  # the model as each of the recipe's other shapes has it
+    given: dict[str, Term]  # the model's arguments that the config gives
     outputs: dict[str, Formula]
     results: dict[str, Term]  # as later formulas see them, without the fit's name
     remarks: Remarks
@@ -140,6 +150,7 @@ def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:
         scope.convert("remainder", response.unit).tree if "remainder" in scope else None,
         scope.convert(DISTURBED, response.unit).tree if DISTURBED in scope else None,
         [scope.convert(role, response.unit).tree for role in parsed.formulas if role.startswith("shape ")],
+        {name: scope.term(f"given {name}") for name in parsed.spec.given if name in parsed.arguments},
         outputs,
         results | scope.results,
         remarks,
@@ -177,6 +188,8 @@ def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
     columns = {
         n: v.flat[0] if v.ndim and len(v) and (v == v.flat[0]).all() else v for n, v in rows.values.items()
     }
+    if own is not None and own.at_mean and not any(across_rows(term.tree)):
+        columns |= {n: v.mean() for n, v in columns.items() if np.ndim(v) and v.dtype.kind == "f"}
     term = replace(term, tree=at_columns(term.tree, columns))
     if has_rows(term.tree):
         raise error(
@@ -185,6 +198,6 @@ def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
     if own is None:
         return Formula.of(term, scope.parsed.spec.derived[name].unit)
     try:
-        return Formula.of(term, own.unit, own.physical)
+        return Formula.of(term, own.unit)
     except FitcalError as failure:
         raise failure.about(f"{name} = {own.formula}") from None

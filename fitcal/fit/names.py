@@ -105,7 +105,9 @@ class _Parser:
         if self.model is None:
             return Recipe(str(self.spec.formula), "")
         named = frozenset({*self.spec.given, *self.spec.parameters})
-        return self.model.recipe(Setup(options, frozenset(self.present), named))
+        return self.model.recipe(
+            Setup(options, frozenset(self.present), named, frozenset(self.spec.parameters))
+        )
 
     def add_blind_spots(self) -> None:
         """A parameter that the formulas under `given` use is the user's own, though a blind spot has its name."""

@@ -67,7 +67,7 @@ def build_parameter(name: str, spec: ParameterSpec, unit: Unit, argument: Argume
         start = min(max(middle, low), high)
     is_limited = (spec.min, spec.max, spec.prior) != (None, None, None)
     return Parameter(
-        name, unit, start, low, high, prior, argument.physical if argument else ANYTHING, is_limited
+        name, unit, start, low, high, prior, argument.sense.physical if argument else ANYTHING, is_limited
     )
 
 

@@ -57,6 +57,7 @@ class ParsedFit:
     outputs: dict[str, Output | None] = field(default_factory=dict)  # None for the user's own
     uncertain: dict[str, str] = field(default_factory=dict)  # the columns that hold another fit's results
     outer: set[str] = field(default_factory=set)  # the names from outside that it uses
+    calibrators: list[str] = field(default_factory=list)  # of each row of a table of items
 
     @property
     def arguments(self) -> dict[str, Argument]:
