@@ -13,7 +13,7 @@ from fitcal.errors import listing
 from fitcal.quantities.quantity import Notice
 
 # An item with one of these warnings is no measurement at all, whatever its error bar says.
-UNFIT = ("dead-channel", "level-jump")
+UNFIT = ("dead-channel", "level-jump", "unphysical-given", "two-beams")
 # Every warning that an item can have.
 FLAGS = (
     *UNFIT, "rows-dropped", "outliers", "correlated-residuals", "poor-chi-square", "short-airmass-range",
