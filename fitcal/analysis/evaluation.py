@@ -20,6 +20,7 @@ from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.running import Campaign, run_campaign
 from fitcal.config.loader import Problems
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.diagnose import of_given
 from fitcal.fit.estimates import shared_blind_spots
 from fitcal.fit.problem import prepare, require_rows
 from fitcal.fit.record import FitRecord
@@ -116,6 +117,7 @@ class Evaluator:
             ):
                 if isinstance(step, BoundFit):
                     self.found.remarks.extend(step.remarks)
+                    self.found.remarks.warnings += of_given(step, self.found.estimates)
                     require_rows(step)
                     if (
                         ready

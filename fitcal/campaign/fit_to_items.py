@@ -138,6 +138,7 @@ class FitToItems:
         assert fit is not None
         if reasons := {key: errors.left_out[key] for key in keys if key in errors.left_out}:
             fit.remarks.warnings.append(table.left_out_notice("The fit", reasons, len(keys), fit=name))
+        fit.parsed.calibrators = [errors.campaign.done[key].report.calibrator for key in usable]
         fit.remarks.notes[:] = [note for note in fit.remarks.notes if "the sigma has no unit" not in note]
         return self._with_errors(fit, usable, errors, known, campaigns)
 

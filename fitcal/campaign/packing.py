@@ -13,6 +13,7 @@ from fitcal.campaign.shared_rows import Footprint
 from fitcal.config.schema import Settings
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
+from fitcal.fit.diagnose.calibrators import calibrators_of
 from fitcal.fit.estimates import own_source
 from fitcal.fit.solve import FitOutcome
 from fitcal.quantities.names import fit_of
@@ -81,6 +82,7 @@ def pack_outcome(
         sizes=sizes,
         noisy_columns=footprint.columns if footprint else [],
         footprint_width=footprint.rows.shape[1] if footprint else 0,
+        calibrator=sources_seen[0] if len(sources_seen := list(set(calibrators_of(fit)))) == 1 else "",
     )
     numbers = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays.values())
     return Packed(json.dumps(report.to_json()), numbers)

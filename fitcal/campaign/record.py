@@ -52,8 +52,8 @@ class ItemReport(Stored):
     """All that fitting one item gives, but for its arrays. Results go by their own names, without the fit's.
 
     `arrays` has the length of each array that goes with it, in the order in which they are packed. `sizes` has,
-    by the key of a source that is estimated, the number to compare it with other items' by. The last two fields
-    are the columns of its `Footprint`, and how many numbers that has for each row.
+    by the key of a source that is estimated, the number to compare it with other items' by. `noisy_columns` and
+    `footprint_width` are the columns of its `Footprint`, and how many numbers that has for each row.
     """
 
     error: str | None = None
@@ -68,6 +68,7 @@ class ItemReport(Stored):
     sizes: dict[str, Number] = Field(default_factory=dict)
     noisy_columns: list[NoisyColumn] = Field(default_factory=list)
     footprint_width: int = 0
+    calibrator: str = ""  # if its table names one for all its rows
 
     @classmethod
     def failure(cls, cause: FitcalError | str) -> Self:

@@ -49,7 +49,10 @@ def check_parameters(parsed: ParsedFit, problems: Problems) -> None:
                 mend = did_you_mean(name, parsed.arguments, "arguments") or "Remove it, or use it."
                 raise error("the model does not use this parameter", mend)
     if not parsed.parameters:
-        problems.add(parsed.key, "every argument is given, so nothing is fitted", "Remove one from given.")
+        mend = "Remove one from given"
+        if any("remainder" in option.choices for option in (parsed.model.options if parsed.model else ())):
+            mend += ", or ask for what is left with options: {spillover: remainder}"
+        problems.add(parsed.key, "every argument is given, so nothing is fitted", f"{mend}.")
 
 
 def idle_inputs(parsed: ParsedFit, unused: set[str]) -> Iterator[Notice]:

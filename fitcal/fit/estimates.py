@@ -16,7 +16,7 @@ from fitcal.fit.blind_spots import BlindSpots, Sized
 from fitcal.fit.solution import Solution
 from fitcal.formulas.program import Program
 from fitcal.quantities.names import fit_of
-from fitcal.quantities.quantity import Estimate, Notice, unphysical
+from fitcal.quantities.quantity import Estimate, Notice
 from fitcal.sampler.sampling import Samples
 from fitcal.uncertainty.draws import generator, stratified
 from fitcal.uncertainty.linear import Linear, Source, combine
@@ -61,7 +61,6 @@ def estimate_results(
         results.estimates[name] = estimate(
             parameter.name, solution.optimum.theta[j], errors, solution.sensitivity.theta[j], drawn
         )
-        results.of_parameters += unphysical(name, results.estimates[name], parameter.physical)
     of_noise = {
         f"{fit.name}.{r}": estimate(r, *_noise_result(r, solution, samples)) for r in fit.parsed.noise_results
     }

@@ -64,6 +64,7 @@ def run_fit(
     )
     outcome = FitOutcome({}, record, Remarks(list(fit.remarks.warnings), list(fit.remarks.notes)))
     try:
+        outcome.remarks.warnings += diagnose.of_given(fit, known)
         if lost := sorted(name for name in fit.parsed.outer if name in known and known[name].failed):
             raise ArithmeticError(f"{lost[0]}, which it uses, has no value")
         progress(f"{fit.name}: fitting {len(rows.lines):,} rows", 0, 0)
@@ -80,6 +81,7 @@ def run_fit(
             f"{fit.name}.{n}": failed(units.unit_name(t.unit), draw_count(settings))
             for n, t in fit.results.items()
         }
+    outcome.remarks.warnings = diagnose.without_symptoms(outcome.remarks.warnings)
     return outcome
 
 
@@ -124,7 +126,7 @@ def _solve(
     visible = {**known, **results.estimates}
     if solution.blind:
         record.blind_spots = blind_spot_records(solution, visible)
-    warnings += results.of_parameters
+    warnings += [*diagnose.of_results(fit, results.estimates), *results.of_parameters]
     warnings += [
         Notice(code, message, fit.name) for code, message in diagnose.examine(solution, visible, record)
     ]

@@ -13,6 +13,7 @@ import numpy as np
 
 from fitcal.arrays import Array, Real
 from fitcal.errors import did_you_mean, error, quoted
+from fitcal.models.sense import ANY_VALUE, Sense
 
 # The model's columns and, under "response", the response; each is (rows,).
 Data: TypeAlias = Mapping[str, Array]
@@ -49,8 +50,8 @@ class Column:
 class Argument:
     """A quantity in a model's formulas. It is fitted, unless it is given or has a `default`, which is a formula.
 
-    One that is `only_given` can never be fitted. A fit keeps within the `bounds`. It may leave the `physical` range,
-    which is then warned of: a bound there would hide a wrong unit or a wrong model.
+    One that is `only_given` can never be fitted. A fit keeps within the `bounds`. A value that makes no `sense`, given
+    or fitted, is only warned of: a bound there would hide a wrong unit or a wrong model.
     """
 
     name: str
@@ -59,7 +60,7 @@ class Argument:
     default: str | None = None
     only_given: bool = False
     bounds: tuple[float, float] = ANYTHING
-    physical: tuple[float, float] = ANYTHING
+    sense: Sense = ANY_VALUE
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ class Option:
     read: Callable[[Any], Any] | None = None
 
     def parse(self, value: Any) -> Any:
-        value = "none" if value is None or value is False else value
+        if value is None or value is False:  # which is what YAML 1.1 makes of off
+            value = "off" if "off" in self.choices else "none"
         if value in self.choices:
             return self.choices[self.choices.index(value)]
         if self.read is not None and isinstance(value, list | dict):
@@ -89,13 +91,15 @@ class Output:
     """A further result, as a formula of the arguments and of earlier outputs.
 
     It is left out, with no error, if it needs an argument that is not fitted, given or supplied by a default.
+    If it rests on a column that varies, that is an error, unless it is to be taken `at_mean` of that column.
     """
 
     name: str
     meaning: str
     formula: str
     unit: str | None = None
-    physical: tuple[float, float] = ANYTHING
+    sense: Sense = ANY_VALUE
+    at_mean: bool = False
 
 
 @dataclass(frozen=True)
@@ -148,12 +152,13 @@ class Findings:
     """What a model's own checks see.
 
     `values` are the fitted parameters. `covariance`, (parameters, parameters), is in their order, and is from the
-    noise alone.
+    noise alone. `misfit`, (rows,), is the response less the model.
     """
 
     data: Data
     values: Mapping[str, float]
     covariance: Array
+    misfit: Array
 
     def u(self, name: str, holding: Iterable[str] = ()) -> float:
         """The standard uncertainty of a parameter; infinite if the data do not determine it.
@@ -205,15 +210,20 @@ class Recipe:
     limits: Callable[[Data], Mapping[str, tuple[float, float]]] = lambda data: {}
     blind_spots: Sequence[BlindSpot] = ()
     other_shapes: Sequence[OtherShape] = ()
+    rests_on_fluxes: bool = False  # whether each row is in inverse proportion to its calibrator's flux
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What a recipe may depend on: the options, the columns found, and the arguments that the user named."""
+    """What a recipe may depend on: the options, the columns found, and the arguments that the user named.
+
+    `fitted` are the names under `parameters`.
+    """
 
     options: Mapping[str, Any]
     columns: frozenset[str] = frozenset()
     named: frozenset[str] = frozenset()
+    fitted: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

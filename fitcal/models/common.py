@@ -3,7 +3,8 @@
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.models.base import FRACTION, POSITIVE, Argument, Column, Data, Output, Setup, grid
+from fitcal.models.base import Argument, Column, Data, Output, Setup, grid
+from fitcal.models.sense import ABOVE_ZERO, FLUX, NOT_NEGATIVE, SHARE, Sense
 
 # The search for a peak tries this many centres across the scan, at each of these widths as a share of its length.
 # They are our choice: more would find a narrow, weak peak more surely, and take longer.
@@ -34,11 +35,24 @@ POWER = Column(
 ZERO = Argument("zero", "the detector's reading with no signal", "= power", "0")
 
 CALIBRATOR = (
-    Argument("flux", "the calibrator's total flux density", "Jy", only_given=True),
-    Argument("diameter", "of the dish", "m", only_given=True),
-    Argument("size", "total over peak flux, from size_gaussian() and its kin", "", "1", only_given=True),
-    Argument("tau", "zenith opacity, to correct for the atmosphere", "", only_given=True),
-    Argument("elevation", "of the calibrator; needed with tau", "deg", only_given=True),
+    Argument("flux", "the calibrator's total flux density", "Jy", only_given=True, sense=FLUX),
+    Argument("diameter", "of the dish", "m", only_given=True, sense=ABOVE_ZERO),
+    Argument(
+        "size",
+        "total over peak flux, from size_gaussian() and its kin",
+        "",
+        "1",
+        only_given=True,
+        sense=Sense(1, below="It is the total flux over the peak's: give the inverse."),
+    ),
+    Argument("tau", "zenith opacity, to correct for the atmosphere", "", only_given=True, sense=NOT_NEGATIVE),
+    Argument(
+        "elevation",
+        "of the calibrator; needed with tau",
+        "deg",
+        only_given=True,
+        sense=Sense(0, 180, ABOVE_ZERO.below, ABOVE_ZERO.below, strict=True),
+    ),
 )
 
 
@@ -51,12 +65,12 @@ def calibrator(setup: Setup) -> tuple[dict[str, str], list[Output], list[str]]:
     corrected = "tau" in setup.named
     seen = "flux / size" + " * exp(-tau * curved_airmass(elevation))" * corrected
     outputs = [
-        Output("gain", "antenna temperature for each jansky", "t_source / flux_seen", "K/Jy", POSITIVE),
+        Output("gain", "antenna temperature for each jansky", "t_source / flux_seen", "K/Jy", NOT_NEGATIVE),
         Output(
             "efficiency",
             "aperture efficiency",
             "aperture_efficiency(t_source, flux_seen, diameter)",
-            physical=FRACTION,
+            sense=SHARE,
         ),
     ]
     notes = ["No tau is given, so the gain includes the atmosphere's loss."] * (
@@ -65,18 +79,23 @@ def calibrator(setup: Setup) -> tuple[dict[str, str], list[Output], list[str]]:
     return {"flux_seen": seen}, outputs, notes
 
 
+def extremes(data: Data) -> tuple[float, float]:
+    """The positions at which the smoothed response is furthest above and below a straight line."""
+    x, y = data["position"], data["response"]
+    order = np.argsort(x)
+    line = np.column_stack([np.ones(len(x)), x - x.mean()])
+    detrended = (y - line @ np.linalg.lstsq(line, y)[0])[order]
+    smooth = np.convolve(detrended, np.ones(max(1, len(x) // _SMOOTHING_PARTS)), "same")
+    return x[order][smooth.argmax()], x[order][smooth.argmin()]
+
+
 def peak_starts(data: Data, centre: str) -> dict[str, Array]:
     """Trial values, each (trials,), of `width` and of the parameter that `centre` names.
 
     The centres lie across the scan and at the response's extremes. The widths run from narrow to wider than the scan.
     """
     x, y = data["position"], data["response"]
-    order = np.argsort(x)
-    line = np.column_stack([np.ones(len(x)), x - x.mean()])
-    detrended = (y - line @ np.linalg.lstsq(line, y)[0])[order]
-    smooth = np.convolve(detrended, np.ones(max(1, len(x) // _SMOOTHING_PARTS)), "same")
-    extremes = [x[order][smooth.argmax()], x[order][smooth.argmin()], x[y.argmax()]]
-    centres = np.unique([*np.linspace(x.min(), x.max(), _TRIAL_CENTRES), *extremes])
+    centres = np.unique([*np.linspace(x.min(), x.max(), _TRIAL_CENTRES), *extremes(data), x[y.argmax()]])
     return grid(width=(np.ptp(x) or 1.0) * np.array(_TRIAL_WIDTHS), **{centre: centres})
 
 

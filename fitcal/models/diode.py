@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 from fitcal.models.base import (
-    POSITIVE,
     Argument,
     Model,
     Output,
@@ -17,28 +16,33 @@ from fitcal.models.base import (
     no_signal,
 )
 from fitcal.models.common import POWER, TIME
+from fitcal.models.sense import ABOVE_ZERO, NOT_NEGATIVE, T_CAL
 from fitcal.models.steps import (
     DETECTOR_ARGUMENTS,
     DIODE_STATE,
+    DIODE_STEP,
     GAIN_DRIFT,
     ON_OFF_PAIR,
+    T_SYS_STATE,
     detector_spots,
+    over_off,
     step_recipe,
 )
 
 
 def _recipe(setup: Setup) -> Recipe:
     measures_diode = "t_sys" in setup.named
+    raised = over_off(setup)
     first = (
-        Output("t_cal", "the diode's temperature", "diode_t_cal(t_sys, step)", physical=POSITIVE)
+        Output("t_cal", "the diode's temperature", f"diode_t_cal(t_sys / {raised}, step)", sense=NOT_NEGATIVE)
         if measures_diode
         else Output(
-            "t_sys", "system temperature, diode off (eq. 2)", "diode_t_sys(t_cal, step)", physical=POSITIVE
+            "t_sys", "system temperature (eq. 2)", f"diode_t_sys(t_cal, step) * {raised}", sense=NOT_NEGATIVE
         )
     )
     return replace(
         step_recipe(setup, ("p_on", "p_off"), "1 + step", "1 + diode * step", partial(detector_spots, setup)),
-        outputs=[first, Output("per_kelvin", "the reading for each kelvin", "level / t_sys")],
+        outputs=[first, Output("per_kelvin", "the reading for each kelvin", f"level * {raised} / t_sys")],
         checks=no_signal("step"),
     )
 
@@ -48,9 +52,9 @@ DIODE = Model(
     "The noise diode's temperature from a known Tsys, or Tsys from a known diode.",
     [POWER, replace(DIODE_STATE, aliases=(*DIODE_STATE.aliases, "state")), *ON_OFF_PAIR, TIME],
     [
-        Argument("step", "the diode's fractional step, dP/P", physical=POSITIVE),
-        Argument("t_sys", "system temperature with the diode off, to find t_cal", "K", only_given=True),
-        Argument("t_cal", "the diode's temperature, to find t_sys", "K", only_given=True),
+        Argument("step", "the diode's fractional step, dP/P", sense=DIODE_STEP),
+        Argument("t_sys", "system temperature, to find t_cal", "K", only_given=True, sense=ABOVE_ZERO),
+        Argument("t_cal", "the diode's temperature, to find t_sys", "K", only_given=True, sense=T_CAL),
         *DETECTOR_ARGUMENTS,
     ],
     _recipe,
@@ -63,6 +67,6 @@ fits:
     data: {file: diode.csv}
     given: {t_sys: t_sys}
 """,
-    [GAIN_DRIFT],
+    [GAIN_DRIFT, T_SYS_STATE],
     answers=("t_cal", "t_sys"),
 )

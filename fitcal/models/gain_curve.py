@@ -19,7 +19,12 @@ def _recipe(setup: Setup) -> Recipe:
     ]
     terms = ["c0", "c1 * elevation", *(f"c{n} * elevation^{n}" for n in range(2, degree + 1))]
     return Recipe(
-        " + ".join(terms[: degree + 1]), "gain", "elevation", outputs=outputs * (degree == 2), checks=_checks
+        " + ".join(terms[: degree + 1]),
+        "gain",
+        "elevation",
+        outputs=outputs * (degree == 2),
+        checks=_checks,
+        rests_on_fluxes=True,
     )
 
 

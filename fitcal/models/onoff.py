@@ -6,8 +6,8 @@ either given or, as in the Field System's onoff, measured by switching the noise
 
 from dataclasses import replace
 
+from fitcal.errors import error
 from fitcal.models.base import (
-    POSITIVE,
     Argument,
     Column,
     Model,
@@ -18,17 +18,27 @@ from fitcal.models.base import (
 )
 from fitcal.models.blind_spots import mispointing
 from fitcal.models.common import CALIBRATOR, POWER, TIME, calibrator
+from fitcal.models.sense import ABOVE_ZERO, NOT_NEGATIVE, T_CAL, Sense, step_up
 from fitcal.models.steps import (
     DETECTOR_ARGUMENTS,
     DIODE_STATE,
+    DIODE_STEP,
     GAIN_DRIFT,
     OFF_ON,
     ON_OFF_PAIR,
+    T_SYS_STATE,
     detector_spots,
+    over_off,
     step_recipe,
 )
 
 _COMPRESSION = "the diode's step on source over that off source"
+_NOT_LINEAR = (
+    "The diode's step changes on the source, so the detector is not linear, and Tsys, the gain and the SEFD are "
+    "biased. Add attenuation, or measure the detector and give its bend."
+)
+# Our choice: a change of 2 % in the step biases the gain by about 1 %, a fifth of a flux scale's error.
+_LINEAR = Sense(0.98, 1.02, _NOT_LINEAR, _NOT_LINEAR, code="compression")
 
 
 def _recipe(setup: Setup) -> Recipe:
@@ -46,14 +56,25 @@ def _recipe(setup: Setup) -> Recipe:
         lambda used: [*detector_spots(setup, used), mispointing("rise")],
     )
     definitions, outputs, notes = calibrator(setup)
+    raised = over_off(setup)
+    if "step" in raised and not with_diode and "step" not in setup.named:
+        if not {"t_sys", "t_cal"} <= setup.named:
+            raise error(
+                "t_sys: mean needs the diode's step, and the table has no diode column",
+                "Give step, or both t_sys and t_cal; or remove the option.",
+            )
+        raised = "(t_sys / (t_sys - t_cal / 2))"
     own = [
-        Output("t_source", "the source's antenna temperature", "rise * t_sys", "K", POSITIVE),
-        Output("sefd", "system equivalent flux density", "flux_seen / rise", "Jy"),
+        Output("t_source", "the source's antenna temperature", f"rise * t_sys / {raised}", "K", NOT_NEGATIVE),
+        Output("sefd", "system equivalent flux density", f"flux_seen * {raised} / rise", "Jy"),
     ]
     if with_diode and "compression" not in setup.named:
-        own.insert(0, Output("compression", _COMPRESSION, "step_on / step"))
+        own.insert(0, Output("compression", _COMPRESSION, "step_on / step", sense=_LINEAR))
     if "t_sys" not in setup.named:
-        own.insert(0, Output("t_sys", "system temperature off source (eq. 2)", "diode_t_sys(t_cal, step)"))
+        own.insert(
+            0,
+            Output("t_sys", "system temperature off source (eq. 2)", f"diode_t_sys(t_cal, step) * {raised}"),
+        )
     return replace(
         recipe,
         definitions={**recipe.definitions, **definitions},
@@ -75,12 +96,16 @@ ONOFF = Model(
         TIME,
     ],
     [
-        Argument("rise", "the fractional rise in power on the source", physical=POSITIVE),
-        Argument("step", "the diode's fractional step, if there is a diode column", physical=POSITIVE),
+        Argument(
+            "rise",
+            "the fractional rise in power on the source",
+            sense=step_up("on and off", "on the source", "off it"),
+        ),
+        Argument("step", "the diode's fractional step, if there is a diode column", sense=DIODE_STEP),
         Argument("step_on", "the same on the source, as a fraction of the power off it"),
-        Argument("compression", f"in place of step_on, {_COMPRESSION}"),
-        Argument("t_sys", "system temperature off source", "K", only_given=True),
-        Argument("t_cal", "in place of t_sys, if there is a diode column", "K", only_given=True),
+        Argument("compression", f"in place of step_on, {_COMPRESSION}", sense=_LINEAR),
+        Argument("t_sys", "system temperature off source", "K", only_given=True, sense=ABOVE_ZERO),
+        Argument("t_cal", "in place of t_sys, if there is a diode column", "K", only_given=True, sense=T_CAL),
         *CALIBRATOR,
         *DETECTOR_ARGUMENTS,
     ],
@@ -96,6 +121,6 @@ fits:
     data: {file: onoff.csv}
     given: {t_sys: t_sys, flux: flux, diameter: 22 m, tau: tau, elevation: 47.3 deg}
 """,
-    [GAIN_DRIFT],
+    [GAIN_DRIFT, T_SYS_STATE],
     answers=("t_source", "sefd", "efficiency"),
 )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.models.base import FRACTION, POSITIVE, Argument, Column, Data, Model, Recipe
+from fitcal.models.base import POSITIVE, Argument, Column, Data, Model, Recipe
+from fitcal.models.sense import SHARE
 from fitcal.physics.radiation import wavelength
 
 # Trial values of the rms phase error at the highest frequency, in radians: from a loss of 0.25 % to nearly all.
@@ -23,7 +24,7 @@ RUZE = Model(
         Column("efficiency", "aperture efficiency", "", ("eta", "eff", "aperture efficiency")),
     ],
     [
-        Argument("eta0", "the efficiency at long wavelengths", physical=FRACTION),
+        Argument("eta0", "the efficiency at long wavelengths", sense=SHARE),
         Argument("surface", "rms error of the surface", "mm", bounds=POSITIVE),
     ],
     lambda setup: Recipe("eta0 * ruze(surface, frequency)", "efficiency", "frequency", starts=_starts),

@@ -21,6 +21,7 @@ from fitcal.models.base import (
     Setup,
 )
 from fitcal.models.common import ZERO
+from fitcal.models.sense import step_up
 
 # The lower level starts from this quantile of the readings: the middle of the lower half.
 _LEVEL_QUANTILE = 0.25
@@ -37,6 +38,12 @@ DETECTOR_ARGUMENTS = (
 GAIN_DRIFT = Option(
     "drift", "`linear` fits a drift of the gain; needs one reading to a row, and time", ("none", "linear")
 )
+T_SYS_STATE = Option(
+    "t_sys",
+    "`off` is Tsys with the diode off; `mean` is the mean of on and off, as for a continuous diode, and higher by Tcal/2",
+    ("off", "mean"),
+)
+DIODE_STEP = step_up("the diode", "with the diode on", "off")
 ON_OFF_PAIR = (
     Column("p_on", "with p_off, in place of power and the state", aliases=("on",), power=True),
     Column("p_off", "with p_on", aliases=("off",), power=True),
@@ -86,6 +93,11 @@ def step_recipe(
             *own_spots(steps),
         ],
     )
+
+
+def over_off(setup: Setup) -> str:
+    """The formula for Tsys, as the option `t_sys` defines it, over Tsys with the diode off."""
+    return "(1 + step / 2)" if setup.options["t_sys"] == "mean" else "1"
 
 
 def detector_spots(setup: Setup, steps: str) -> list[BlindSpot]:

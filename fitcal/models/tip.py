@@ -18,8 +18,6 @@ from fitcal.arrays import Array, Real
 from fitcal.errors import error
 from fitcal.models import blind_spots
 from fitcal.models.base import (
-    FRACTION,
-    POSITIVE,
     Argument,
     BlindSpot,
     Column,
@@ -35,6 +33,7 @@ from fitcal.models.base import (
     grid,
 )
 from fitcal.models.common import ELEVATION, POWER, ZERO
+from fitcal.models.sense import ABOVE_ZERO, AIR, GROUND, NOT_NEGATIVE, SHARE
 from fitcal.physics import constants, sky
 
 # The least rise that a live channel shows, in kelvin for each airmass. The driest sites give 0.6 at 1.5 GHz.
@@ -122,6 +121,10 @@ def _recipe(setup: Setup) -> Recipe:
         raise error(
             f"spillover: remainder needs system temperatures, not form: {form}", "Use spillover: exponential."
         )
+    # The paper knows every term of eq. 10 beforehand. The high rows then give only their own mean, and their scatter.
+    needed = {"t_rx", "tau", "t_atm", *["eta"] * coupled}
+    all_given = spillover == "remainder" and needed <= setup.named and not setup.fitted
+    formula += " + t_spill_high" * all_given
     remainder = None
     if spillover == "remainder":
         remainder = Output(
@@ -140,13 +143,13 @@ def _recipe(setup: Setup) -> Recipe:
         abscissa,
         definitions,
         extras,
-        [Output("t_zenith", "the atmosphere's noise at the zenith (eq. 8)", zenith, "K")],
+        [Output("t_zenith", "the atmosphere's noise at the zenith (eq. 8)", zenith, "K", at_mean=True)],
         lambda data: _starts(data, form, spillover == "exponential"),
         lambda findings: _checks(findings, in_kelvin=form != "load"),
         fitted_rows="fold_elevation(elevation) >= clear_above" if remainder else None,
         remainder=remainder,
         notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
-        blind_spots=_blind_spots(formula, abscissa, fits_spillover=spillover == "exponential"),
+        blind_spots=_blind_spots(formula, abscissa, fits_spillover=spillover == "exponential" or all_given),
         other_shapes=other_shapes,
     )
 
@@ -284,23 +287,30 @@ TIP = Model(
         POWER,
     ],
     [
-        Argument("t_rx", "receiver temperature", "K", physical=POSITIVE),
-        Argument("tau", "zenith opacity in nepers", bounds=(-1, 15), physical=POSITIVE),
-        Argument("t_atm", "mean radiating temperature of the atmosphere", "K", physical=(180, 330)),
-        Argument("t_cmb", "cosmic background", "K", f"{constants.T_CMB} K"),
+        Argument("t_rx", "receiver temperature", "K", sense=NOT_NEGATIVE),
+        Argument("tau", "zenith opacity in nepers", bounds=(-1, 15), sense=NOT_NEGATIVE),
+        Argument("t_atm", "mean radiating temperature of the atmosphere", "K", sense=AIR),
+        Argument("t_cmb", "cosmic background", "K", f"{constants.T_CMB} K", sense=NOT_NEGATIVE),
         Argument(
-            "t_antenna", "ground noise that does not change with elevation", "K", "0", physical=POSITIVE
+            "t_antenna", "ground noise that does not change with elevation", "K", "0", sense=NOT_NEGATIVE
         ),
-        Argument("frequency", "asks for Planck's correction", "GHz", only_given=True),
+        Argument("frequency", "asks for Planck's correction", "GHz", only_given=True, sense=ABOVE_ZERO),
         Argument("height", "of the uniform shell that gives the curved airmass", "km", f"{sky.SHELL_KM} km"),
-        Argument("eta", "forward efficiency (form: coupling)", physical=FRACTION),
-        Argument("t_ground", "what the rest of the beam sees (form: coupling)", "K", only_given=True),
-        Argument("t_load", "temperature of the load (form: load)", "K", only_given=True),
+        Argument("eta", "forward efficiency (form: coupling)", sense=SHARE),
+        Argument(
+            "t_ground", "what the rest of the beam sees (form: coupling)", "K", only_given=True, sense=GROUND
+        ),
+        Argument("t_load", "temperature of the load (form: load)", "K", only_given=True, sense=ABOVE_ZERO),
         Argument("p_load", "reading on the load (form: load)", "= power", only_given=True),
         ZERO,
         Argument("t_spill", "spillover at the horizon (spillover: exponential)", "K", bounds=(0, 300)),
         Argument("spill_scale", "elevation over which it falls by e", "deg", bounds=(3, 30)),
-        Argument("spill_factor", "multiplies a spillover table", "", "1", physical=POSITIVE),
+        Argument(
+            "t_spill_high",
+            "mean spillover above clear_above (spillover: remainder, with all else given)",
+            "K",
+        ),
+        Argument("spill_factor", "multiplies a spillover table", "", "1", sense=NOT_NEGATIVE),
         Argument(
             "clear_above", "no spillover above this (spillover: remainder)", "deg", "40 deg", only_given=True
         ),
@@ -329,8 +339,8 @@ fits:
         ),
         Option(
             "spillover",
-            "`exponential` fits a rise; `remainder` fits the high rows and gives eq. 10 at every row; or a table, "
-            "as [[10 deg, 6 K], [40 deg, 0 K]]",
+            "`exponential` fits a rise; `remainder` fits the high rows, unless all is given, and gives eq. 10 at every "
+            "row; or a table, as [[10 deg, 6 K], [40 deg, 0 K]]",
             ("none", "exponential", "remainder"),
             _read_table,
         ),

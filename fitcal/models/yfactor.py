@@ -6,10 +6,7 @@ given, so the errors of the loads and of the detector's `linearity` are rows of 
 
 from dataclasses import replace
 
-import numpy as np
-
 from fitcal.models.base import (
-    POSITIVE,
     Argument,
     BlindSpot,
     Column,
@@ -21,6 +18,7 @@ from fitcal.models.base import (
     no_signal,
 )
 from fitcal.models.common import POWER, TIME
+from fitcal.models.sense import ABOVE_ZERO, NOT_NEGATIVE, Sense, step_up
 from fitcal.models.steps import DETECTOR_ARGUMENTS, GAIN_DRIFT, step_recipe
 
 _LINEARITY = BlindSpot(
@@ -44,10 +42,25 @@ def _recipe(setup: Setup) -> Recipe:
     return replace(
         recipe,
         outputs=[
-            Output("y", "the Y-factor (eq. 4)", "y_read * from_db(linearity)", physical=(1, np.inf)),
-            Output("t_sys", "system temperature on the cold load (eq. 5)", f"system_temperature(y, {loads})"),
             Output(
-                "t_rx", "receiver temperature (eq. 3)", f"receiver_temperature(y, {loads})", physical=POSITIVE
+                "y",
+                "the Y-factor (eq. 4)",
+                "y_read * from_db(linearity)",
+                sense=step_up("the loads", "on the hot load", "on the cold one", none=1),
+            ),
+            Output(
+                "t_sys",
+                "system temperature on the cold load (eq. 5)",
+                f"system_temperature(y, {loads})",
+                sense=Sense(
+                    0, below="t_hot is below t_cold: look for deg_C that was written as K, or swap them."
+                ),
+            ),
+            Output(
+                "t_rx",
+                "receiver temperature (eq. 3)",
+                f"receiver_temperature(y, {loads})",
+                sense=NOT_NEGATIVE,
             ),
         ],
         checks=no_signal("y_read", 1.0),
@@ -73,13 +86,18 @@ YFACTOR = Model(
     ],
     [
         Argument("y_read", "the ratio of the readings"),
-        Argument("t_hot", "temperature of the absorber", "K", only_given=True),
-        Argument("t_cold", "temperature of the cold load or the sky", "K", only_given=True),
+        Argument("t_hot", "temperature of the absorber", "K", only_given=True, sense=ABOVE_ZERO),
+        Argument("t_cold", "temperature of the cold load or the sky", "K", only_given=True, sense=ABOVE_ZERO),
         Argument(
-            "alpha", "the fraction of the horn that the absorber fills (eq. 6)", "", "1", only_given=True
+            "alpha",
+            "the fraction of the horn that the absorber fills (eq. 6)",
+            "",
+            "1",
+            only_given=True,
+            sense=Sense(0, 1, above="Write a fraction, or a percentage with its %."),
         ),
         Argument("linearity", "the detector's error in the ratio", "dB", "0", only_given=True),
-        Argument("frequency", "asks for Planck's correction", "GHz", only_given=True),
+        Argument("frequency", "asks for Planck's correction", "GHz", only_given=True, sense=ABOVE_ZERO),
         *DETECTOR_ARGUMENTS,
     ],
     _recipe,

@@ -13,6 +13,9 @@ from fitcal.arrays import Real
 from fitcal.physics.constants import BOLTZMANN, JANSKY
 from fitcal.physics.radiation import wavelength
 
+# At worst a step takes a third off the peak's distance, whose error counts only in its fourth power there.
+_NEWTON_STEPS = 24
+
 
 def ideal_gain(diameter: Real) -> Real:
     """K/Jy of a perfect dish, A / 2k: one polarisation takes half of an unpolarised source's power."""
@@ -54,9 +57,16 @@ def size_disk(beam: Real, diameter: Real) -> Real:
 def size_double(beam: Real, separation: Real) -> Real:
     """Total over peak flux of two equal points in a Gaussian beam of FWHM `beam`.
 
-    This is the response midway between them, which is the peak only while `separation` is under 0.85 `beam`.
+    The peak is midway between them while `separation` is under 0.85 `beam`. Beyond that it moves out toward either
+    point, and the factor tends to 2.
     """
-    return np.exp(math.log(2) * (separation / beam) ** 2)
+    c = 2 * math.log(2) * (separation / beam) ** 2
+    # The peak is `t` of the way from the middle to a point, where t = tanh(c t). Newton's method finds it from 1.
+    t: Real = 1.0
+    for _ in range(_NEWTON_STEPS):
+        pull = np.tanh(c * t)
+        t = np.clip(t - (t - pull) / np.maximum(1 - c * (1 - pull**2), 1e-9), 0, 1)
+    return 2 / (np.exp(-c / 2 * (1 - t) ** 2) + np.exp(-c / 2 * (1 + t) ** 2))
 
 
 def size_core_halo(core: Real, halo: Real, halo_fraction: Real) -> Real:

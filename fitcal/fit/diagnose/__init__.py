@@ -2,20 +2,26 @@
 
 from collections.abc import Mapping
 
-from fitcal.fit.diagnose import alternatives, parameters, residuals
+from fitcal.fit.diagnose import alternatives, calibrators, inputs, parameters, residuals
+from fitcal.fit.diagnose.causes import MISFIT, without_symptoms
 from fitcal.fit.diagnose.convergence import verdict
 from fitcal.fit.diagnose.parameters import Finding
+from fitcal.fit.diagnose.sense import of_given, of_results
 from fitcal.fit.record import FitRecord, RangeShift
 from fitcal.fit.solution import Solution
 from fitcal.quantities.quantity import Estimate
 
-__all__ = ["examine", "verdict"]
+__all__ = ["examine", "of_given", "of_results", "verdict", "without_symptoms"]
 
 
 def examine(solution: Solution, known: Mapping[str, Estimate], record: FitRecord) -> list[Finding]:
     """The findings. `known` has the fit's results. The facts behind them go into `record`."""
     prepared, optimum = solution.prepared, solution.optimum
     findings = residuals.examine(prepared, optimum, record)
+    if any(code in MISFIT for code, _ in findings) and (
+        cause := inputs.explain_misfit(prepared, optimum, record)
+    ):
+        findings.append(cause)
     own = list(parameters.examine(prepared, optimum, solution.rivals, solution.cuts))
     if any(code == "dead-channel" for code, _ in own):
         findings = [finding for finding in findings if finding[0] != "dead-channel"]
@@ -28,4 +34,4 @@ def examine(solution: Solution, known: Mapping[str, Estimate], record: FitRecord
         )
         for cut in solution.cuts
     )
-    return [*own, *alternatives.examine(solution, known), *findings]
+    return [*own, *calibrators.examine(prepared, optimum), *alternatives.examine(solution, known), *findings]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from fitcal.errors import listing
+from fitcal.fit.diagnose.sense import missing_states
 from fitcal.fit.problem import PreparedFit
 from fitcal.inference.end_cuts import EndCut
 from fitcal.inference.modes import Mode
@@ -30,7 +31,8 @@ def examine(
     covariance = optimum.errors.covariance
     covariance[optimum.errors.undetermined] = np.inf
     values = {p.name: float(value) for p, value in zip(prepared.fit.parameters, optimum.theta, strict=True)}
-    yield from prepared.fit.parsed.recipe.checks(Findings(prepared.model_data, values, covariance))
+    misfit = prepared.response - prepared.at(prepared.fit.model, optimum.theta)
+    yield from prepared.fit.parsed.recipe.checks(Findings(prepared.model_data, values, covariance, misfit))
     yield from _inseparable(prepared, optimum)
     yield from _at_bounds(prepared, optimum)
     yield from _contradicted_priors(prepared, optimum)
@@ -46,6 +48,12 @@ def _inseparable(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
     names = [parameter.name for parameter in prepared.fit.parameters]
     mend = "Move one under given:, or give it a prior: under parameters:."
     if free := [names[j] for j in np.flatnonzero(optimum.errors.undetermined)]:
+        if lacking := missing_states(prepared.fit):
+            yield (
+                "missing-state",
+                f"No row has {lacking}, so {listing(free)} cannot be found. Check that it was switched, that columns: "
+                "names the right column, and that where: and each: keep both states together.",
+            )
         what = f"cannot separate {listing(free)}" if len(free) > 1 else f"say nothing about {free[0]}"
         yield "degenerate-parameters", f"The data {what}, so no uncertainty can be given. {mend}"
         return

@@ -40,7 +40,7 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
     record.chi_square, record.outliers = None if noise.scaled else float(whitened @ whitened), ()
     findings: list[Finding] = []
     # Coarse readings of one level may well be all alike, and need only a stated noise.
-    if problem.rows > 2 and np.ptp(prepared.response) == 0 and (noise.scaled or problem.size > 1):
+    if problem.rows > 2 and _is_unvarying(prepared, residuals) and (noise.scaled or problem.size > 1):
         findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < noise.rounding:
         return findings  # what is left is rounding
@@ -64,6 +64,12 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
     if not noise.scaled:
         findings += _chi_square(whitened[rest] if noise.robust else whitened, optimum.errors.fitted)
     return findings
+
+
+def _is_unvarying(prepared: PreparedFit, residuals: Array) -> bool:
+    """A response of inputs alone never varies. The readings are then in the model, and show in the `residuals`."""
+    has_readings = any(symbol.startswith(COLUMN) for symbol in prepared.fit.response.tree.symbols)
+    return bool(np.ptp(prepared.response if has_readings else residuals) == 0)
 
 
 def resolution(prepared: PreparedFit, optimum: Optimum) -> float:
