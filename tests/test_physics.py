@@ -5,10 +5,11 @@ The tests of each equation on its own are in the folder physics/.
 
 import numpy as np
 import pytest
-from support import codes, linear, message, reference_rows, refusal, row
+from support import codes, linear, message, one_fit, reference_rows, refusal, row, slab, tip_fit
 
 import fitcal
 from fitcal.physics import absorption, focus, radiation, sky
+from fitcal.storage.store import read_record
 
 
 def test_itu_validation_rows():
@@ -137,3 +138,48 @@ def test_the_error_of_a_scale_does_not_average_down_over_its_sources():
     }
     total = linear({"inputs": inputs | {"f": "5000 MHz"}, "derived": {"total": "a + b"}})["total"]
     assert total["u"] / total["value"] == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("method", ["linear", "mcmc"])
+def test_eq_10_with_everything_given(method, tmp_path):
+    elevation = np.linspace(10, 90, 17)
+    spillover = 1.5 + 5 * np.exp(-elevation / 6)
+    t_sys = slab(elevation, 39, 0.01) + spillover + 0.01 * (-1) ** np.arange(17)
+    inputs, given = {"t_rx": "39 +/- 1 K"}, {"t_rx": "t_rx", "tau": 0.01}
+    config = tip_fit(elevation, t_sys, inputs, given=given, options={"spillover": "remainder"})
+    result = fitcal.run(config, method=method, draws=200, out=tmp_path / "r", plots=False)
+    high, views = result.to_dict()["quantities"]["f.t_spill_high"], read_record(tmp_path / "r").views
+    assert (high["value"], high["u"]) == pytest.approx((1.5, 1), abs=0.01) and not codes(result)
+    assert views["f/remainder"] == pytest.approx(spillover, abs=0.011)
+    assert views["f/remainder_u"] == pytest.approx(np.ones(17), abs=1e-3)
+
+
+def test_the_atmosphere_may_warm_during_a_tip():
+    elevation, t_atm = np.linspace(80, 15, 20), np.linspace(260, 280, 20)
+    t_sys = slab(elevation, 60, 0.2, t_atm) + 0.01 * (-1) ** np.arange(20)
+    config = tip_fit(elevation, t_sys, {"below": "12 +/- 4 K"}, given={"t_atm": "air - below"})
+    config["fits"]["f"]["data"]["values"]["air [K]"] = t_atm + 12
+    found = linear(config)
+    assert [found[f"f.{name}"]["value"] for name in ("tau", "t_rx", "t_zenith")] == pytest.approx(
+        [0.2, 60, 267.3 * (1 - np.exp(-0.2))], rel=1e-3
+    )
+
+
+def test_tsys_as_the_mean_of_diode_on_and_off():
+    """A diode of 4 K and a source of 10 K and 20 Jy, on 40 K at 25 counts for each kelvin."""
+    diode, source, scatter = np.tile([0, 1], 4), np.repeat([0, 1], 4), np.tile([1e-4, 1e-4, -1e-4, -1e-4], 2)
+    rows = {"diode": diode, "on_source": source, "power": 25 * (40 + 4 * diode + 10 * source) + scatter}
+    pairs = {"p_on": 1250 + scatter, "p_off": np.full(8, 1000)}
+
+    def found(model, values, names, t_sys="mean", **given):
+        given = {name.rstrip("_"): text for name, text in given.items()}
+        results = linear(one_fit(values, model=model, options={"t_sys": t_sys}, given=given))
+        return pytest.approx([results[f"f.{name}"]["value"] for name in names.split()], rel=1e-6)
+
+    off_source = {name: column[:4] for name, column in rows.items()}
+    assert found("diode", off_source, "t_sys per_kelvin", t_cal="4 K") == [42, 25]
+    assert found("diode", off_source, "t_cal per_kelvin", t_sys_="42 K") == [4, 25]
+    assert found("diode", off_source, "t_sys", False, t_cal="4 K") == [40]
+    assert found("onoff", rows, "t_sys sefd gain", t_cal="4 K", flux="20 Jy") == [42, 84, 0.5]
+    assert found("onoff", pairs, "sefd gain", t_cal="4 K", t_sys_="42 K", flux="20 Jy") == [84, 0.5]
+    assert "diode's step" in refusal(one_fit(pairs, model="onoff", options={"t_sys": "mean"}))

@@ -62,7 +62,8 @@ class _Builder:
         for name in self.config.derived:
             with self.problems.at("derived", name):
                 self.parse_derived(name)
-        self.scope = build_inputs(graph, self.problems)
+        of_items = {name: made for fit in self.repeated.values() for name, made in fit.shared.items()}
+        self.scope = build_inputs(graph, of_items, self.problems)
         for name in self.order():
             with self.problems.at(self.section(name), name):
                 self.bind(name)

@@ -1,6 +1,7 @@
 """The inputs of a graph: building each, and their correlations."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from fitcal.quantities.quantity import Estimate
 from fitcal.storage.stored_input import StoredInputs
 
 
-def build_inputs(graph: Graph, problems: Problems) -> dict[str, Term]:
-    """Returns each input as formulas see it."""
+def build_inputs(graph: Graph, of_items: Mapping[str, Input], problems: Problems) -> dict[str, Term]:
+    """Returns each input as formulas see it. `of_items` are those that the fluxes of repeated fits bring."""
     config, specs = graph.config, dict(graph.config.inputs)
     for name, (text, meaning) in MODEL_ERRORS.items():
         defined = name in {*specs, *config.derived, *config.broken}
@@ -36,7 +37,11 @@ def build_inputs(graph: Graph, problems: Problems) -> dict[str, Term]:
                 built[name] = readings_input(name, spec)
             elif not isinstance(spec, schema.StoredSpec):
                 built[name] = stated_input(name, spec)
-    graph.inputs = {name: built[name] for name in specs if name in built}
+    graph.inputs = {name: built[name] for name in specs if name in built} | dict(of_items)
+    for name in of_items.keys() & {*specs, *config.derived, *config.fits}:
+        problems.add(
+            ("inputs", name), f"{name} is the name of an error that the items' fluxes share", "Rename it."
+        )
     for made in graph.inputs.values():
         graph.remarks.extend(made.remarks)
     _correlate(graph, problems)
@@ -47,13 +52,13 @@ def build_inputs(graph: Graph, problems: Problems) -> dict[str, Term]:
 
 def _open_stored(graph: Graph, problems: Problems) -> None:
     """The stored results come last, since their draws of a flux scale must follow those of the present fluxes."""
-    config, fluxes = graph.config, dict[Estimate, str]()
+    config, fluxes = graph.config, list[Estimate]()
     specs = {name: spec for name, spec in config.inputs.items() if isinstance(spec, schema.StoredSpec)}
     for names, correlation in graph.groups if specs else ():
         group = {name: graph.inputs[name] for name in names}
-        if scales := {name: made.shared_error for name, made in group.items() if made.shared_error}:
+        if on_scales := [name for name, made in group.items() if made.shares.of]:
             found = evaluate_group(group, correlation, config.settings.seed, draw_count(config.settings))
-            fluxes |= {found[name]: scale for name, scale in scales.items()}
+            fluxes += [found[name] for name in on_scales]
     stored = StoredInputs(graph.files, config.settings, graph.remarks, graph.links, fluxes)
     for name, spec in specs.items():
         with problems.at("inputs", name):
@@ -82,10 +87,10 @@ def _correlate(graph: Graph, problems: Problems) -> None:
                 raise error(f"{a} and {b} are correlated already", "Name each pair of two inputs once.")
             if a in inputs and b in inputs:
                 pairs[frozenset((a, b))] = r
-    on_scales = [name for name, made in inputs.items() if made.shared_error and not made.is_exact]
+    on_scales = [name for name, made in inputs.items() if made.shares.of and not made.is_exact]
     for a, b in itertools.combinations(on_scales, 2):
-        if inputs[a].shared_error == inputs[b].shared_error and frozenset((a, b)) not in pairs:
-            pairs[frozenset((a, b))] = 1.0
+        if (r := inputs[a].shares.correlation(inputs[b].shares)) and frozenset((a, b)) not in pairs:
+            pairs[frozenset((a, b))] = r
             graph.remarks.notes.append(
                 f"{a} and {b} share their scale's error in full; correlations: can change that."
             )

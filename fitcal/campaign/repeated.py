@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fitcal import limits, units
+from fitcal.campaign.item_flux import flux_spec, shared_inputs
 from fitcal.campaign.item_inputs import SideTable
 from fitcal.campaign.items import Item, Items, find_items
 from fitcal.campaign.matching import Matcher
@@ -18,16 +19,19 @@ from fitcal.campaign.patterns import patterns_in
 from fitcal.campaign.worker import Job, Task, bind_item, parse_item
 from fitcal.config.document import Document
 from fitcal.config.loader import Config, Problems
+from fitcal.data import lookup
 from fitcal.encoding import read_bytes
 from fitcal.errors import Problem
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files
+from fitcal.fit.names import request_for
 from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.problem import require_rows
 from fitcal.fit.rows import NOTHING_LEFT
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol
 from fitcal.progress import Progress
+from fitcal.quantities.inputs import Input
 from fitcal.quantities.quantity import Estimate, Notice, Remarks
 from fitcal.units import Unit
 
@@ -47,11 +51,13 @@ class Repeated:
     """A fit with `each`, and its items. It is made by `of`, and completed by `parse` and then `bind`.
 
     `parsed` is the fit on one item, which stands for all. `side_tables` are by the name of the input that each gives.
+    `shared` are the inputs that the items' own fluxes bring.
     """
 
     job: Job
     items: Items
     side_tables: dict[str, SideTable]
+    shared: dict[str, Input] = field(default_factory=dict)
     parsed: ParsedFit | None = None
     means: dict[str, str] = field(default_factory=dict)  # the units of the columns that the items use
 
@@ -65,11 +71,13 @@ class Repeated:
     ) -> "Repeated":
         spec, document = config.fits[name], config.document
         items = find_items(name, spec, files, remarks)
-        side_tables = {}
+        side_tables, shared = {}, dict[str, Input]()
         fields = next((item.fields for item in items.found if item.failure is None), {})
         for local, entry in spec.inputs.items():
             with problems.at("fits", name, "inputs", local):
-                if entry.file is not None:
+                if flux_spec(entry) is not None:
+                    shared |= shared_inputs({local: entry})
+                elif entry.file is not None:
                     side_tables[local] = SideTable(entry, fields, files)
         if not patterns_in(spec.data.file):
             spec = spec.model_copy(
@@ -79,13 +87,24 @@ class Repeated:
             {}, document.file, lines={k: n for k, n in document.lines.items() if k[:2] == ("fits", name)}
         )
         return cls(
-            Job(name, spec, config.settings, placing, frozenset(names), {}, {}, {}, {}), items, side_tables
+            Job(name, spec, config.settings, placing, frozenset(names), {}, {}, {}, {}),
+            items,
+            side_tables,
+            shared,
         )
 
     @property
     def uses(self) -> set[str]:
         """The names of the quantities that it needs from the rest of the config."""
-        return self.parsed.outer - self.job.spec.inputs.keys() if self.parsed else set()
+        if self.parsed is None:
+            return set()
+        frequencies = {entry.frequency for entry in self.job.spec.inputs.values() if entry.frequency}
+        named = {
+            n
+            for n in frequencies & self.job.names
+            if not lookup.find(self.parsed.file, request_for(n, self.job.spec))
+        }
+        return self.parsed.outer - self.job.spec.inputs.keys() | self.shared.keys() | named
 
     @property
     def results(self) -> list[str]:

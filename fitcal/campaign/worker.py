@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal.arrays import Array
+from fitcal.campaign.item_flux import flux_estimate, flux_spec, item_flux, shared_inputs
 from fitcal.campaign.item_inputs import from_own_columns
 from fitcal.campaign.items import FILE, RESPONSE, response_column
 from fitcal.campaign.packing import Packed, pack_outcome
@@ -22,8 +23,10 @@ from fitcal.fit.names import parse_fit
 from fitcal.fit.parsed import ParsedFit
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.formulas.compiler import Term
+from fitcal.formulas.expression import Symbol
 from fitcal.models import registered
 from fitcal.progress import silent
+from fitcal.quantities.flux_input import JANSKY
 from fitcal.quantities.inputs import Input, evaluate_group, stated_input
 from fitcal.quantities.quantity import Estimate
 from fitcal.runtime import tuned
@@ -107,14 +110,25 @@ def _with_keys(file: DataFile, spec: FitSpec, fields: Mapping[str, str]) -> Data
 def bind_item(
     job: Job, task: Task, parsed: ParsedFit, problems: Problems
 ) -> tuple[BoundFit | None, dict[str, Input]]:
-    inputs = {}
+    """The item's fit, and its own inputs. A flux comes last, since it goes by the rows that the fit keeps."""
+    inputs, fluxes = {}, {}
     for name, spec in task.inputs.items():
         with problems.at("fits", job.name, "inputs", name):
-            inputs[name] = stated_input(name, from_own_columns(spec, parsed.spec, parsed.file))
-    if len(inputs) < len(task.inputs):
+            if (flux := flux_spec(spec)) is not None:
+                fluxes[name] = flux
+            else:
+                inputs[name] = stated_input(name, from_own_columns(spec, parsed.spec, parsed.file))
+    if len(inputs) + len(fluxes) < len(task.inputs):
         return None, inputs
     own = {name: made.reference(f"{parsed.name}.{name}") for name, made in inputs.items()}
-    return bind_fit(parsed, {**job.outer, **own}, problems), inputs
+    own |= {name: Term(Symbol(f"{parsed.name}.{name}"), JANSKY) for name in fluxes}
+    if (fit := bind_fit(parsed, {**job.outer, **own}, problems)) is None:
+        return None, inputs
+    for name, flux in fluxes.items():
+        with problems.at("fits", job.name, "inputs", name):
+            inputs[name] = item_flux(name, flux, fit, job.outer)
+            fit.remarks.extend(inputs[name].remarks)
+    return fit if len(inputs) == len(task.inputs) else None, inputs
 
 
 def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
@@ -153,6 +167,9 @@ def fit_item(job: Job, task: Task) -> tuple[BoundFit, FitOutcome]:
     sources = {}
     for name, made in inputs.items():
         full, label = f"{fit.name}.{name}", f"{job.name}.{name}"
+        if made.shares.of:
+            own[full] = flux_estimate(made, shared_inputs({name: task.inputs[name]}), job.known)
+            continue
         own |= evaluate_group({full: made}, np.eye(1), settings.seed, draw_count(settings), {full: label})
         if (draws := own[full].draws) is not None:
             sources[label] = draws[:, None]

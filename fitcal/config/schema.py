@@ -201,7 +201,10 @@ class StoredSpec(Spec):
 
 
 class ItemInputSpec(DistributionSpec):
-    """An input that each item of a repeated fit has for itself, independent of the other items'."""
+    """An input that each item of a repeated fit has for itself, independent of the other items'.
+
+    With `source` it is a calibrator's flux, whose `scale` is a flux scale. That scale's error is shared by all items.
+    """
 
     column: Text | None = None
     """In place of `value`: the mean of this column over the item's rows, or its row of `file`."""
@@ -209,6 +212,12 @@ class ItemInputSpec(DistributionSpec):
     """In place of `u`: likewise."""
     file: Text | None = None
     """A side table that has a column for one or more of the items' keys."""
+    source: Text | None = None
+    """For a flux on the published `scale`: the column that names each item's calibrator, or one calibrator."""
+    frequency: Text | None = None
+    """For a flux: a column, a frequency with its unit, or an exact input."""
+    date: Text | None = None
+    """For the flux of Cas A or Tau A: a column, a date or a decimal year."""
 
 
 class EachSpec(Spec):

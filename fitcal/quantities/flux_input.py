@@ -11,23 +11,21 @@ from fitcal.physics import flux
 from fitcal.quantities.inputs import Input
 from fitcal.quantities.quantity import Notice, Remarks
 from fitcal.uncertainty.distributions import Distribution
+from fitcal.uncertainty.linear import Shares
 
-_JANSKY, _GHZ = units.parse_unit("Jy"), units.parse_unit("GHz")
+JANSKY, _GHZ = units.parse_unit("Jy"), units.parse_unit("GHz")
 # In Jy. No calibrator comes near it; only a polynomial that is taken far outside its range does.
 _ABSURD_FLUX = 1e12
+_OWN_FLUX = "To take it from a column, move this entry to the inputs of a repeated fit."
 
 
 def flux_input(name: str, spec: FluxSpec, others: Mapping[str, Input]) -> Input:
     """A normal input in Jy, faded to the date of observation. Its frequency may be the name of one of the `others`."""
-    source, key = flux.find_source(spec.source), flux.find_scale(spec.scale)
+    source, key = flux.find_source(spec.source), _scale_key(spec)
     if source is None:
         raise error(
             f"unknown calibrator {quoted(spec.source)}",
             did_you_mean(spec.source, flux.SOURCES, "calibrators"),
-        )
-    if key is None:
-        raise error(
-            f"unknown flux scale {quoted(spec.scale)}", did_you_mean(spec.scale, flux.SCALES, "scales")
         )
     scale, frequency = flux.SCALES[key], _frequency(spec.frequency, others)
     spectrum = scale.spectrum(source, frequency)
@@ -58,13 +56,48 @@ def flux_input(name: str, spec: FluxSpec, others: Mapping[str, Input]) -> Input:
             + (f"Use scale: {listing(covering)}, or widen u:." if covering else "Widen u:.")
         )
         remarks.warnings.append(Notice("flux-out-of-range", message, quantity=name))
-    scale_error = flux.SCALE_ERROR if spec.u is None else Stated(value, None, _JANSKY).width(spec.u) / value
+    scale_error = flux.SCALE_ERROR if spec.u is None else Stated(value, None, JANSKY).width(spec.u) / value
     relative = flux.relative_error(fading, year, scale_error)
     caveat = f"; {spectrum.caveat}" if spectrum.caveat else ""
     remarks.notes.append(
         f"{name} is {source} on the scale of {scale.title}, with an error of {100 * relative:.2g} %{caveat}."
     )
-    return Input(Distribution("normal", value, value * relative), _JANSKY, remarks=remarks, shared_error=key)
+    shares = Shares((key, 1.0))
+    if fading is not None and year is not None and year != fading.epoch:
+        # One rate acts for all the years since the epoch, and the other way before it.
+        of_fading = -fading.u * (year - fading.epoch) / relative
+        shares = Shares((key, scale_error / relative), (_fading_name(key, source), of_fading))
+    return Input(Distribution("normal", value, value * relative), JANSKY, remarks=remarks, shares=shares)
+
+
+def scale_inputs(spec: FluxSpec) -> dict[str, Input]:
+    """The errors that fluxes like `spec` may share, as inputs: the scale's factor, and each rate of fading less the
+    published one, for a year."""
+    key, source = _scale_key(spec), flux.find_source(spec.source)
+    found = {
+        f"{key}_scale": Input(
+            Distribution("normal", 1.0, flux.SCALE_ERROR), units.ONE, shares=Shares((key, 1.0))
+        )
+    }
+    for fades, fading in flux.SCALES[key].fading.items():
+        if spec.date is not None and source in (None, fades):
+            name = _fading_name(key, fades)
+            found[name] = Input(
+                Distribution("normal", 0.0, fading.u), units.ONE, shares=Shares((key, 0.0), (name, 1.0))
+            )
+    return found
+
+
+def _scale_key(spec: FluxSpec) -> str:
+    if (key := flux.find_scale(spec.scale)) is None:
+        raise error(
+            f"unknown flux scale {quoted(spec.scale)}", did_you_mean(spec.scale, flux.SCALES, "scales")
+        )
+    return key
+
+
+def _fading_name(scale: str, source: str) -> str:
+    return f"{scale}_{source.lower().replace(' ', '_')}_fading"
 
 
 def _frequency(text: str, others: Mapping[str, Input]) -> float:
@@ -72,7 +105,10 @@ def _frequency(text: str, others: Mapping[str, Input]) -> float:
     if text in others:
         number, unit = others[text].distribution.moments[0], others[text].unit
     elif text[:1].isalpha():
-        raise error(f"the frequency {quoted(text)} is not an input", did_you_mean(text, others, "inputs"))
+        raise error(
+            f"the frequency {quoted(text)} is not an input",
+            f"{did_you_mean(text, others, 'inputs')} {_OWN_FLUX}".strip(),
+        )
     else:
         number, unit = units.parse_measure(text)
     if unit is None or unit == units.ONE or number <= 0:

@@ -20,7 +20,7 @@ from fitcal.formulas.expression import Symbol, number
 from fitcal.quantities.quantity import Estimate, Remarks
 from fitcal.uncertainty.distributions import Distribution, width_per_u
 from fitcal.uncertainty.draws import draw_group
-from fitcal.uncertainty.linear import Linear, Source
+from fitcal.uncertainty.linear import Linear, Shares, Source
 from fitcal.units import Unit
 
 # The keys that may give each distribution's width. The first is its own, and `u` is converted to that.
@@ -47,7 +47,7 @@ _WIDTHS_AGREE = 0.02  # relative; our allowance for rounding, where both u and a
 class Input:
     """A quantity that is known beforehand, with its `distribution` in the working `unit`.
 
-    Inputs with the same `shared_error`, such as two fluxes on one scale, are fully correlated unless the config says
+    Inputs with `shares` in one error, such as two fluxes on one scale, are correlated by that unless the config says
     otherwise. `offset` is what was added to make kelvins of deg_C or deg_F. An input that is `drawn_as` another
     distribution has its own for the linear method only.
     """
@@ -56,7 +56,7 @@ class Input:
     unit: Unit
     dof: float = math.inf
     remarks: Remarks = field(default_factory=Remarks)
-    shared_error: str | None = None
+    shares: Shares = field(default_factory=Shares)
     offset: float = 0.0
     drawn_as: Distribution | None = None
 
@@ -246,7 +246,13 @@ def evaluate_group(
             other: float(r) for other, r in zip(names, correlation[row], strict=True) if r and other != name
         }
         source = Source(
-            name, (labels or {}).get(name, name), inputs[name].dof, u, others, names[0] if others else ""
+            name,
+            (labels or {}).get(name, name),
+            inputs[name].dof,
+            u,
+            others,
+            names[0] if others else "",
+            shares=inputs[name].shares,
         )
         linear = Linear(value, {source: np.array([u])} if u else {})
         estimates[name] = Estimate(units.unit_name(inputs[name].unit), linear, drawn[row])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import Field
 from fitcal.arrays import Array
 from fitcal.quantities.quantity import Estimate
 from fitcal.stored import Number, Stored
-from fitcal.uncertainty.linear import Linear, Source
+from fitcal.uncertainty.linear import Linear, Shares, Source
 from fitcal.uncertainty.links import Links, attach
 from fitcal.uncertainty.source_basis import SourceBasis, expand
 
@@ -25,6 +26,7 @@ class SourceRecord(Stored):
     group: str
     unbounded: bool
     scale: tuple[str, float] | None = None
+    fading: tuple[str, float] | None = None
 
 
 class Sensitivities(Stored):
@@ -52,7 +54,7 @@ class Sensitivities(Stored):
                 correlations=dict(s.correlations),
                 group=s.group,
                 unbounded=s.unbounded,
-                **({"scale": s.scale} if s.scale else {}),
+                **{name: share for name, share in asdict(s.shares).items() if share},
             )
             for key, s in sources.items()
         }
@@ -100,7 +102,14 @@ class Sensitivities(Stored):
     def source(self, key: str) -> Source:
         s = self.sources[key]
         return Source(
-            key, s.label, s.dof or math.inf, s.u, s.correlations, s.group, s.unbounded, scale=s.scale
+            key,
+            s.label,
+            s.dof or math.inf,
+            s.u,
+            s.correlations,
+            s.group,
+            s.unbounded,
+            shares=Shares(s.scale, s.fading),
         )
 
     def _arrays(self, lists: Mapping[str, Any]) -> dict[Source, Array]:

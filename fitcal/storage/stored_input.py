@@ -8,7 +8,7 @@ the error of a flux scale is the same in every run, as `flux_scales` describes.
 import hashlib
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -22,11 +22,11 @@ from fitcal.fit.files import Files
 from fitcal.fit.record import FitRecord
 from fitcal.quantities.quantity import Estimate, Notice, Remarks
 from fitcal.quantities.record import estimate_of
-from fitcal.storage.flux_scales import in_line, scale_draws, scales_of, stored_scales
+from fitcal.storage.flux_scales import drawn_with, in_line, scale_draws, scales_of, stored_scales
 from fitcal.storage.record import Record
 from fitcal.storage.store import read_record
 from fitcal.uncertainty.draws import generator
-from fitcal.uncertainty.linear import Linear, Source
+from fitcal.uncertainty.linear import Linear, Shares, Source
 from fitcal.uncertainty.links import Links
 
 
@@ -40,7 +40,7 @@ class _Run:
     record: Record
     identity: str
     title: str
-    scales: dict[str, tuple[str, float]]  # `Source.scale` of its fluxes, by their keys there
+    scales: dict[str, Shares]  # of its fluxes, by their keys there
 
     def key(self, key: str) -> str:
         """The key that one of its sources has here. One that came from a still earlier run keeps its own."""
@@ -56,10 +56,10 @@ class _Shuffle:
 
 
 class StoredInputs:
-    """`fluxes` are the present config's, each with the name of its scale. The stored runs' links go into `links`."""
+    """`fluxes` are the present config's. The stored runs' links go into `links`."""
 
     def __init__(
-        self, files: Files, settings: Settings, remarks: Remarks, links: Links, fluxes: Mapping[Estimate, str]
+        self, files: Files, settings: Settings, remarks: Remarks, links: Links, fluxes: Sequence[Estimate]
     ) -> None:
         self.files, self.settings, self.remarks, self.links = files, settings, remarks, links
         self.sources: dict[str, Array] = {}  # the draws of the budget rows that were inputs there
@@ -67,7 +67,7 @@ class StoredInputs:
         self._runs: dict[Path, _Run] = {}
         self._origins: dict[str, str] = {}
         self._shuffles: dict[str, _Shuffle] = {}
-        self._scales = scales_of({s: scale for flux, scale in fluxes.items() for s in flux.linear.terms})
+        self._scales = scales_of(source for flux in fluxes for source in flux.linear.terms)
         self._flux_draws = {
             source.key: (flux.draws - flux.value) / flux.linear.u
             for flux in fluxes
@@ -80,9 +80,10 @@ class StoredInputs:
         scales = self._scales | {
             run.key(key): scale for run in self._runs.values() for key, scale in run.scales.items()
         }
-        for (a, (scale, r_a)), (b, (other, r_b)) in itertools.combinations(scales.items(), 2):
-            if scale == other and run_of(a) != run_of(b) and r_a * r_b:
-                self.links.add(a, b, np.array([[r_a * r_b]]), drawn=r_a * r_b == 1)
+        for (a, first), (b, second) in itertools.combinations(scales.items(), 2):
+            if run_of(a) != run_of(b) and (r := first.correlation(second)):
+                in_step = drawn_with(first) is not None and drawn_with(first) == drawn_with(second)
+                self.links.add(a, b, np.array([[r]]), drawn=in_step)
 
     def estimate(self, name: str, spec: StoredSpec) -> Estimate:
         run = self._open(spec.result)
@@ -150,16 +151,13 @@ class StoredInputs:
         record, settings = run.record, self.settings
         order = np.resize(generator(settings.seed, "stored", run.identity).permutation(count), settings.draws)
         sizes = {source.key: float(term @ term) for source, term in wanted.terms.items()}
-        fluxes = sorted(
-            (key for key, (_, r) in run.scales.items() if r == 1), key=lambda k: (-sizes.get(k, 0), k)
-        )
+        named = {key: name for key, shares in run.scales.items() if (name := drawn_with(shares))}
+        fluxes = sorted(named, key=lambda k: (-sizes.get(k, 0), k))
         draws = {}
-        for scale in dict.fromkeys(run.scales[key][0] for key in fluxes):
-            own = (
-                record.linear(key) for key in fluxes if run.scales[key][0] == scale and key in record.draws
-            )
+        for scale in dict.fromkeys(named[key] for key in fluxes):
+            own = (record.linear(key) for key in fluxes if named[key] == scale and key in record.draws)
             then = [(record.draws[s.key] - flux.value) / flux.u for flux in own for s in flux.terms]
-            now = [self._flux_draws[key] for key, entry in self._scales.items() if entry == (scale, 1)]
+            now = [self._flux_draws[key] for key, entry in self._scales.items() if drawn_with(entry) == scale]
             draws[scale] = (
                 scale_draws(scale, then, record.summary.provenance.seed, count),
                 scale_draws(scale, now, settings.seed, settings.draws),
@@ -167,7 +165,7 @@ class StoredInputs:
         if draws:
             order = in_line(order, *next(iter(draws.values())))
         shifts = {scale: new - old[order] for scale, (old, new) in draws.items()}
-        return _Shuffle(order, {key: shifts[run.scales[key][0]] for key in fluxes})
+        return _Shuffle(order, {key: shifts[named[key]] for key in fluxes})
 
     @staticmethod
     def _renamed(source: Source, run: _Run) -> Source:
@@ -181,5 +179,5 @@ class StoredInputs:
             correlations={run.key(key): r for key, r in source.correlations.items()},
             group=source.group and run.key(source.group),
             links={},
-            scale=run.scales.get(source.key),
+            shares=run.scales.get(source.key, Shares()),
         )

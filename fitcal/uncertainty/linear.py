@@ -30,6 +30,24 @@ _LINK_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
+class Shares:
+    """The errors that a flux has in common with others: each as its name, and the flux's correlation with it."""
+
+    scale: tuple[str, float] | None = None
+    fading: tuple[str, float] | None = None
+
+    @property
+    def of(self) -> dict[str, float]:
+        return dict(filter(None, (self.scale, self.fading)))
+
+    def correlation(self, other: "Shares") -> float:
+        return min(sum(r * other.of.get(name, 0.0) for name, r in self.of.items()), 1.0)
+
+    def times(self, factor: float) -> "Shares":
+        return Shares(*(share and (share[0], factor * share[1]) for share in (self.scale, self.fading)))
+
+
+@dataclass(frozen=True)
 class Source:
     """One origin of error: an input, or a fit's noise with one independent component for each parameter.
 
@@ -40,7 +58,7 @@ class Source:
     their keys, and `group` is the name that all those inputs share.
 
     `links` has its covariance with other sources that are in part the same error, by their keys, (its components,
-    theirs). A flux from a stored result has a `scale`: the scale's name, and the flux's correlation with its error.
+    theirs). A flux has `shares` in errors that are the same in every run.
     """
 
     key: str
@@ -51,7 +69,7 @@ class Source:
     group: str = field(default="", compare=False)
     unbounded: bool = field(default=False, compare=False)
     links: Mapping[str, Array] = field(default_factory=dict, compare=False)
-    scale: tuple[str, float] | None = field(default=None, compare=False)
+    shares: Shares = field(default=Shares(), compare=False)
 
 
 @dataclass(frozen=True)

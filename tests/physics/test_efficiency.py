@@ -58,3 +58,10 @@ def test_a_disk_of_no_size_needs_no_correction():
 def test_the_responses_of_a_core_and_a_halo_add():
     # Of 100 Jy, the beam sees 70 / 1.25 = 56 Jy of the core and 30 / 5 = 6 Jy of the halo.
     assert efficiency.size_core_halo(1.25, 5, 0.3) == pytest.approx(100 / 62)
+
+
+@pytest.mark.parametrize("separation", [0, 8.4, 8.5, 8.6, 10, 13, 20, 500])
+def test_a_double_is_measured_at_its_highest_response(separation):
+    x = np.linspace(0, min(separation, 10), 100_001)
+    response = (2 ** (-4 * (x / 10) ** 2) + 2 ** (-4 * ((x - separation) / 10) ** 2)) / 2
+    assert efficiency.size_double(10, separation) == pytest.approx(1 / response.max(), rel=1e-8)
