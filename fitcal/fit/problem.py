@@ -9,6 +9,7 @@ import numpy as np
 from fitcal.arrays import Array, Indices
 from fitcal.errors import error
 from fitcal.fit.bind import BoundFit, at_columns, column_symbols
+from fitcal.fit.scope import COLUMN
 from fitcal.formulas import maths
 from fitcal.formulas.expression import Expression, apply, evaluate, hoist, take_rows
 from fitcal.formulas.program import Program
@@ -75,6 +76,11 @@ class PreparedFit:
     def model_data(self) -> dict[str, Array]:
         """The columns and the response, as a model's own starts and checks see them."""
         return {**self.fit.rows.values, "response": self.response}
+
+    @property
+    def response_is_read(self) -> bool:
+        """False for a response of inputs alone. The readings, and their noise, are then in the model's columns."""
+        return any(symbol.startswith(COLUMN) for symbol in self.fit.response.tree.symbols)
 
     def upstream_draws(self, count: int) -> Array:
         """(draws, quantities given)"""

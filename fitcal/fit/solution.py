@@ -54,7 +54,7 @@ def find_solution(prepared: PreparedFit, known: Mapping[str, Estimate], *, is_it
     u = np.array([part.linear.u for part in prepared.upstream])
     sensitivity = find_sensitivity(problem, optimum, np.where(np.isnan(u), np.abs(problem.nominal), u))
     cuts = []
-    if fit.abscissa is not None:
+    if fit.abscissa is not None and prepared.response_is_read:
         cuts = cut_ends(problem, optimum, prepared.like_residuals(fit.rows.values[fit.abscissa]))
     blind = find_shifts(prepared, optimum)
     # A result that moves by no more than its budgeted blind spots allow for is no news. A wander that was measured

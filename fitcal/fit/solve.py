@@ -118,6 +118,8 @@ def _solve(
             warnings.append(non_finite("The model", lost, draws, fit=fit.name))
     record.cause, advice = diagnose.verdict(solution, samples, settings.max_steps)
     record.converged = record.cause is None
+    if record.cause == "improper posterior" and (lacking := diagnose.missing_states(fit)):
+        advice = f"The posterior is improper, since no row has {lacking}."
     if record.cause is not None:
         warnings.append(Notice("not-converged", advice, fit.name))
     _record_statistics(solution, samples, record)

@@ -6,12 +6,12 @@ from fitcal.fit.diagnose import alternatives, calibrators, inputs, parameters, r
 from fitcal.fit.diagnose.causes import MISFIT, without_symptoms
 from fitcal.fit.diagnose.convergence import verdict
 from fitcal.fit.diagnose.parameters import Finding
-from fitcal.fit.diagnose.sense import of_given, of_results
+from fitcal.fit.diagnose.sense import missing_states, of_given, of_results
 from fitcal.fit.record import FitRecord, RangeShift
 from fitcal.fit.solution import Solution
 from fitcal.quantities.quantity import Estimate
 
-__all__ = ["examine", "of_given", "of_results", "verdict", "without_symptoms"]
+__all__ = ["examine", "missing_states", "of_given", "of_results", "verdict", "without_symptoms"]
 
 
 def examine(solution: Solution, known: Mapping[str, Estimate], record: FitRecord) -> list[Finding]:

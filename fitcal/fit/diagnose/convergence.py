@@ -4,7 +4,6 @@ import numpy as np
 
 from fitcal.errors import listing
 from fitcal.fit.diagnose.parameters import describe_mode
-from fitcal.fit.diagnose.sense import missing_states
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.record import Cause
 from fitcal.fit.solution import Solution
@@ -27,8 +26,6 @@ def verdict(solution: Solution, samples: Samples | None, max_steps: int) -> tupl
     prepared, optimum = solution.prepared, solution.optimum
     names = [parameter.name for parameter in prepared.fit.parameters]
     unbounded = np.flatnonzero(optimum.errors.undetermined).tolist() if samples is None else samples.runaway
-    if unbounded and (lacking := missing_states(prepared.fit)):
-        return "improper posterior", f"The posterior is improper, since no row has {lacking}."
     if unbounded:
         return "improper posterior", (
             f"The posterior is improper: the data set no limit to {listing([names[j] for j in unbounded])}. "

@@ -39,8 +39,9 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
     free, lines = problem.rows - optimum.errors.fitted, prepared.fit.rows.lines[prepared.first_rows]
     record.chi_square, record.outliers = None if noise.scaled else float(whitened @ whitened), ()
     findings: list[Finding] = []
+    readings = prepared.response if prepared.response_is_read else residuals
     # Coarse readings of one level may well be all alike, and need only a stated noise.
-    if problem.rows > 2 and _is_unvarying(prepared, residuals) and (noise.scaled or problem.size > 1):
+    if problem.rows > 2 and np.ptp(readings) == 0 and (noise.scaled or problem.size > 1):
         findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < noise.rounding:
         return findings  # what is left is rounding
@@ -64,12 +65,6 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
     if not noise.scaled:
         findings += _chi_square(whitened[rest] if noise.robust else whitened, optimum.errors.fitted)
     return findings
-
-
-def _is_unvarying(prepared: PreparedFit, residuals: Array) -> bool:
-    """A response of inputs alone never varies. The readings are then in the model, and show in the `residuals`."""
-    has_readings = any(symbol.startswith(COLUMN) for symbol in prepared.fit.response.tree.symbols)
-    return bool(np.ptp(prepared.response if has_readings else residuals) == 0)
 
 
 def resolution(prepared: PreparedFit, optimum: Optimum) -> float:
@@ -143,7 +138,7 @@ def _correlation(
     """In the order of the rows or, failing that, of the abscissa. `rest` picks the `residuals` that are no outliers."""
     factor, lag_one = residual_tests.understatement(residuals[rest])
     column, along = prepared.fit.abscissa, None
-    if factor < _WORTH_A_WARNING and column is not None:
+    if factor < _WORTH_A_WARNING and column is not None and prepared.response_is_read:
         order = np.argsort(prepared.like_residuals(prepared.fit.rows.values[column])[rest], kind="stable")
         factor, lag_one = max((factor, lag_one), residual_tests.understatement(residuals[rest][order]))
         along = column
