@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from fitcal import units
 from fitcal.campaign.reductions import Reduction
 from fitcal.config.document import Document
-from fitcal.config.schema import FluxSpec
 from fitcal.config.stated import Stated
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, listing, quoted
 from fitcal.fit.blind_spots import Sized
@@ -30,7 +29,14 @@ from fitcal.quantities.quantity import Estimate, Notice
 from fitcal.runtime import tuned
 
 # Warnings about the residuals, which mean nothing for data without noise.
-_OF_RESIDUALS = ("poor-chi-square", "correlated-residuals", "outliers", "level-jump", "range-dependent")
+_OF_RESIDUALS = (
+    "poor-chi-square",
+    "correlated-residuals",
+    "outliers",
+    "level-jump",
+    "range-dependent",
+    "input-misfit",
+)
 
 
 @dataclass(frozen=True)
@@ -164,7 +170,7 @@ def _held(outlook: Outlook, fixed: list[str]) -> set[str]:
     labels = labels.union(*(campaign.labels for campaign in found.campaigns.values()))
     for name in set(fixed) - labels:
         raise error(f"{quoted(name)} is in no budget", did_you_mean(name, labels), file="--fixed")
-    scales = (name for name, spec in outlook.graph.config.inputs.items() if isinstance(spec, FluxSpec))
+    scales = (name for name, made in outlook.graph.inputs.items() if made.shares.of)
     return {*fixed, *scales, *MODEL_ERRORS, *(label for label in labels if label.endswith(".model_error"))}
 
 
