@@ -65,6 +65,7 @@ def run_fit(
     )
     outcome = FitOutcome({}, record, Remarks(list(fit.remarks.warnings), list(fit.remarks.notes)))
     try:
+        outcome.remarks.warnings += diagnose.of_given(fit, known)
         if lost := sorted(name for name in fit.parsed.outer if name in known and known[name].failed):
             raise ArithmeticError(f"{lost[0]}, which it uses, has no value")
         progress(f"{fit.name}: fitting {len(rows.lines):,} rows", 0, 0)
@@ -81,6 +82,7 @@ def run_fit(
             f"{fit.name}.{n}": failed(units.unit_name(t.unit), draw_count(settings))
             for n, t in fit.results.items()
         }
+    outcome.remarks.warnings = diagnose.without_symptoms(outcome.remarks.warnings)
     return outcome
 
 
@@ -117,6 +119,8 @@ def _solve(
             warnings.append(non_finite("The model", lost, draws, fit=fit.name))
     record.cause, advice = diagnose.verdict(solution, samples, settings.max_steps)
     record.converged = record.cause is None
+    if record.cause == "improper posterior" and (lacking := diagnose.missing_states(fit)):
+        advice = f"The posterior is improper, since no row has {lacking}."
     if record.cause is not None:
         warnings.append(Notice("not-converged", advice, fit.name))
     _record_statistics(solution, samples, record)
@@ -125,7 +129,7 @@ def _solve(
     visible = {**known, **results.estimates}
     if solution.blind:
         record.blind_spots = blind_spot_records(solution, visible)
-    warnings += results.of_parameters
+    warnings += [*diagnose.of_results(fit, results.estimates), *results.of_parameters]
     warnings += [
         Notice(code, message, fit.name) for code, message in diagnose.examine(solution, visible, record)
     ]

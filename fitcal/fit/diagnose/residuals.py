@@ -39,8 +39,9 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
     free, lines = problem.rows - optimum.errors.fitted, prepared.fit.rows.lines[prepared.first_rows]
     record.chi_square, record.outliers = None if noise.scaled else float(whitened @ whitened), ()
     findings: list[Finding] = []
+    readings = prepared.response if prepared.response_is_read else residuals
     # Coarse readings of one level may well be all alike, and need only a stated noise.
-    if problem.rows > 2 and np.ptp(prepared.response) == 0 and (noise.scaled or problem.size > 1):
+    if problem.rows > 2 and np.ptp(readings) == 0 and (noise.scaled or problem.size > 1):
         findings.append(("dead-channel", UNVARYING))
     if np.sqrt(np.mean(residuals**2)) < noise.rounding:
         return findings  # what is left is rounding
@@ -137,7 +138,7 @@ def _correlation(
     """In the order of the rows or, failing that, of the abscissa. `rest` picks the `residuals` that are no outliers."""
     factor, lag_one = residual_tests.understatement(residuals[rest])
     column, along = prepared.fit.abscissa, None
-    if factor < _WORTH_A_WARNING and column is not None:
+    if factor < _WORTH_A_WARNING and column is not None and prepared.response_is_read:
         order = np.argsort(prepared.like_residuals(prepared.fit.rows.values[column])[rest], kind="stable")
         factor, lag_one = max((factor, lag_one), residual_tests.understatement(residuals[rest][order]))
         along = column
