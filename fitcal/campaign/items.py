@@ -245,7 +245,8 @@ def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
 
     def column(whole: Column) -> Column:
         odd = {new: whole.odd[old] for new, old in enumerate(rows.tolist()) if old in whole.odd}
-        return Column(whole.title, whole.cells[rows], whole.stated_unit, whole.is_label, odd)
+        caveats = {new: whole.caveats[old] for new, old in enumerate(rows.tolist()) if old in whole.caveats}
+        return replace(whole, cells=whole.cells[rows], odd=odd, caveats=caveats)
 
     tables = [
         Table(t.name, list(map(column, t.columns)), t.lines[rows], [], t.decimal)

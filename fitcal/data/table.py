@@ -49,6 +49,8 @@ class Column:
     stated_unit: str | None = None
     is_label: bool = False  # known to hold names, however much they look like numbers
     odd: Mapping[int, str] = field(default_factory=dict)  # among numbers, the cells still in text, by row
+    caveats: Mapping[int, str] = field(default_factory=dict)  # why a value is missing or in doubt, by row
+    is_identity: bool = False  # whether rows with the same number here are copies of one reading
 
     @cached_property
     def _parts(self) -> tuple[str, str | None]:
@@ -122,6 +124,7 @@ def digest_of(tables: Iterable[Table]) -> str:
             digest.update(
                 repr((column.title, column.stated_unit, column.is_label, column.odd, cells.shape)).encode()
             )
+            digest.update(repr(column.caveats or "").encode())
             digest.update(repr(cells.tolist()).encode() if column.is_text else cells.tobytes())
     return digest.hexdigest()
 
