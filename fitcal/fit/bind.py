@@ -12,6 +12,7 @@ from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec, ParameterSpec
 from fitcal.errors import FitcalError, error
 from fitcal.fit.blind_spots import DISTURBED
+from fitcal.fit.caveats import doubts
 from fitcal.fit.noise import BoundNoise, bind_noise
 from fitcal.fit.parameters import Parameter, build_parameter
 from fitcal.fit.parsed import ParsedFit
@@ -86,7 +87,20 @@ def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -
     bound = None
     with problems.at(*parsed.key):
         bound = _assemble(scope, select_rows(parsed, columns, *_condition(scope, "where")), remarks)
+        remarks.warnings += doubts(parsed.name, parsed.file, columns, bound.rows.positions)
     return bound if len(problems.found) == before else None
+
+
+def chosen_rows(parsed: ParsedFit, problems: Problems) -> Rows | None:
+    """The rows that `where` leaves, before anything else is bound. None if they cannot be known yet."""
+    columns = read_columns(parsed, Remarks(), problems)
+    where = parsed.formulas.get("where")
+    if not problems.found and not (where and where.meanings.keys() - columns.keys()):
+        with problems.at(*parsed.key):
+            return select_rows(
+                parsed, columns, *_condition(FitScope(parsed, columns, {}, problems, []), "where")
+            )
+    return None
 
 
 def _assemble(scope: FitScope, all_rows: Rows, remarks: Remarks) -> BoundFit:

@@ -14,6 +14,7 @@ from fitcal.data import lookup
 from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
+from fitcal.fit.caveats import explained_gaps, without_copies
 from fitcal.fit.parsed import ParsedFit
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION
@@ -155,6 +156,8 @@ def select_rows(
         np.ones(len(lines), bool) if condition is None else np.broadcast_to(condition(values), len(lines))
     )
     dropped = {line: reason for table in tables for line, reason in table.skipped}
+    dropped |= explained_gaps(columns, wanted | undecided)
+    wanted = without_copies(tables[0], wanted)
     keep = wanted & ~undecided
     for name, missing in blank.items():
         for line in lines[missing & (wanted | undecided)].tolist():
@@ -163,15 +166,15 @@ def select_rows(
     rows = Rows(values, lines, np.arange(len(lines)), sorted(dropped.items()), 0).keep(keep)
     rows = replace(rows, excluded=int((~wanted & ~undecided).sum()))
     if not keep.any() or len(tables[0].skipped) > len(lines):
-        raise _no_rows(file, rows)
+        raise _no_rows(file, rows, any_wanted=bool((wanted & ~undecided).any()))
     for column in parsed.model.columns if parsed.model else ():
         if column.name in rows.values:
             _check_range(column, rows, file)
     return rows
 
 
-def _no_rows(file: DataFile, rows: Rows) -> FitcalError:
-    if rows.dropped and not rows.excluded:
+def _no_rows(file: DataFile, rows: Rows, *, any_wanted: bool) -> FitcalError:
+    if rows.dropped and (any_wanted or not rows.excluded):
         line, reason = rows.dropped[0]
         mend = "Mend the file; 'fitcal inspect FILE' shows how it is read."
         return error(

@@ -1,0 +1,45 @@
+"""What a file's reader knows of single values, put to use in a fit: why one is missing, in doubt, or there twice."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from fitcal.arrays import Indices, Mask
+from fitcal.data.lookup import Series
+from fitcal.data.table import DataFile, Table
+from fitcal.errors import listing
+from fitcal.quantities.quantity import Notice
+
+
+def _caveats(series: Series) -> Mapping[int, str]:
+    return next((c.caveats for c in series.table.columns if c.caveats and c.name == series.title), {})
+
+
+def explained_gaps(columns: Mapping[str, Series], among: Mask) -> dict[int, str]:
+    """By line, why a row lacks a value, where the reader knows. `among`, (rows,), picks the rows to tell of."""
+    return {
+        int(series.table.lines[row]): f"no value for {name}: {reason}"
+        for name, series in reversed(list(columns.items()))
+        for row, reason in _caveats(series).items()
+        if among[row] and np.isnan(series.values[row])
+    }
+
+
+def without_copies(table: Table, keep: Mask) -> Mask:
+    """`keep`, (rows,), with only the first of any rows that hold the same reading, which must not count twice."""
+    identity = next((column for column in table.columns if column.is_identity), None)
+    if identity is None:
+        return keep
+    rows, once = np.flatnonzero(keep), np.zeros_like(keep)
+    once[rows[np.unique(identity.cells[rows], return_index=True)[1]]] = True
+    return once
+
+
+def doubts(fit: str, file: DataFile, columns: Mapping[str, Series], positions: Indices) -> Iterator[Notice]:
+    """A warning for each column that has a doubtful value in the rows at `positions`. It quotes the first doubt."""
+    for name, series in columns.items():
+        caveats = _caveats(series)
+        if caveats and (rows := [row for row in positions.tolist() if row in caveats]):
+            lines = list(dict.fromkeys(series.table.lines[rows].tolist()))
+            place = f"{file.row_word}{'s' * (len(lines) > 1)} {listing(lines, 3)}"
+            yield Notice("doubtful-value", f"{name} is in doubt in {place}: {caveats[rows[0]]}.", fit)
