@@ -18,6 +18,7 @@ from fitcal.data.table import DataFile
 from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
 from fitcal.fit.arguments import check_arguments, check_parameters
 from fitcal.fit.blind_spots import DISTURBED, settle
+from fitcal.fit.idle_diode import diode_is_idle
 from fitcal.fit.parsed import Meaning, ParsedFit, ParsedFormula
 from fitcal.fit.timing import TIMING_UNITS, read_clock
 from fitcal.formulas.compiler import check_names, names_in
@@ -36,6 +37,8 @@ def parse_fit(
     before, parsed = len(problems.found), None
     with problems.at(*key):
         parsed = _Parser(name, key, spec, file, outer, problems).parse()
+        if len(problems.found) == before and diode_is_idle(parsed, problems):
+            parsed = _Parser(name, key, spec, file, outer, problems, unused="diode").parse()
     return parsed if len(problems.found) == before else None
 
 
@@ -74,8 +77,16 @@ def _find_model(spec: FitSpec) -> Model | None:
 
 class _Parser:
     def __init__(
-        self, name: str, key: Key, spec: FitSpec, file: DataFile, outer: Collection[str], problems: Problems
+        self,
+        name: str,
+        key: Key,
+        spec: FitSpec,
+        file: DataFile,
+        outer: Collection[str],
+        problems: Problems,
+        unused: str = "",
     ) -> None:
+        self.unused = unused  # a column of the file that the model is to do without
         self.spec, self.file, self.outer, self.problems, self.key = spec, file, outer, problems, key
         self.model = model = _find_model(spec)
         if model is None and spec.model is not None:
@@ -105,7 +116,7 @@ class _Parser:
         if self.model is None:
             return Recipe(str(self.spec.formula), "")
         named = frozenset({*self.spec.given, *self.spec.parameters})
-        return self.model.recipe(Setup(options, frozenset(self.present), named))
+        return self.model.recipe(Setup(options, frozenset(self.present - {self.unused}), named))
 
     def add_blind_spots(self) -> None:
         """A parameter that the formulas under `given` use is the user's own, though a blind spot has its name."""
