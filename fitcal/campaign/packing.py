@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +12,13 @@ from fitcal.arrays import Array
 from fitcal.campaign.record import ItemReport
 from fitcal.campaign.shared_rows import Footprint
 from fitcal.config.schema import Settings
+from fitcal.data import lookup
 from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.estimates import own_source
+from fitcal.fit.names import request_for
 from fitcal.fit.solve import FitOutcome
+from fitcal.models.common import ELEVATION
 from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate
 from fitcal.quantities.record import as_shown, quantity_record
@@ -24,6 +28,8 @@ from fitcal.uncertainty.linear import Source, combine
 
 # An error with this many degrees of freedom is taken as known. As a weight it makes a mean's u too small by 2 / dof.
 WELL_KNOWN_DOF = 100
+# The columns that a gain is fitted against, with their aliases. An item carries them even if it does not use them.
+PLACING = {ELEVATION.name: ELEVATION.aliases, "frequency": ()}
 
 
 @dataclass(frozen=True)
@@ -124,10 +130,27 @@ def column_means(fit: BoundFit) -> dict[str, tuple[float, str]]:
     numeric = {
         name: values for name in fit.column_units if (values := fit.rows.values[name]).dtype.kind == "f"
     }
-    return {
+    return dict(_place(fit)) | {
         name: (float(values.mean()), units.unit_name(fit.column_units[name]))
         for name, values in numeric.items()
     }
+
+
+def _place(fit: BoundFit) -> Iterator[tuple[str, tuple[float, str]]]:
+    """The same for the columns of `PLACING` that the item's table has, though its own fit does not use them."""
+    for name, aliases in PLACING.items():
+        request = request_for(name, fit.spec, aliases)
+        if name in fit.column_units or len(lookup.find(fit.parsed.file, request)) != 1:
+            continue
+        with suppress(FitcalError):  # a column that nothing has asked for must not fail the item
+            series = lookup.read(fit.parsed.file, request, angle=name == ELEVATION.name)
+            at = fit.rows.positions
+            same_rows = (
+                0 <= at.max(initial=-1) < len(series.values)
+                and (series.table.lines[at] == fit.rows.lines).all()
+            )
+            if same_rows and not series.is_text and np.isfinite(mean := series.values[at].mean()):
+                yield name, (float(mean), units.unit_name(units.ONE if series.unit is None else series.unit))
 
 
 def _in_unit(name: str, estimate: Estimate | None, unit: str) -> Estimate:

@@ -149,6 +149,8 @@ class Repeated:
         """Take one bound item as the pattern of all."""
         self.job = replace(self.job, results={name: units.unit_name(unit) for name, unit in results.items()})
         self.parsed, self.means = fit.parsed, {name: unit for name, (_, unit) in column_means(fit).items()}
+        for name in self.job.names - fit.column_units.keys():  # a column that is only carried hides no input
+            self.means.pop(name, None)
         return {name: Term(Symbol(f"{self.job.name}.{name}"), unit) for name, unit in results.items()}
 
     def check_items(self, progress: Progress) -> Remarks:
