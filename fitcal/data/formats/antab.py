@@ -23,10 +23,10 @@ CURVES = ("ELEV", "ALTAZ", "EQUAT", "GCNRAO")
 _FLAGS = frozenset({*KINDS, *CURVES, "RCP", "LCP", "TABLE", "SRC/SYS"})
 _TOKEN = re.compile(r"'[^']*'|\"[^\"]*\"|(?i:SRC/SYS)|[=,/]|[^\s=,/'\"]+|['\"]")
 _CLOCK = re.compile(r"\d{1,2}:\d\d?(?:\.\d*|:\d\d?(?:\.\d*)?)?")
+_DAY, _HOURS = re.compile(r"[0-9]{1,3}"), re.compile(r"(?:[01]?[0-9]|2[0-4])\.[0-9]*")
 _NUMBER = re.compile(NUMBER)
 _VALUE_START = re.compile(r"['\"]|[-+]?\.?\d")
 _MEND = "A row of ANTAB is the day of the year, the time, and then numbers; a / closes a group."
-_LINE_WIDTH = 78  # keys are wrapped here, which with a blank keeps a line within 80 columns
 
 Value = float | str
 
@@ -50,18 +50,27 @@ class Row:
     comments: list[str] = field(default_factory=list)
     line: int = field(default=0, compare=False)
 
+    @property
+    def hours(self) -> float:
+        """From hh.hh, hh:mm.mm or hh:mm:ss. Programs that round write such times as 09:60.00, which is ten o'clock."""
+        return sum(float(part) / 60.0**n for n, part in enumerate(self.clock.split(":")))
+
 
 @dataclass
 class Group:
     """One group, with the `comments` above it. `keys` has its upper-case names, in order, and their values.
 
-    A flag such as ELEV has no values, and nor has the station's code.
+    A flag such as ELEV has no values, and nor has the station's code. A code that is also the name of one of the
+    group's keys, as Fortaleza's FT can be, is in lower case. `labels` has the INDEX of each column, and then any
+    INDEX2: the group's own, or else those of the CONTROL group above it. The last group has any comments `below` it.
     """
 
     keys: dict[str, list[Value]]
     rows: list[Row] = field(default_factory=list)
     table: list[float] = field(default_factory=list)  # of a GAIN with TABLE: argument, gain, argument, ...
     comments: list[str] = field(default_factory=list)
+    below: list[str] = field(default_factory=list)
+    labels: list[list[str]] = field(default_factory=list)
     line: int = field(default=0, compare=False)
 
     @property
@@ -70,7 +79,9 @@ class Group:
 
     @property
     def station(self) -> str:
-        return next((key for key, values in self.keys.items() if not values and key not in _FLAGS), "")
+        return next(
+            (key for key, values in self.keys.items() if not values and key not in _FLAGS), ""
+        ).upper()
 
     def numbers(self, key: str) -> list[float]:
         return [value for value in self.keys.get(key, []) if isinstance(value, float)]
@@ -126,6 +137,15 @@ class _Scanner:
         self.index += found
         return found
 
+    def rest_of_line(self) -> int:
+        """If the next token is the first of its line, how many stand there before any slash; otherwise 0."""
+        if self.tokens[self.index - 1].line == self.line:
+            return 0
+        count = 0
+        while self.peek(count) not in ("", "/") and self.tokens[self.index + count].line == self.line:
+            count += 1
+        return count
+
     def comments_above(self) -> list[str]:
         found = []
         while self.comments and self.comments[-1].line < self.line:
@@ -143,13 +163,21 @@ class _Scanner:
 
 def parse_antab(text: str, file: str) -> list[Group]:
     scanner, groups = _Scanner(text, file), []
+    control: list[list[str]] = []
     while scanner.peek():
         if scanner.skip("/"):
             continue
         group = Group({}, comments=scanner.comments_above(), line=scanner.line)
         _read_keys(scanner, group)
-        if group.kind in ("TSYS", "TANT"):
-            group.rows = list(_read_rows(scanner))
+        closed = scanner.tokens[scanner.index - 1].line
+        group.comments += [
+            f" {text}" for n in range(group.line, closed + 1) if (text := scanner.remarks.pop(n, ""))
+        ]
+        if group.kind == "CONTROL":
+            control = _labels(group)
+        elif group.kind in ("TSYS", "TANT"):
+            group.labels = _labels(group) or control
+            group.rows = list(_read_rows(scanner, len(group.labels)))
         elif "TABLE" in group.keys:
             while scanner.peek() not in ("/", ""):
                 group.table.append(_read_number(scanner))
@@ -159,7 +187,13 @@ def parse_antab(text: str, file: str) -> list[Group]:
         raise error(
             "this ANTAB file has no GAIN or TSYS group", "Check that it is the right file.", file=file
         )
+    groups[-1].below = [comment.text for comment in reversed(scanner.comments)]
     return groups
+
+
+def _labels(group: Group) -> list[list[str]]:
+    first, second = ([str(label) for label in group.keys.get(key, [])] for key in ("INDEX", "INDEX2"))
+    return [[label, *second[column : column + 1]] for column, label in enumerate(first)]
 
 
 def _read_number(scanner: _Scanner) -> float:
@@ -184,8 +218,10 @@ def _read_keys(scanner: _Scanner, group: Group) -> None:
         if not re.fullmatch(r"[A-Za-z][\w/+-]*", scanner.peek()):
             raise not_antab
         key = scanner.take().upper()
-        values = group.keys[key] = []
         expected = scanner.skip("=")
+        if key == group.station and key in group.keys:
+            group.keys[key.lower()] = group.keys.pop(key)
+        values = group.keys[key] = []
         while expected or (key not in _FLAGS and _VALUE_START.match(scanner.peek())):
             if (word := scanner.peek()) in ("", "/", "=", ",", "'", '"'):
                 raise scanner.bad(f"cannot be a value of {key}", "Write KEY=1.0,2.0 or KEY='R1','L1'.")
@@ -205,18 +241,30 @@ def _read_keys(scanner: _Scanner, group: Group) -> None:
         )
 
 
-def _read_rows(scanner: _Scanner) -> Iterator[Row]:
-    """The rows of a group. Line breaks mean nothing, so a row starts at any token that is followed by a time."""
+def _starts_row(scanner: _Scanner, row: Row, columns: int) -> bool:
+    """Whether the next token ends `row` by starting another. `columns` is how many values INDEX calls for, or 0.
+
+    A time with a colon is plain wherever it stands. Decimal hours look like a value, so they start a row only after a
+    full one, or at the start of a line that is too long to be the rest of this one.
+    """
+    if ":" in scanner.peek(1):
+        return True
+    if not (_DAY.fullmatch(scanner.peek()) and _HOURS.fullmatch(scanner.peek(1))):
+        return False
+    lacking, on_line = columns - len(row.values), scanner.rest_of_line()
+    if ":" in row.clock:
+        return bool(columns) and lacking <= 0 and on_line > 2
+    return (bool(columns) and lacking == 0 and bool(scanner.peek(2).strip("/"))) or on_line > max(lacking, 2)
+
+
+def _read_rows(scanner: _Scanner, columns: int) -> Iterator[Row]:
     while scanner.peek() not in ("/", "") and scanner.peek().upper() not in KINDS:
-        if not (re.fullmatch(r"[0-9]{1,3}", scanner.peek()) and _CLOCK.fullmatch(scanner.peek(1))):
+        time = scanner.peek(1)
+        if not (_DAY.fullmatch(scanner.peek()) and (_CLOCK.fullmatch(time) or _HOURS.fullmatch(time))):
             raise scanner.bad("does not start a row")
         comments, line = scanner.comments_above(), scanner.line
         row = Row(int(scanner.take()), scanner.take(), [], comments=comments, line=line)
-        while (
-            scanner.peek() not in ("/", "")
-            and ":" not in scanner.peek(1)
-            and scanner.peek().upper() not in KINDS
-        ):
+        while scanner.peek().upper() not in ("/", "", *KINDS) and not _starts_row(scanner, row, columns):
             line = scanner.line
             row.values.append(_read_number(scanner))
         if scanner.peek() == "/" and _NUMBER.fullmatch(scanner.peek(1)):
@@ -232,15 +280,20 @@ def _format_number(value: float) -> str:
 
 
 def format_antab(groups: list[Group]) -> str:
+    """A group's keys are on one line, which starts with its kind and station: some readers look nowhere else."""
     lines = []
     for group in groups:
         lines += [f"!{comment}" for comment in group.comments]
-        words = []
+        words = [group.kind, group.station]
         for key, values in group.keys.items():
-            shown = [_format_number(v) if isinstance(v, float) else f"'{v}'" for v in values]
-            words += [f"{key}={shown[0]}", *shown[1:]] if shown else [key]
-            words[len(words) - len(shown) : -1] = [f"{word}," for word in words[len(words) - len(shown) : -1]]
-        lines += _wrapped([*words, "/"])
+            if values:
+                words.append(
+                    f"{key}="
+                    + ",".join(_format_number(v) if isinstance(v, float) else f"'{v}'" for v in values)
+                )
+            elif key.upper() not in words[:2]:
+                words.append(key)
+        lines.append(" ".join(filter(None, [*words, "/"])))
         for row in group.rows:
             lines += [f"!{comment}" for comment in row.comments]
             lines.append(
@@ -251,13 +304,5 @@ def format_antab(groups: list[Group]) -> str:
             " ".join(map(_format_number, group.table[i : i + 2])) for i in range(0, len(group.table), 2)
         ]
         lines += ["/"] * (group.kind in ("TSYS", "TANT") or "TABLE" in group.keys)
+        lines += [f"!{comment}" for comment in group.below]
     return "\n".join(lines) + "\n"
-
-
-def _wrapped(words: list[str]) -> list[str]:
-    lines = [""]
-    for word in words:
-        if len(lines[-1]) + len(word) > _LINE_WIDTH:
-            lines.append("    ")
-        lines[-1] += word if not lines[-1].strip() or lines[-1].endswith(",") else f" {word}"
-    return lines

@@ -12,7 +12,7 @@ import numpy as np
 
 from fitcal import dates
 from fitcal.data.formats.antab import Group, Row, parse_antab
-from fitcal.data.formats.records import LABEL, from_records
+from fitcal.data.formats.records import IDENTITY, LABEL, from_records
 from fitcal.data.formats.rxg import GainCurve
 from fitcal.data.table import Table
 
@@ -38,7 +38,8 @@ _GAIN |= {f"c{n}": "" for n in range(_MOST_COEFFICIENTS)}
 def read_antab(text: str, file: str, year: int | None) -> list[Table]:
     """The tables `tsys`, `tant`, `gain` and `curve`, as far as the file has them.
 
-    The first two have one row for each value, because the file's columns may change from row to row.
+    The first two have one row for each value, because the file's columns may change from row to row. A value
+    that serves both hands has a row for each, and those rows share a number in the column `reading`.
     """
     groups = parse_antab(text, file)
     if year is None and (mjd := _MJD.search(text)):
@@ -49,7 +50,14 @@ def read_antab(text: str, file: str, year: int | None) -> list[Table]:
         if rows := [
             r for group in groups if group.kind == kind for r in _readings(group, name, year, skipped)
         ]:
-            tables.append(from_records(kind.lower(), _READING | {name: "K", "ratio": ""}, rows, skipped))
+            readings = [
+                row | {"polarisation": hand, "reading": count}
+                for count, row in enumerate(rows, 1)
+                for hand in row.get("polarisation", "") or [""]
+            ]
+            shared = len(readings) > len(rows)
+            units = _READING | {name: "K", "ratio": ""} | ({"reading": IDENTITY} if shared else {})
+            tables.append(from_records(kind.lower(), units, readings if shared else rows, skipped))
     gains = [group for group in groups if group.kind == "GAIN"]
     if gains:
         tables.append(from_records("gain", _GAIN, [_gain(group) for group in gains]))
@@ -66,7 +74,8 @@ def _readings(
     low, high = (
         (*group.numbers("RANGE"), 0.0, np.inf)[:2] if len(group.numbers("RANGE")) != 1 else (0.0, np.inf)
     )
-    labels = [str(label) for label in group.keys.get("INDEX", [])]
+    # X marks a column that is to be skipped.
+    labels = ["|".join(label for label in own if label.strip().upper() != "X") for own in group.labels]
     described: dict[int, dict[str, Any]] = {}
     about: dict[str, Any] = {"station": group.station}
     for row in group.rows:
@@ -75,7 +84,7 @@ def _readings(
         if len(row.values) != expected or not row.values:
             skipped.append((row.line, f"{len(row.values)} values where {expected or 'some'} are expected"))
             continue
-        day = row.day + (dates.time_of_day(row.clock) or 0.0) + offset
+        day = row.day + row.hours / 24 + offset
         common = about | {"line": row.line, "day": day, "columns": len(row.values)}
         if year is not None:
             new_year = row.day < group.rows[0].day - _NEW_YEAR_DAYS
@@ -83,6 +92,8 @@ def _readings(
         if elevation := _ELEVATION.fullmatch(row.remark):
             common["elevation"] = float(elevation[1])
         for column, value in enumerate(row.values, 1):
+            if labels and not labels[column - 1]:
+                continue
             missing = (
                 value <= 0
                 or abs(value - _FLAG) <= _FLAG_WITHIN

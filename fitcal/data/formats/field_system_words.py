@@ -1,0 +1,40 @@
+"""The words of a Field System log's lines: numbers, the fillers that stand in for them, and detectors' names."""
+
+import math
+import re
+from typing import Any
+
+from fitcal.data.formats.records import missing
+
+Record = dict[str, Any]
+
+_NOT_A_NAME = re.compile(r"[-+]?(?:nan|inf|\d*\.\d*e[-+]?\d+)", re.IGNORECASE)
+_OVERFLOW, _NOT_POSITIVE = missing("the field overflowed"), missing("the log has zero or less")
+
+
+def number(word: str) -> float:
+    """NaN for a field that is blank, or that overflowed, which the Field System shows by filling it with $."""
+    if not word.strip():
+        return math.nan
+    return _OVERFLOW if "$" in word or not math.isfinite(value := float(word)) else value
+
+
+def positive(word: str) -> float:
+    """As `number`, for a power, a temperature or a flux. Zero or less means that there was none."""
+    return _NOT_POSITIVE if (value := number(word)) <= 0 else value
+
+
+def by_detector(words: list[str]) -> dict[str, list[str]]:
+    """The words that follow each detector's name. Every name has a letter in it: `1u`, `ia`, `001l`, `15a0`."""
+    found: dict[str, list[str]] = {}
+    values: list[str] | None = None
+    for word in map(str.strip, words):
+        if re.search("[A-Za-z]", word) and not _NOT_A_NAME.fullmatch(word):
+            values = found[word] = []
+        elif values is None:
+            raise ValueError(word)
+        else:
+            values.append(word)
+    if not found or not all(found.values()):
+        raise ValueError(words)
+    return found
