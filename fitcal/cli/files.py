@@ -58,6 +58,10 @@ def export(
     tcal: Annotated[
         list[str] | None, option("--tcal", "[POL:]MHZ=NAME", "rxg: Tcal at a sky frequency.")
     ] = None,
+    new_tcal: Annotated[
+        bool,
+        typer.Option("--new-tcal", help="rxg: --tcal replaces the template's table, and does not join it."),
+    ] = False,
     trec: Annotated[
         list[str] | None, option("--trec", "[POL=]NAME", "rxg: the receiver temperature.")
     ] = None,
@@ -88,12 +92,11 @@ def export(
         )
     if target.exists() and not force:
         raise error(f"{target} exists already", "Add --force to replace it.")
-    origins: list[str] = []
     if chosen in ("rxg", "antab"):
-        choices = Choices(gain, dpfu or (), tcal or (), trec or (), spillover, lo, altaz, corrected)
+        choices = Choices(gain, dpfu or (), tcal or (), trec or (), spillover, lo, altaz, corrected, new_tcal)
         origins = exporting.export_receiver(source, target, chosen, choices, template, station, band)
     else:
-        exporting.export_table(source, target, chosen, only or [], budget=budget)
+        origins = exporting.export_table(source, target, chosen, only or [], budget=budget)
     print(*origins, f"Wrote {target}.", sep="\n")
 
 

@@ -6,8 +6,10 @@ in K/Jy) of each, the gain curve, a table of Tcal, the receiver temperatures, an
 
 import math
 import re
+import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,18 @@ from fitcal.units import NUMBER
 
 # The most that the Field System reads.
 MOST_COEFFICIENTS, MOST_SPILLOVER_ROWS, MOST_T_CAL_ROWS = 10, 20, 1200
-_LONGEST_LINE = 250  # it needs lines to be under 255 characters
+_COMMENT_WIDTH = 120  # it needs lines to be under 255 bytes
+# The comment above each section of a new file.
+_HEADINGS = {
+    "lo": "local oscillator, MHz",
+    "date": "date",
+    "beam": "beam",
+    "hands": "polarisations, and the DPFU of each in K/Jy",
+    "curve": "gain curve",
+    "t_cal": "polarisation, sky frequency in MHz, Tcal in K",
+    "t_rx": "receiver temperature of each polarisation, K",
+    "spillover": "elevation in degrees, spillover in K",
+}
 
 
 @dataclass(frozen=True)
@@ -72,6 +85,7 @@ class _Lines:
         self.rest = ((n, line.lower().split()) for n, line in numbered if line.strip() and line[0] != "*")
         self.file, self.line, self.wanted = file, 0, ""
         self.words: list[str] = []
+        self.taken: list[int] = []
 
     def take(self, wanted: str, *first: str) -> list[str]:
         """The words of the next line, which must start with one of `first`, if any. `wanted` describes it in errors."""
@@ -79,6 +93,7 @@ class _Lines:
         self.line, self.words = next(self.rest, (self.line, []))
         if not self.words or (first and self.words[0] not in first):
             raise self.bad()
+        self.taken.append(self.line)
         return self.words
 
     def numbers(self, words: list[str], fewest: int, most: int) -> tuple[float, ...]:
@@ -96,8 +111,9 @@ class _Lines:
 
 
 def parse_rxg(text: str, file: str) -> tuple[Receiver, dict[str, list[int]]]:
-    """The receiver, and the lines that the rows of its tables came from."""
+    """The receiver, and the lines that the rows of its tables came from; under "all", every line that has data."""
     lines, places = _Lines(text, file), dict[str, list[int]](t_cal=[], spillover=[])
+    places["all"] = lines.taken
     kind, *words = lines.take("range or fixed, and the LO frequencies", "range", "fixed")
     lo = kind, lines.numbers(words, 1 + (kind == "range"), 2)
     year, *middle, day = map(int, lines.numbers(lines.take("the date"), 2, 3))
@@ -159,36 +175,70 @@ def read_rxg(text: str, file: str) -> list[Table]:
     return found
 
 
-def format_rxg(receiver: Receiver, comments: tuple[str, ...] = ()) -> str:
-    def row(*cells: object) -> str:
-        return " ".join(f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in cells)
+class _Line(NamedTuple):
+    """A line of data. `key` is its section and, in a table, the row's place: it is the same if the value changes."""
 
-    hands = list(receiver.dpfu)
-    lines = [
-        *(f"* {comment}"[:_LONGEST_LINE] for comment in comments),
-        "* local oscillator, MHz",
-        row(receiver.lo[0], *receiver.lo[1]),
-        "* date",
-        "{} {:02} {:02}".format(*receiver.date),
-        "* beam",
-        row(*receiver.beam),
-        "* polarisations, and the DPFU of each in K/Jy",
-        row(*hands),
-        row(*receiver.dpfu.values()),
-        "* gain curve",
-        row(
-            receiver.curve.kind,
-            "POLY",
-            *receiver.curve.coefficients,
-            *["opacity_corrected"] * receiver.opacity_corrected,
-        ),
-        "* polarisation, sky frequency in MHz, Tcal in K",
-        *(row(*cells) for cells in receiver.t_cal),
-        "end_tcal_table",
-        "* receiver temperature of each polarisation, K",
-        row(*(receiver.t_rx[hand] for hand in hands)),
-        "* elevation in degrees, spillover in K",
-        *(row(*cells) for cells in receiver.spillover),
-        "end_spillover_table",
+    key: tuple[str | float, ...]
+    text: str
+
+
+def _data_lines(receiver: Receiver) -> list[_Line]:
+    def line(key: tuple[str | float, ...], *cells: object) -> _Line:
+        return _Line(
+            key, " ".join(f"{cell:.12g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        )
+
+    curve, corrected = receiver.curve, ["opacity_corrected"] * receiver.opacity_corrected
+    return [
+        line(("lo",), receiver.lo[0], *receiver.lo[1]),
+        line(("date",), "{} {:02} {:02}".format(*receiver.date)),
+        line(("beam",), *receiver.beam),
+        line(("hands",), *receiver.dpfu),
+        line(("dpfu",), *receiver.dpfu.values()),
+        line(("curve",), curve.kind, "POLY", *curve.coefficients, *corrected),
+        *(line(("t_cal", *cells[:2]), *cells) for cells in receiver.t_cal),
+        line(("t_cal",), "end_tcal_table"),
+        line(("t_rx",), *(receiver.t_rx[hand] for hand in receiver.dpfu)),
+        *(line(("spillover", cells[0]), *cells) for cells in receiver.spillover),
+        line(("spillover",), "end_spillover_table"),
     ]
+
+
+def format_rxg(receiver: Receiver, comments: tuple[str, ...] = (), template: str | None = None) -> str:
+    """The text of an .rxg file, under these `comments`. `template` is that of the file that it is a new version of."""
+    lines = [
+        part
+        for comment in comments
+        for part in textwrap.wrap(comment, _COMMENT_WIDTH, initial_indent="* ", subsequent_indent="*   ")
+    ]
+    if template is not None:
+        return "\n".join([*lines, *_edited(template, _data_lines(receiver))]) + "\n"
+    headings = dict(_HEADINGS)
+    for key, text in _data_lines(receiver):
+        lines += [f"* {headings.pop(str(key[0]))}", text] if key[0] in headings else [text]
     return "\n".join(lines) + "\n"
+
+
+def _edited(template: str, new: list[_Line]) -> Iterator[str]:
+    """The `new` lines among the template's comments, which are often a receiver's only history.
+
+    Comments stay above the line that they stood above; a section's first ones stay at its head, and those of a row that
+    has gone go there too. A line that has not changed keeps its spelling, unless it lacks a word that may be needed.
+    """
+    receiver, places = parse_rxg(template, "")
+    source, start = template.rstrip().split("\n"), 0
+    staying = {line.key for line in new}
+    above: dict[tuple[str | float, ...], list[str]] = {}
+    heads: dict[str | float, list[str]] = {}
+    spelled: dict[_Line, str] = {}
+    for line, place in zip(_data_lines(receiver), places["all"], strict=True):
+        between, written, start = source[start : place - 1], source[place - 1], place
+        if line.key[0] in heads and line.key in staying:
+            above.setdefault(line.key, []).extend(between)
+        else:
+            heads.setdefault(line.key[0], []).extend(between)
+        if len(written.split()) >= len(line.text.split()):
+            spelled[line] = written
+    for line in new:
+        yield from (*heads.pop(line.key[0], []), *above.pop(line.key, []), spelled.get(line, line.text))
+    yield from source[start:]

@@ -10,6 +10,7 @@ from fitcal.encoding import decode, read_bytes
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.report import tables
 from fitcal.report.export import latex, receiver
+from fitcal.report.export.flags import warnings_behind
 from fitcal.storage.folder import RESULT
 from fitcal.storage.record import Record
 from fitcal.storage.store import read_record
@@ -36,15 +37,17 @@ def write_file(target: Path, write: Callable[[Path], object]) -> None:
         raise error(f"cannot write {target}: {cause.strerror}", "Check the folder.") from None
 
 
-def export_table(source: Path, target: Path, kind: str, names: list[str], *, budget: bool) -> None:
+def export_table(source: Path, target: Path, kind: str, names: list[str], *, budget: bool) -> list[str]:
+    """Write a table of results or budgets, and return the warnings that bear on it."""
     record = read_record(source)
     for name in names:
         if name not in record.quantities:
             raise error(f"the result has no quantity {quoted(name)}", did_you_mean(name, record.quantities))
+    flags = warnings_behind(record, names or [*record.quantities, *record.fits])
     if kind == "latex":
         text = (latex.budget_tables if budget else latex.results_table)(record, names)
         write_file(target, lambda path: path.write_text(text, encoding="utf-8"))
-        return
+        return flags
     grid = (tables.budget_grid if budget else tables.results_grid)(record, names)
     write_file(
         target,
@@ -52,6 +55,7 @@ def export_table(source: Path, target: Path, kind: str, names: list[str], *, bud
             tables.write_ecsv(grid, record, path) if kind == "ecsv" else tables.write_csv(grid, path)
         ),
     )
+    return flags
 
 
 def export_receiver(
@@ -63,7 +67,7 @@ def export_receiver(
     station: str | None,
     band: str | None,
 ) -> list[str]:
-    """Write an .rxg or ANTAB file, and return a line on where each part came from.
+    """Write an .rxg or ANTAB file, and return a line on where each part came from, and on each warning.
 
     `source` is a result, an .rxg file or, to be rewritten as ANTAB, an ANTAB file.
     """
@@ -78,13 +82,14 @@ def export_receiver(
             raise error(f"{source} is neither a results folder nor an .rxg file", "Give one of those.")
         text = antab.format_antab(antab.parse_antab(_text_of(source), str(source)))
     else:
-        base = receiver.BLANK if template is None else rxg.parse_rxg(_text_of(template), str(template))[0]
+        old = None if template is None else _text_of(template)
+        base = receiver.BLANK if old is None else rxg.parse_rxg(old, str(template))[0]
         built, origins = receiver.build_receiver(record, base, choices)
         comments = (f"Written by fitcal {__version__}.", *origins)
         if kind == "rxg":
             receiver.check_complete(built)
-            text = rxg.format_rxg(built, comments)
+            text = rxg.format_rxg(built, comments, old)
         else:
             text = antab.format_antab([receiver.gain_card(built, station, band, comments)])
-    write_file(target, lambda path: path.write_text(text, encoding="ascii", errors="replace", newline="\n"))
+    write_file(target, lambda path: path.write_text(text, encoding="utf-8", errors="replace", newline="\n"))
     return origins

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +13,17 @@ from fitcal.data.formats.rxg import MOST_T_CAL_ROWS, GainCurve, Receiver
 from fitcal.errors import did_you_mean, error, listing, quoted
 from fitcal.physics.sky import fold_elevation, spillover_rise
 from fitcal.report import reading
+from fitcal.report.export.flags import warnings_behind
 from fitcal.storage.record import Record
 
 HANDS = ("rcp", "lcp")
+_NO_DIODE = -100  # the Tcal that stations write for a receiver that has none
 # In degrees: closer together low down, where spillover changes fastest, and within the 20 rows that .rxg allows.
 _SPILLOVER_ELEVATIONS = np.array([5.0, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 75, 90])
+# In degrees: where a gain curve is looked at. Few dishes observe lower.
+_ELEVATIONS = np.arange(5, 90.1, 0.5)
+# Stations' curves miss a peak of 1 by a few parts in a thousand. One that is further off is scaled in another way.
+_PEAK_WITHIN = 0.01
 # What a receiver starts from where there is no template.
 BLANK = Receiver(
     ("range", ()), (0, 0, 0), ("frequency", 1.0), {}, GainCurve("ELEV", (1.0,)), False, (), {}, ()
@@ -28,7 +34,8 @@ BLANK = Receiver(
 class Choices:
     """What the user says on the command line. A value is a quantity's name, or a number with its unit.
 
-    `gain` names a gain_curve fit and `spillover` a tip. `altaz` asks for the curve in zenith angle.
+    `gain` names a gain_curve fit and `spillover` a tip. `altaz` asks for the curve in zenith angle. With
+    `new_t_cal`, the rows of `t_cal` replace all that a template has for their polarisations.
     """
 
     gain: str | None = None
@@ -39,23 +46,28 @@ class Choices:
     lo: str | None = None
     altaz: bool = False
     opacity_corrected: bool = False
+    new_t_cal: bool = False
 
 
 def build_receiver(record: Record | None, base: Receiver, choices: Choices) -> tuple[Receiver, list[str]]:
     """`base` with whatever the result and the choices replace, and a line on where each part came from."""
     values = _Values(record)
-    curve, dpfu = base.curve, dict(base.dpfu)
-    if (fit := values.gain_fit(choices.gain)) is not None:
-        curve, peak = values.gain_curve(fit)
-        dpfu = dpfu if peak is None else dict.fromkeys(dpfu or (() if choices.dpfu else HANDS), peak)
-    dpfu |= values.by_hand(choices.dpfu, "K/Jy", "DPFU", list(dpfu))
+    curve, dpfu, fit = base.curve, dict(base.dpfu), values.gain_fit(choices.gain)
+    new_dpfu = values.by_hand(choices.dpfu, "K/Jy", "DPFU", list(dpfu))
+    if fit is not None:
+        curve, peak = values.gain_curve(fit, as_dpfu=not new_dpfu)
+        new_dpfu = new_dpfu if peak is None else dict.fromkeys(dpfu or HANDS, peak)
+        values.origins += _on_a_new_curve(curve, base, dpfu.keys() - new_dpfu.keys(), choices)
+    dpfu |= new_dpfu
     if not dpfu:
         raise error(
             "there is no DPFU to write", "Add --dpfu NAME, naming a result in K/Jy, or --dpfu rcp=NAME."
         )
     t_rx = dict.fromkeys(dpfu, 0.0) | base.t_rx | values.by_hand(choices.t_rx, "K", "Trec", list(dpfu))
     t_cal = values.t_cal_table(choices.t_cal, list(dpfu))
-    t_cal += [row for row in base.t_cal if row[0] not in {hand for hand, _, _ in t_cal}]
+    # A row gives way to one of its polarisation and frequency; or, for a new table, to any of its polarisation.
+    places = {row[: 1 if choices.new_t_cal else 2] for row in t_cal}
+    t_cal += [row for row in base.t_cal if row[:1] not in places and row[:2] not in places]
     if stray := ({*t_rx, *(hand for hand, _, _ in t_cal)} - dpfu.keys()):
         raise error(f"{min(stray)} has no DPFU", f"Add --dpfu {min(stray)}=NAME.")
     if len(t_cal) > MOST_T_CAL_ROWS:
@@ -76,7 +88,40 @@ def build_receiver(record: Record | None, base: Receiver, choices: Choices) -> t
     )
     flat = ["The gain curve is flat: the result has no gain_curve fit."] * (curve is BLANK.curve)
     simulated = ["Made from simulated data."] * bool(record and record.summary.simulated)
-    return receiver, [*simulated, *values.origins, *flat]
+    flags = warnings_behind(record, values.used) if record else []
+    return receiver, [*simulated, *values.origins, *flat, *_replaced(base, receiver), *flags]
+
+
+def _on_a_new_curve(curve: GainCurve, base: Receiver, kept: set[str], choices: Choices) -> Iterator[str]:
+    """What the user must know of a fitted curve, beside the template's DPFU for the polarisations that are `kept`."""
+    if (bad := _ELEVATIONS[curve.at(_ELEVATIONS) <= 0]).size:
+        yield (
+            f"Warning: the gain curve is negative or zero at elevations such as {bad[0]:g} deg, which is unphysical. "
+            "Measure there, or fit a lower degree."
+        )
+    if kept and abs((peak := base.curve.at(_ELEVATIONS).max()) - 1) > _PEAK_WITHIN:
+        yield (
+            f"Warning: the DPFU of {listing(sorted(kept))} is the template's, for a curve that peaked at {peak:.3g}. "
+            "The new curve peaks at 1, so give that DPFU anew with --dpfu."
+        )
+    if base.opacity_corrected and not choices.opacity_corrected:
+        yield "The template's mark opacity_corrected is dropped. If the new curve is so too, add --opacity-corrected."
+
+
+def _replaced(base: Receiver, new: Receiver) -> Iterator[str]:
+    """A line on each of a template's numbers and tables that has changed."""
+    for what, old, now in (("DPFU", base.dpfu, new.dpfu), ("Trec", base.t_rx, new.t_rx)):
+        if changes := [
+            f"{hand} {old[hand]:.6g} by {now[hand]:.6g}" for hand in old if old[hand] != now[hand]
+        ]:
+            yield f"Replaced the template's {what}: {', '.join(changes)}."
+    for what, before, after in (
+        ("Tcal", base.t_cal, new.t_cal),
+        ("spillover", base.spillover, new.spillover),
+    ):
+        if before and set(before) != set(after):
+            kept = len(set(before) & set(after))
+            yield f"Of the template's {len(before)} rows of {what}, {kept} are kept. The table now has {len(after)}."
 
 
 def check_complete(receiver: Receiver) -> None:
@@ -135,6 +180,7 @@ class _Values:
         self.quantities = record.quantities if record else {}
         self.fits = record.fits if record else {}
         self.origins: list[str] = []
+        self.used: set[str] = set()  # the names of quantities and fits
 
     def number(self, text: str, unit: str, what: str | None = None) -> float:
         wanted = units.parse_unit(unit)
@@ -144,10 +190,24 @@ class _Values:
             number, own = units.parse_measure(text)
             return units.convert(number, wanted if own is None else own, wanted)
         entry = self.quantities[text]
+        self.used.add(text)
         if entry.value is None or not entry.converged:
             raise error(f"{text} rests on a fit that did not converge", "Mend that before exporting it.")
         self.origins += [f"{what}: {text} = {reading.value_of(entry)}".replace("±", "+/-")] if what else []
         return float(f"{units.convert(entry.value, units.parse_unit(entry.unit), wanted):.8g}")
+
+    def physical(self, text: str, unit: str, what: str) -> float:
+        """As `number`, for what must be positive. The Field System takes a Trec of 0, and a Tcal of -100, for none."""
+        value, is_typed = self.number(text, unit, what), text not in self.quantities
+        for_none = (what.startswith("Trec") and value == 0) or (
+            what.startswith("Tcal") and value == _NO_DIODE
+        )
+        if not (value > 0 or (is_typed and for_none)):
+            raise error(
+                f"{what} would be {value:.4g} {unit}, but a value that is negative or zero is unphysical",
+                "Give another." if is_typed else f"Mend what {text} rests on: see the warnings of its run.",
+            )
+        return value
 
     def hands(self, label: str, usual: list[str]) -> list[str]:
         """The polarisation that `label` names; with no label the `usual` ones, or else both."""
@@ -159,20 +219,20 @@ class _Values:
         found: dict[str, float] = {}
         for label, _, text in (text.rpartition("=") for text in texts):
             found |= dict.fromkeys(
-                self.hands(label, usual), self.number(text, unit, f"{what} {label}".strip())
+                self.hands(label, usual), self.physical(text, unit, f"{what} {label}".strip())
             )
         return found
 
     def t_cal_table(self, texts: Sequence[str], usual: list[str]) -> list[tuple[str, float, float]]:
-        rows = []
+        rows: dict[tuple[str, float], float] = {}
         for where, equals, text in (text.partition("=") for text in texts):
             label, _, frequency = where.rpartition(":")
             (megahertz,) = _megahertz(
                 [frequency] if equals else [], "--tcal 8400=NAME or --tcal rcp:8400=NAME", 1
             )
-            kelvin = self.number(text, "K", f"Tcal {where}")
-            rows += [(hand, megahertz, kelvin) for hand in self.hands(label, usual)]
-        return rows
+            kelvin = self.physical(text, "K", f"Tcal {where}")
+            rows |= {(hand, megahertz): kelvin for hand in self.hands(label, usual)}
+        return [(*place, kelvin) for place, kelvin in rows.items()]
 
     def fit(self, name: str, model: str) -> str:
         suitable = [each for each, fit in self.fits.items() if fit.model == model]
@@ -180,6 +240,7 @@ class _Values:
             raise error(
                 f"{quoted(name)} is not a {model} fit of this result", did_you_mean(name, suitable, "ones")
             )
+        self.used.add(name)
         return name
 
     def gain_fit(self, chosen: str | None) -> str | None:
@@ -188,8 +249,8 @@ class _Values:
             raise error(f"the result has several gain curves: {listing(fits)}", "Choose one with --gain.")
         return next(iter(fits), None) if chosen is None else self.fit(chosen, "gain_curve")
 
-    def gain_curve(self, fit: str) -> tuple[GainCurve, float | None]:
-        """The curve scaled to peak at one within the elevations measured, and that peak if it is in K/Jy."""
+    def gain_curve(self, fit: str, *, as_dpfu: bool) -> tuple[GainCurve, float | None]:
+        """The curve scaled to peak at one within the elevations measured, and that peak if it can serve `as_dpfu`."""
         assert self.record is not None
         names = [f"{fit}.{name}" for name in self.fits[fit].parameters]
         if names != [f"{fit}.c{n}" for n in range(len(names))] or self.fits[fit].formula.count(
@@ -199,8 +260,16 @@ class _Values:
                 f"{fit} has coefficients that were given, not fitted", "Export a fit that fits them all."
             )
         coefficients = np.array([self.number(name, self.quantities[name].unit) for name in names])
+        if f"{fit}/curve" not in self.record.views:
+            raise error(f"the result has not kept the curve of {fit}", "Run it again with --item-plots.")
         peak = float(self.record.views[f"{fit}/curve"].max())
-        ratio = units.factor(units.parse_unit(self.quantities[names[0]].unit), units.parse_unit("K/Jy"))
+        if not peak > 0:
+            raise error(
+                f"the gain of {fit} is negative or zero, which is unphysical",
+                "Check that on and off are not swapped.",
+            )
+        unit = units.parse_unit(self.quantities[names[0]].unit)
+        ratio = units.factor(unit, units.parse_unit("K/Jy")) if as_dpfu else None
         self.origins.append(f"Gain curve{' and its peak, the DPFU' if ratio else ''}: the fit {fit}")
         curve = GainCurve("ELEV", tuple(float(f"{c:.8g}") for c in coefficients / peak))
         return curve, None if ratio is None else float(f"{peak * ratio:.6g}")
