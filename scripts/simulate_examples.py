@@ -208,8 +208,42 @@ def field_system(write: Writer) -> None:
     (write.root / "onoff/station.log").write_text("\n".join([*lines, ""]))
 
 
+def field_system_night(write: Writer) -> None:
+    """Eight ONOFF runs from 15 to 85 deg, on two calibrators in turn, with a detector for each hand."""
+    detectors, fluxes = {"1u": ("r", 0.052), "9u": ("l", 0.050)}, {"cygnusa": 187.16, "taurusa": 460.86}
+    order = [*["ONSO", "ONSC", "OFFC", "OFFS"] * 3, "ONSO", "ONSC"]
+    truth = (
+        "the gain peaks at 50 deg, at 0.052 K/Jy for 1u and 0.050 K/Jy for 9u, seen through the atmosphere"
+    )
+    lines = [f'2024.062.00:00:00.00;"Simulated, not measured. Truth: {truth}']
+    t_sys, t_cal = 62.0, 5.5
+    for hour, noise in enumerate(write.noise("night", 2e-4, (8, len(order), 2))):
+        stamp, elevation = f"2024.062.{hour:02}:10:", 15.0 + 10 * hour
+        source, flux = list(fluxes.items())[hour % 2]
+        rises = [dpfu * (1 - 6e-5 * (elevation - 50) ** 2) * flux for _, dpfu in detectors.values()]
+        lines += [
+            f"{stamp}00.00#onoff#APR {name}   8216.99 {t_cal:.3f} {flux:7.2f}  0.050000 1.00000  0.050000 7600.00 c 0.12750"
+            for name in detectors
+        ]
+        on, lit = np.array([[tag[:2] == "ON", tag[3] == "C"] for tag in order]).T
+        counts = np.round(240 * (t_sys + np.outer(on, rises) + lit[:, None] * t_cal) * (1 + noise))
+        for step, (tag, (right, left)) in enumerate(zip(order, counts, strict=True), 1):
+            place = f"{3.0 * step:7.1f} {1.7 * (tag[:2] != 'ON'):9.5f}   0.00000"
+            lines.append(f"{stamp}{3 * step:02}.00#onoff#{tag} {place} 1u {right:5.0f} 9u {left:5.0f}")
+        for number, (name, (hand, _)) in enumerate(detectors.items(), 1):
+            onso, onsc, offc, offs = (counts[np.array(order) == tag, number - 1].mean() for tag in order[:4])
+            jansky = flux * (offc - offs) / (onso - offs)
+            results = f"{(onsc - onso) / (offc - offs):.4f} {t_cal * offs / (offc - offs):5.2f}"
+            results += f" {flux * offs / (onso - offs):6.1f} {jansky:7.3f} {jansky * 0.05 / t_cal:5.2f}"
+            lines.append(
+                f"{stamp}45.00#onoff#VAL {source:10} 180.0 {elevation:4.1f} {name} {number} {hand}   8216.99 {results}"
+            )
+    (write.root / "onoff").mkdir(parents=True, exist_ok=True)
+    (write.root / "onoff/night.log").write_text("\n".join([*lines, ""]))
+
+
 def main(root: Path) -> None:
-    for simulate in (atca, tips, focus, linearity, efficiency, field_system):
+    for simulate in (atca, tips, focus, linearity, efficiency, field_system, field_system_night):
         simulate(Writer(root))
 
 

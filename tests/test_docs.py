@@ -103,6 +103,22 @@ def test_a_page_works(page, tmp_path, monkeypatch):
                 assert language == "toml"
 
 
+def test_every_flag_that_the_prose_offers_is_used_in_a_recipe_or_a_test():
+    pages = "".join(page.read_text() for page in PAGES)
+    fenced = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
+    used = "".join([*fenced.findall(pages), *(path.read_text() for path in (ROOT / "tests").rglob("*.py"))])
+    offered = set(re.findall(r"(?<=[` ])--[a-z][\w-]+", fenced.sub("", pages)))
+    flags = set(re.findall(r"--[a-z][\w-]+", (ROOT / "docs/reference/commands.md").read_text()))
+    assert len(offered & flags) > 10
+    assert (offered & flags) - set(re.findall(r"--[a-z][\w-]+", used)) == set()
+
+
+@pytest.mark.parametrize(("name", "listed"), [("example", "season"), ("models", "gain_curve")])
+def test_a_bare_command_lists_what_the_tutorial_says(name, listed):
+    ran = command(name)
+    assert (ran.status, listed in ran.out) == (0, True)
+
+
 @pytest.mark.parametrize(
     "page",
     [*PAGES, *ROOT.glob("docs/reference/*.md"), ROOT / "results/README.md"],

@@ -45,7 +45,7 @@ LOG = """2024.061.16:00:00.00&midob/wx/99,99,99
 2024.061.16:00:02.00/caltemp/1u,5.0,al,5.0
 2024.061.16:00:03.00/tsys/1u,61.5,al,$$$$$$$$
 2024.061.16:00:04.00/tsys/1u,-0.0,al
-2024.061.16:00:05.00#tpicd#tpcont/1u,100,110,ia,5000,al,120,108
+2024.061.16:00:05.00#tpicd#tpcont/1u,100,110,ia,5000,al,108,120
 2024.061.16:00:06.00#onoff#ONSO 2.2 0.0 0.0 1u 1100.0 3.0 al 1200.0 4.0
 2024.061.16:00:07.00#onoff#A line of prose
 2024.061.16:00:08.00#onoff#OFFS 4.2 1.0 0.0 1u 1000.0 3.0 al $$$$$ 4.0
@@ -84,9 +84,9 @@ def test_a_logs_quirks():
 def test_antabs_quirks():
     found = tables(ANTAB, year=2021)
     tsys = found["tsys"]
-    assert tsys["t_sys"] == pytest.approx([82.4, np.nan, 1999.96, np.nan], nan_ok=True)
-    assert tsys["time"][::2] == pytest.approx(59311 + np.array([9 + 1.5 / 60, 9 + 2.5 / 60]) / 24, abs=1e-9)
-    assert (tsys["polarisation"].tolist(), tsys["elevation"][0]) == (["R", "LR"] * 2, 35.5)
+    assert tsys["t_sys"] == pytest.approx([82.4, np.nan, np.nan, 1999.96, np.nan, np.nan], nan_ok=True)
+    assert tsys["time"][::3] == pytest.approx(59311 + np.array([9 + 1.5 / 60, 9 + 2.5 / 60]) / 24, abs=1e-9)
+    assert (tsys["polarisation"].tolist(), tsys["elevation"][0]) == (["R", "L", "R"] * 2, 35.5)
     assert tsys["skipped"] == [(9, "3 values where 2 are expected")]
     assert found["gain"]["dpfu_l"].tolist() == [0.11, 1]
     curve = found["curve"]
@@ -255,6 +255,8 @@ def test_a_result_as_rxg(results, tmp_path, angle):
     assert receiver.t_rx["lcp"] == pytest.approx(found["tip.t_rx"]["value"])
     assert dict(receiver.spillover)[20] == pytest.approx(24 * np.exp(-20 / 9), abs=0.5)
     assert "exists already" in command("export", folder, out, *flags).err
+    assert command("export", folder, out, *flags, "--force", "--opacity-corrected").status == 0
+    assert rxg.parse_rxg(out.read_text(), "t")[0].opacity_corrected
 
 
 def test_a_template_keeps_its_order_and_what_is_not_replaced(results, tmp_path):
@@ -271,9 +273,93 @@ def test_a_template_keeps_its_order_and_what_is_not_replaced(results, tmp_path):
         "rcp:8100=t_cal",
     )
     text = (tmp_path / "new.rxg").read_text()
-    assert "lcp rcp\n0.09 0.0879" in text.replace("0.088", "0.0879")
-    assert "lcp 8000 5.1\nrcp 8100 2.5\nend_tcal_table" in text
-    assert "opacity_corrected" not in text
+    assert "LCP rcp\n0.09 0.1\n" in text
+    assert "lcp 8000 5.1\nrcp 8000 5.5\nrcp 8100 2.5\nend_tcal_table" in text
+    assert not rxg.parse_rxg(text, "t")[0].opacity_corrected
+
+
+TEMPLATE = """* history
+range 7600 8100
+2016 60
+frequency 1.0
+lcp rcp
+* measured in 2015
+0.110 0.100
+ELEV POLY 0.5
+* hot and cold
+lcp 8000.0 5.10
+* interference
+lcp 8100.0 5.20
+rcp 8000.0 5.50
+end_tcal_table
+30 31
+end_spillover_table
+* the end
+"""
+
+
+def from_template(source, folder, *flags):
+    (folder / "old.rxg").write_text(TEMPLATE)
+    ran = command("export", source, folder / "new.rxg", "--template", folder / "old.rxg", *flags)
+    return ran, (folder / "new.rxg").read_text() if ran.status == 0 else ""
+
+
+def test_a_template_loses_only_what_is_replaced(tmp_path):
+    _, text = from_template(tmp_path / "old.rxg", tmp_path, "--tcal", "lcp:8100=6", "--tcal", "lcp:7900=4")
+    expected = TEMPLATE.replace("8100.0 5.20", "8100 6").replace("cold\n", "cold\nlcp 7900 4\n")
+    assert text.endswith(expected.replace("2016 60", "2016 00 60"))
+
+
+def test_a_new_table_of_tcal_replaces_one_hands_rows_and_says_so(tmp_path):
+    ran, text = from_template(tmp_path / "old.rxg", tmp_path, "--tcal", "lcp:7900=4", "--new-tcal")
+    assert "cold\n* interference\nlcp 7900 4\nrcp 8000.0 5.50\nend_tcal_table" in text
+    assert "3 rows of Tcal, 1 are kept" in ran.out
+
+
+def test_a_kept_dpfu_that_belongs_to_another_scale_of_curve_is_warned_of(results, tmp_path):
+    ran, text = from_template(results[0], tmp_path, "--dpfu", "rcp=f.peak")
+    assert rxg.parse_rxg(text, "t")[0].dpfu == pytest.approx({"lcp": 0.11, "rcp": 0.088})
+    assert "lcp is the template's, for a curve that peaked at 0.5" in ran.out
+
+
+@pytest.mark.parametrize("name", ["rxg/myefk.rxg", "rxg/calntc.rxg", "torun-tsys/Trc.rxg"])
+def test_a_stations_file_keeps_every_comment(name, tmp_path):
+    assert command("export", shared(f"data/{name}"), tmp_path / "new.rxg").status == 0
+    old, new = (
+        [line for line in path.read_text("utf-8").splitlines() if line[:1] == "*"]
+        for path in (shared(f"data/{name}"), tmp_path / "new.rxg")
+    )
+    assert new[1:] == old
+
+
+def test_warnings_follow_a_value_into_its_export_and_the_unphysical_is_refused(tmp_path):
+    elevation = np.linspace(40, 88, 20)
+    config = one_fit(
+        {
+            "el [deg]": elevation,
+            "gain [K/Jy]": 1 - 5e-4 * (elevation - 60) ** 2 + 1e-4 * np.sin(elevation**2),
+        },
+        model="gain_curve",
+    )
+    values = {"t [K]": [5.0, 5.1, np.nan, 4.9]}
+    config["fits"]["diode"] = {"model": "constant", "data": {"values": values}, "response": "t"}
+    config["derived"] = {"twice": "2 * diode.value", "t_cal": "twice / 2", "below": "-t_cal"}
+    fitcal.run(config, out=tmp_path, plots=False, method="linear")
+
+    def export(name, *flags):
+        return command("export", tmp_path, tmp_path / name, "--force", "--lo", "7600", *flags)
+
+    card = export("x.antab", "--station", "XX")
+    assert "negative or zero at elevations such as 5 deg" in card.out
+    assert "rows-dropped" not in card.out
+    assert "Warning rows-dropped, of diode" in export("x.rxg", "--tcal", "8400=t_cal").out
+    assert "* Warning rows-dropped, of diode" in (tmp_path / "x.rxg").read_text()
+    assert "rows-dropped" in export("x.csv").out
+    assert "rows-dropped" not in export("x.csv", "--only", "f.peak").out
+    assert export("x.rxg", "--tcal", "8400=-100", "--trec", "0").status == 0
+    for flags in (("--trec", "below"), ("--tcal", "8000=below"), ("--tcal", "8000=0"), ("--dpfu", "0")):
+        ran = export("y.rxg", "--tcal", "8400=5", *flags)
+        assert (ran.status, "unphysical" in ran.err, (tmp_path / "y.rxg").exists()) == (2, True, False)
 
 
 def test_tables_keep_their_numbers_and_text_stays_text(results, tmp_path):
