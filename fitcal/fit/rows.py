@@ -16,6 +16,7 @@ from fitcal.data import flags, lookup
 from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
+from fitcal.fit.caveats import explained_gaps, without_copies
 from fitcal.fit.mistaken import doubts
 from fitcal.fit.names import request_for
 from fitcal.fit.parsed import ParsedFit
@@ -213,6 +214,8 @@ def select_rows(
         np.ones(len(lines), bool) if condition is None else np.broadcast_to(condition(values), len(lines))
     )
     dropped = {line: reason for table in tables for line, reason in table.skipped}
+    dropped |= explained_gaps(columns, wanted | undecided)
+    wanted = without_copies(tables[0], wanted)
     keep = wanted & ~undecided
     for name, missing in blank.items():
         for line in lines[missing & (wanted | undecided)].tolist():
@@ -225,7 +228,7 @@ def select_rows(
     rows = Rows(values, lines, np.arange(len(lines)), sorted(dropped.items()), 0).keep(keep)
     rows = replace(rows, excluded=int((~wanted & ~undecided).sum()))
     if not keep.any() or len(tables[0].skipped) > len(lines):
-        raise _no_rows(file, rows, by_condition=not wanted.any() and rows.excluded > 0)
+        raise _no_rows(file, rows, by_condition=not (wanted & ~undecided).any() and rows.excluded > 0)
     for column in parsed.model.columns if parsed.model else ():
         if column.name in rows.values:
             _check_range(column, rows, file)

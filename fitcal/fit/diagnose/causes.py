@@ -19,6 +19,7 @@ _SYMPTOMS = {
     "missing-state": _BAD_RESULTS | {"degenerate-parameters", "dead-channel", "compression"},
     "dead-channel": {"unphysical-value"},
     "two-beams": MISFIT | {"unphysical-value", "second-minimum", "two-clusters", "dead-channel", "at-bound"},
+    "mixed-rows": MISFIT | {"two-clusters"},
     "input-misfit": MISFIT,
     "calibrators-disagree": MISFIT,
 }
