@@ -21,6 +21,8 @@ FLAGS = (
     "second-minimum", "at-bound", "prior-conflict", "unphysical-value", "not-converged", "fit-failed",
     "non-finite-draws", "no-value", "item-failed", "noise-models-disagree", "shape-dependent",
     "two-clusters", "flat-point", "shared-errors", "items-left-out",
+    "column-in-doubt", "mixed-rows", "doubtful-value", "missing-state", "compression", "input-misfit",
+    "calibrators-disagree", "calibrators-apart", "flux-undated", "flux-out-of-range",
 )  # fmt: skip
 # No item gets these, but a released config may name them.
 RETIRED_FLAGS = ("items-counted-twice",)

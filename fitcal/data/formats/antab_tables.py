@@ -39,7 +39,7 @@ def read_antab(text: str, file: str, year: int | None) -> list[Table]:
     """The tables `tsys`, `tant`, `gain` and `curve`, as far as the file has them.
 
     The first two have one row for each value, because the file's columns may change from row to row. A value
-    that serves both hands has a row for each, and those rows share a number in the column `reading`.
+    that serves both hands has a row for each and one for both, which share a number in the column `reading`.
     """
     groups = parse_antab(text, file)
     if year is None and (mjd := _MJD.search(text)):
@@ -53,7 +53,7 @@ def read_antab(text: str, file: str, year: int | None) -> list[Table]:
             readings = [
                 row | {"polarisation": hand, "reading": count}
                 for count, row in enumerate(rows, 1)
-                for hand in row.get("polarisation", "") or [""]
+                for hand in _hands(row.get("polarisation", ""))
             ]
             shared = len(readings) > len(rows)
             units = _READING | {name: "K", "ratio": ""} | ({"reading": IDENTITY} if shared else {})
@@ -64,6 +64,10 @@ def read_antab(text: str, file: str, year: int | None) -> list[Table]:
     if points := [point for group in gains for point in _curve(group)]:
         tables.append(from_records("curve", {"station": LABEL, "elevation": "deg", "gain": ""}, points))
     return tables or [from_records("tsys", {}, [])]
+
+
+def _hands(polarisation: str) -> list[str]:
+    return list(dict.fromkeys([polarisation, *polarisation]))
 
 
 def _readings(
