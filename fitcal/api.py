@@ -12,7 +12,7 @@ from fitcal.analysis.resuming import kept_campaign
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Placement
 from fitcal.config.document import Document, from_mapping, read_document
-from fitcal.errors import error
+from fitcal.errors import error, system_errors
 from fitcal.progress import Progress, silent
 from fitcal.report.writer import write_results
 from fitcal.result import Result
@@ -55,7 +55,7 @@ def run(
         raise error(f"{jobs} jobs cannot do anything", "Give 1 or more.")
     progress, placement = progress or silent, Placement(jobs, scheduler)
     document = open_config(config, overrides, method=method, draws=draws, seed=seed, coverage=coverage)
-    with tuned():
+    with system_errors(), tuned():
         progress("reading the config and the data", 0, 0)
         graph = build_graph(document, None if out is None else Path(out))
 

@@ -1,8 +1,15 @@
 """The one exception that bad input raises, and the pieces its messages are made of."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+import errno
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+
+_MENDS = dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some space, and run again.") | {
+    errno.ENAMETOOLONG: "Use a shorter name.",
+    errno.EACCES: "Check the permissions, and close any program that has the file open.",
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,26 @@ class FitcalError(Exception):
 def error(message: str, mend: str = "", *, file: str = "", line: int | None = None) -> FitcalError:
     """An error with a single problem."""
     return FitcalError([Problem(message, mend, file, line)])
+
+
+@contextmanager
+def system_errors(failure: str = "", otherwise: str = "") -> Iterator[None]:
+    """Turn what the operating system refuses in the block, such as a path or more memory, into a `FitcalError`.
+
+    `failure` says what could not be done, and `otherwise` is the mend where the cause suggests none.
+    """
+    try:
+        yield
+    except MemoryError:
+        mend = "Ask for fewer --draws or --jobs, use --method linear, or split the data."
+        raise error("there is not enough memory", mend) from None
+    except BrokenPipeError:  # a reader such as `head` has seen enough
+        raise
+    except OSError as cause:
+        failure = failure or f"cannot use {cause.filename or 'a file or the output'}"
+        raise error(
+            f"{failure}: {cause.strerror or cause}", _MENDS.get(cause.errno or 0, otherwise)
+        ) from None
 
 
 def did_you_mean(word: str, known: Iterable[str], what: str = "names") -> str:

@@ -1,9 +1,9 @@
 """The bundled examples."""
 
-import shutil
 from pathlib import Path
 
-from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal import saving
+from fitcal.errors import did_you_mean, error, quoted
 
 CONFIG = "analysis.yaml"
 
@@ -27,17 +27,7 @@ def copy_example(name: str, target: Path) -> Path:
         raise error(f"there is no example {quoted(name)}", did_you_mean(name, folders, "examples"))
     found = (path.relative_to(folders[name]) for path in sorted(folders[name].rglob("*")) if path.is_file())
     files = [path for path in found if not path.parts[0].startswith("results")]
-    try:
-        changed = [
-            f
-            for f in files
-            if (target / f).exists() and (target / f).read_bytes() != (folders[name] / f).read_bytes()
-        ]
-        if changed:
-            raise error(f"{target} already holds another {listing(changed)}", "Choose a new folder.")
-        for file in files:
-            (target / file).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(folders[name] / file, target / file)
-    except OSError as cause:
-        raise error(f"cannot write to {target}: {cause.strerror}", "Choose another folder.") from None
+    saving.save(
+        {target / file: (folders[name] / file).read_bytes() for file in files}, "Choose a new folder."
+    )
     return target / CONFIG

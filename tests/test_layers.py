@@ -7,7 +7,8 @@ from support import ROOT
 
 # Each may import only from the lines above its own.
 LAYERS = [
-    "version errors limits arrays progress processes runtime stored",
+    "version errors limits arrays progress processes runtime stored filenames",
+    "saving",
     "units dates encoding examples physics",
     "config formulas data",
     "models",

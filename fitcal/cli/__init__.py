@@ -1,15 +1,19 @@
 """The `fitcal` command. Each subcommand imports what it needs when it runs, so that --help is quick."""
 
+import codecs
 import io
 import sys
+from contextlib import suppress
 
 import typer
 
 from fitcal.cli import analyse, browse, files, forecast, quick, verify
-from fitcal.errors import FitcalError
+from fitcal.errors import FitcalError, system_errors
+from fitcal.filenames import legible
 from fitcal.version import __version__
 
 _MOST_PROBLEMS = 30  # two screens; the rest usually have the same cause
+_ASCII = {"±": "+/-", "−": "-", "Δ": "d", "°": "deg", "µ": "u", "μ": "u"}
 
 app = typer.Typer(
     help="Calibrate radio telescopes with uncertainties that can be trusted.",
@@ -55,16 +59,41 @@ def _options(
     pass
 
 
+def _in_ascii(failure: UnicodeError) -> tuple[str, int]:
+    """What to print for characters that the console's encoding lacks."""
+    assert isinstance(failure, UnicodeEncodeError)
+    lacking = failure.object[failure.start : failure.end]
+    return "".join(_ASCII.get(character, "?") for character in lacking), failure.end
+
+
+def _flush_output() -> None:
+    """Meet a full disk here, and not as Python exits."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        with suppress(OSError):
+            sys.stdout.close()
+        raise
+
+
 def main(arguments: list[str] | None = None) -> None:
+    codecs.register_error("fitcal-ascii", _in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="fitcal-ascii")
     try:
-        app(arguments, prog_name="fitcal")
+        with system_errors():
+            try:
+                app(arguments, prog_name="fitcal")
+            finally:
+                _flush_output()
+    except BrokenPipeError:
+        sys.exit(1)
     except FitcalError as failure:
         for problem in failure.problems[:_MOST_PROBLEMS]:
             print(
-                "error: " + "".join(c for c in str(problem) if c.isprintable() or c == "\n"), file=sys.stderr
+                "error: " + "".join(c for c in legible(str(problem)) if c.isprintable() or c == "\n"),
+                file=sys.stderr,
             )
         if len(failure.problems) > _MOST_PROBLEMS:
             print(f"and {len(failure.problems) - _MOST_PROBLEMS} more errors", file=sys.stderr)

@@ -22,7 +22,10 @@ class Criterion(StrEnum):
 
 
 def default_folder(config: Path) -> Path:
-    return config.parent / ("results" if config.stem == "analysis" else f"results-{config.stem}")
+    from fitcal.storage.folder import free_folder
+
+    name = "results" if config.stem == "analysis" else f"results-{config.stem}"
+    return free_folder(config.parent, name, "run", config)
 
 
 def run(

@@ -69,11 +69,12 @@ def _run(
         raise error("--table, --where and --missing are about a FILE", "Name one, or remove them.")
     with console.progress() as progress:
         from fitcal import api
-        from fitcal.quick.draft import Draft
+        from fitcal.quick.draft import CONFIG, Draft
         from fitcal.report.writer import write_results
-        from fitcal.storage.folder import check_writable
+        from fitcal.storage.folder import check_writable, free_folder
 
-        folder = out or Path(f"fitcal-{name if flags.file is None else flags.file.stem}")
+        usual = f"fitcal-{name if flags.file is None else flags.file.stem}"
+        folder = out or free_folder(Path(), usual, name, flags.file, CONFIG)
         draft = Draft(name, flags, folder, console.parse_overrides(settings))
         check_writable(folder)
         draft.check_replaceable()
@@ -83,7 +84,7 @@ def _run(
         import_module(f"fitcal.quick.{name}").fill(draft, flags)
         record = api.run(draft.finish(), progress=progress)._record
         record = record.with_summary(notes=draft.assumptions + record.summary.notes)
-        record = write_results(record, folder, plots=not no_plots, progress=progress)
+        record = write_results(record, folder, source=draft.source, plots=not no_plots, progress=progress)
     main = next((full for full in record.quantities if full.rpartition(".")[2] == explain), None)
     last = f"Config: {draft.path} (edit it, and run it with 'fitcal run')\n"
     console.conclude(record, folder, strict=strict, explain=main, last=last)

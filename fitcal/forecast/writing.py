@@ -1,24 +1,25 @@
-"""Simulated tables as files that the config can read. Measured data are never overwritten."""
+"""Simulated tables as files that the config can read. Measured or edited data are never overwritten."""
 
 import csv
 import io
-import os
 import re
 from pathlib import Path
 
+from fitcal import saving
 from fitcal.config.document import Document, to_yaml
 from fitcal.config.loader import Problems, load_config
 from fitcal.config.paths import path_of, rewrite_paths
 from fitcal.config.schema import DataSpec
-from fitcal.data.reader import SIMULATED_MARK, says_simulated
+from fitcal.data.reader import SIMULATED_MARK
 from fitcal.errors import error
+from fitcal.filenames import Stems, path_from
 from fitcal.forecast.design import Design
 from fitcal.forecast.simulation import Simulation
 from fitcal.quantities.names import fit_of
 from fitcal.quantities.quantity import Estimate, with_unit
 
 _ELSEWHERE = "Add --out DIR, which writes the data with a config that reads them."
-_HEAD_BYTES = 200  # read of an existing file; more than `says_simulated` looks at
+_LABEL = f"# {SIMULATED_MARK} {saving.SEAL}"
 
 
 def write_in_place(document: Document, simulation: Simulation) -> list[Path]:
@@ -34,24 +35,20 @@ def write_in_place(document: Document, simulation: Simulation) -> list[Path]:
                 raise error(f"another fit reads {spec.file} too", _ELSEWHERE)
             texts[path] = _table_text(design, names, simulation.truths[name])
     problems.check()
-    return _write(texts)
+    return _write(texts, document)
 
 
 def write_folder(document: Document, simulation: Simulation, folder: Path) -> list[Path]:
     """Write the tables to `folder`, with a config that reads them. Returns the paths, the config's last."""
-
-    def from_folder(file: str) -> str:
-        return Path(os.path.relpath(path_of(file, document.folder).resolve(), folder.resolve())).as_posix()
-
-    data, texts = rewrite_paths(document.data, from_folder) | {"simulated": True}, {}
+    data = rewrite_paths(document.data, lambda file: path_from(folder, path_of(file, document.folder)))
+    data["simulated"], texts, stems = True, {}, Stems()
     for name, design in simulation.designs.items():
-        fit = data["fits"][name]
+        fit, file = data["fits"][name], f"{stems.new(name)}.csv"
         where = fit["data"].get("where") if isinstance(fit["data"], dict) else None
-        fit["data"] = {"file": f"{name}.csv"} | ({"where": where} if where else {})
-        texts[folder / f"{name}.csv"] = _table_text(design, {}, simulation.truths[name])
-    return _write(
-        texts | {folder / "analysis.yaml": f"# {SIMULATED_MARK}: the data that this reads.\n{to_yaml(data)}"}
-    )
+        fit["data"] = {"file": file} | ({"where": where} if where else {})
+        texts[folder / file] = _table_text(design, {}, simulation.truths[name])
+    texts[folder / "analysis.yaml"] = f"{_LABEL}: the data that this reads.\n{to_yaml(data)}"
+    return _write(texts, document)
 
 
 def _names_in_file(spec: DataSpec, design: Design, *, repeated: bool) -> dict[str, str]:
@@ -87,7 +84,7 @@ def truths_in_words(scans: dict[str, dict[str, Estimate]]) -> tuple[list[str], d
 
 def _table_text(design: Design, names: dict[str, str], scans: dict[str, dict[str, Estimate]]) -> str:
     table, stream, (common, own) = design.table(names), io.StringIO(), truths_in_words(scans)
-    stream.write(f"# {SIMULATED_MARK}. Truth: {'; '.join(common) or 'by item'}\n")
+    stream.write(f"{_LABEL}. Truth: {'; '.join(common) or 'by item'}\n")
     stream.writelines(f"# Truth of {scan}: {'; '.join(words)}\n" for scan, words in own.items())
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(table)
@@ -96,18 +93,10 @@ def _table_text(design: Design, names: dict[str, str], scans: dict[str, dict[str
     return stream.getvalue()
 
 
-def _write(texts: dict[Path, str]) -> list[Path]:
-    try:
-        for path in filter(Path.exists, texts):
-            with path.open("rb") as stream:
-                if not says_simulated(stream.read(_HEAD_BYTES)):
-                    mend = "Move it away, or choose a new folder with --out."
-                    raise error(f"{path} is not labelled as simulated, so it will not be overwritten", mend)
-        for path, text in texts.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, encoding="utf-8")
-    except OSError as cause:
-        raise error(
-            f"cannot write {cause.filename}: {cause.strerror}", "Choose a folder with --out."
-        ) from None
+def _write(texts: dict[Path, str], document: Document) -> list[Path]:
+    contents = {
+        path: saving.sealed(text, saving.source_digest("simulate", Path(document.file), path.parent))
+        for path, text in texts.items()
+    }
+    saving.save(contents, "Move it away, or choose a new folder with --out.")
     return list(texts)

@@ -1,8 +1,6 @@
 """A config under construction, which remembers the flag or the assumption behind each of its lines."""
 
-import hashlib
 import io
-import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,18 +11,19 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
 
-from fitcal import units
+from fitcal import saving, units
 from fitcal.analysis.building import build_graph
 from fitcal.analysis.evaluation import Evaluation
 from fitcal.config.document import Document, Key, parse_document
 from fitcal.config.paths import rewrite_paths
 from fitcal.config.stated import parse_stated
 from fitcal.errors import FitcalError, Problem, error, quoted
+from fitcal.filenames import legible, path_from
 from fitcal.quick.flags import Flag, Flags
+from fitcal.storage.folder import hand_over
 
 CONFIG = "analysis.yaml"
-_HEADER = "# Written by 'fitcal {command}' ({mark}). Edit it, and run it with 'fitcal run'.\n"
-_MARKED = re.compile(r"# Written by 'fitcal \w+' \((\w+)\).*\n")
+_HEADER = "# Written by 'fitcal {command}' {seal}. Edit it, and run it with 'fitcal run'.\n"
 _COMMENT_COLUMN = 36
 # The order of the keys in the file. Any other comes after the title.
 _SECTIONS = {"title": -1, "inputs": 1, "correlations": 2, "fits": 3, "derived": 4}
@@ -53,6 +52,10 @@ class Draft:
     def path(self) -> Path:
         return self.folder / CONFIG
 
+    @property
+    def source(self) -> str:
+        return saving.source_digest(self.command, self.flags.file, self.folder)
+
     def put(self, dotted: str, value: Any, comment: str = "", *, flag: str = "") -> None:
         """Set `a.b.c`, unless `value` is None."""
         if value is None:
@@ -60,7 +63,7 @@ class Draft:
         key, node = tuple(dotted.split(".")), self.data
         for part in key[:-1]:
             node = node.setdefault(part, {})
-        node[key[-1]] = value
+        node[key[-1]] = legible(value) if dotted == "title" and isinstance(value, str) else value
         self.comments |= {key: comment} if comment else {}
         self.origins |= {key: flag} if flag else {}
 
@@ -108,19 +111,15 @@ class Draft:
         return self.measured("frequency", "asks for Planck's correction", text)
 
     def text(self) -> str:
-        """The YAML, under a header with a hash of it, which shows later whether the file has been edited."""
+        """The YAML, under a header with a place for the seal that shows later whether it has been edited."""
         data = dict(sorted(self.data.items(), key=lambda item: _SECTIONS.get(item[0], 0)))
         yaml, stream = YAML(pure=True), io.StringIO()
         yaml.width = 1000
-        yaml.dump(self._commented(rewrite_paths(data, self._from_folder), ()), stream)
+        yaml.dump(
+            self._commented(rewrite_paths(data, lambda file: path_from(self.folder, Path(file))), ()), stream
+        )
         body = re.sub(r"(?m)^(?=(inputs|fits|derived):)", "\n", stream.getvalue())
-        return _HEADER.format(command=self.command, mark=_mark(body)) + body
-
-    def _from_folder(self, file: str) -> str:
-        try:
-            return Path(os.path.relpath(Path(file).resolve(), self.folder.resolve())).as_posix()
-        except ValueError:  # on another drive
-            return Path(file).resolve().as_posix()
+        return _HEADER.format(command=self.command, seal=saving.SEAL) + body
 
     def _commented(self, node: Any, key: Key) -> Any:
         if not isinstance(node, dict):
@@ -133,10 +132,8 @@ class Draft:
 
     def document(self) -> Document:
         """The config as it will be once it is saved, but with paths that hold before its folder exists."""
-        document = parse_document(self.text().encode(), self.path)
-        document.data = rewrite_paths(
-            document.data, lambda file: os.path.relpath((self.folder / file).resolve())
-        )
+        document = parse_document(saving.encoded(self.text()), self.path)
+        document.data = rewrite_paths(document.data, lambda file: path_from(Path(), self.folder / file))
         document.folder = Path()
         for key, value in self.overrides.items():
             document.override(key, value)
@@ -157,23 +154,18 @@ class Draft:
 
     def check_replaceable(self) -> None:
         """A config that the user has written or edited is never overwritten."""
-        if not self.path.exists():
-            return
-        text = self.path.read_text(encoding="utf-8", errors="replace") if self.path.is_file() else ""
-        header = _MARKED.match(text)
-        if header is None or header[1] != _mark(text[header.end() :]):
+        mark, content = saving.read_seal(self.path)
+        if self.path.exists() and not (mark.content and mark.content == content):
             mend = f"Run it with 'fitcal run {self.path}', or choose another folder with --out."
             raise error(f"{self.path} has edits of yours, which this command would overwrite", mend)
 
     def save(self) -> Path:
+        """The config of another data file is kept with its results."""
         self.check_replaceable()
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self.path.write_text(self.text(), encoding="utf-8")
-        except OSError as cause:
-            raise error(
-                f"cannot write {self.path}: {cause.strerror}", "Choose another folder with --out."
-            ) from None
+        found = saving.standing(*saving.read_seal(self.path), self.source)
+        if self.path.exists() and found is not saving.Standing.OWN:
+            hand_over(self.folder, CONFIG, self.source, f"{self.path} {found.value}")
+        saving.save({self.path: saving.sealed(self.text(), self.source)})
         return self.path
 
     @contextmanager
@@ -182,7 +174,7 @@ class Draft:
         try:
             yield
         except FitcalError as failure:
-            lines = parse_document(self.text().encode(), self.path).lines
+            lines = parse_document(saving.encoded(self.text()), self.path).lines
             flag_at: dict[int | None, str] = {lines[key]: flag for key, flag in self.origins.items()}
             problems = [self._blamed(problem, flag_at) for problem in failure.problems]
             if any(problem.file == str(self.path) for problem in problems):
@@ -215,7 +207,3 @@ def one_of(**flags: object) -> None:
         raise error(f"{' and '.join(given)} cannot go together", "Keep one.")
     if not given:
         raise error(f"{' or '.join(names)} is needed", "Add one; --help explains them.")
-
-
-def _mark(body: str) -> str:
-    return hashlib.sha256(body.encode()).hexdigest()[:8]

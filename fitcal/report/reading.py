@@ -1,7 +1,6 @@
 """How to read a result: which quantities, budgets and intervals the terminal, the plots and the page quote."""
 
 import math
-import re
 from dataclasses import replace
 
 from fitcal.errors import listing
@@ -17,7 +16,6 @@ _MOST_FAILURES = 8  # failed items of one fit whose causes are told; summary.csv
 # well above the Monte Carlo error, which is about 1 % for 4000 draws.
 _LINEAR_OFF_BY = 0.1
 _LEAST_SHARE = 0.005  # a source with less of the variance is not named among the largest
-_LONGEST_STEM = 100  # characters; file systems allow a name 255 bytes
 # Warnings that are listed first, since the result cannot be used.
 _GRAVE = ("fit-failed", "item-failed", "not-converged", "no-value", "dead-channel")
 _OF_THE_NOISE = ("sigma", "noise_sigma", "drift_length", "white_share")
@@ -114,10 +112,6 @@ def limit_sentence(name: str, entry: QuantityRecord, record: Record) -> str:
         f"uncertainty from {rounding.number(u, 2)}{unit} to {rounding.number(halved, 2)}{unit}."
         + (f" {spot.remedy}" if spot else "")
     )
-
-
-def file_stem(name: str) -> str:
-    return re.sub(r"[^\w.+-]+", "_", name).strip("_")[:_LONGEST_STEM]
 
 
 def of_the_noise(record: Record, name: str) -> bool:

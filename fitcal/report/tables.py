@@ -1,11 +1,13 @@
 """Results and budgets as plain tables, and as CSV and ECSV."""
 
 import csv
+import io
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fitcal.report import reading
+from fitcal.saving import encoded
 from fitcal.storage.record import Record
 
 
@@ -81,7 +83,7 @@ def inert(cell: Any) -> Any:
 
 
 def write_csv(grid: Grid, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as stream:
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(
             inert(f"{name} [{grid.units[name]}]" if grid.units.get(name) else name) for name in grid.heading
@@ -106,4 +108,6 @@ def to_astropy(grid: Grid, meta: dict[str, Any] | None = None) -> Any:
 def write_ecsv(grid: Grid, record: Record, path: Path) -> None:
     meta = record.summary.model_dump(include={"title", "simulated", "coverage"})
     safe = Grid(grid.heading, [list(map(inert, row)) for row in grid.rows], grid.units)
-    to_astropy(safe, meta).write(path, format="ascii.ecsv", overwrite=True)
+    stream = io.StringIO()  # given a path, astropy would write in the system's own encoding
+    to_astropy(safe, meta).write(stream, format="ascii.ecsv")
+    path.write_bytes(encoded(stream.getvalue().replace("\r\n", "\n")))

@@ -1,7 +1,7 @@
 """The files of a results folder that hold numbers: writing them, and reading them back."""
 
+import io
 import json
-import os
 import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,34 +14,30 @@ import numpy as np
 from fitcal.arrays import Array, arrays_from
 from fitcal.config.document import parse_stored, to_yaml
 from fitcal.config.paths import path_of, rewrite_paths
-from fitcal.errors import error
+from fitcal.errors import FitcalError, error
+from fitcal.filenames import path_from
 from fitcal.quantities.sensitivities import Sensitivities
+from fitcal.saving import WINDOWS, encoded
 from fitcal.storage.folder import RESULT, readable
 from fitcal.storage.record import FORMAT, Record, Summary
 
 DRAWS, VIEWS, SENSITIVITIES, CONFIG = "draws.npz", "fits.npz", "sensitivities.json", "config.resolved.yaml"
 _SMALL_BYTES = 50_000_000  # arrays up to this are read at once, so that no file stays open
+# What damage raises. zipfile takes some for a compression that it lacks, or for a password, and raises RuntimeError.
+_UNREADABLE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile)
 
 
 def write_record(record: Record, stage: Path, final: Path) -> None:
     """Write into `stage` what will be moved to `final`."""
     indent = 1 if len(record.quantities) < 1000 else None
     text = json.dumps(record.summary.to_json(), indent=indent, allow_nan=False, ensure_ascii=True)
-    (stage / RESULT).write_text(text + "\n", encoding="utf-8")
-    (stage / SENSITIVITIES).write_text(
-        json.dumps(record.sensitivities.to_json(), allow_nan=False) + "\n", encoding="utf-8"
-    )
+    (stage / RESULT).write_bytes(encoded(text + "\n"))
+    text = json.dumps(record.sensitivities.to_json(), allow_nan=False)
+    (stage / SENSITIVITIES).write_bytes(encoded(text + "\n"))
     write_arrays(stage / DRAWS, record.draws)
     write_arrays(stage / VIEWS, record.views)
-
-    def from_final(file: str) -> str:
-        path = path_of(file, record.folder)
-        try:
-            return Path(os.path.relpath(path, final.resolve())).as_posix()
-        except ValueError:  # on another drive
-            return path.as_posix()
-
-    (stage / CONFIG).write_text(to_yaml(rewrite_paths(record.config, from_final)), encoding="utf-8")
+    config = rewrite_paths(record.config, lambda file: path_from(final, path_of(file, record.folder)))
+    (stage / CONFIG).write_bytes(encoded(to_yaml(config)))
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
@@ -65,10 +61,8 @@ def read_record(path: Path) -> Record:
             draws = _read_arrays(file := source / DRAWS)
             views = _read_arrays(file := source / VIEWS)
             config = parse_stored((file := source / CONFIG).read_text(encoding="utf-8"))
-        except (OSError, ValueError, zipfile.BadZipFile, EOFError) as cause:
-            reason = "it is missing" if isinstance(cause, FileNotFoundError) else "it is damaged"
-            mend = "Copy the whole results folder again, or rerun the config."
-            raise error(f"cannot read this result: {reason}", mend, file=str(file)) from None
+        except _UNREADABLE as cause:
+            raise _unreadable(file, cause) from None
     return Record(summary, draws, views, sensitivities, config, folder.resolve())
 
 
@@ -78,15 +72,27 @@ def with_stored_arrays(record: Record, folder: Path) -> Record:
 
 
 def _read_arrays(path: Path) -> Mapping[str, Array]:
-    """The arrays of an .npz file. Those of a large one are read when they are asked for."""
+    """The arrays of an .npz file. Those of a large one are read when they are asked for, where it may stay open."""
     archive = zipfile.ZipFile(path)
 
     def read(name: str) -> Array:
-        with archive.open(name) as stream:
-            return np.lib.format.read_array(stream, allow_pickle=False)
+        try:
+            # Read to the end first, since only there is the checksum compared.
+            return np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
+        except _UNREADABLE as cause:
+            raise _unreadable(path, cause) from None
 
     arrays = arrays_from({name.removesuffix(".npy"): partial(read, name) for name in archive.namelist()})
-    return dict(arrays) if path.stat().st_size < _SMALL_BYTES else arrays
+    if path.stat().st_size >= _SMALL_BYTES and not WINDOWS:
+        return arrays
+    with archive:
+        return dict(arrays)
+
+
+def _unreadable(file: Path, cause: Exception) -> FitcalError:
+    reason = "it is missing" if isinstance(cause, FileNotFoundError) else "it is damaged"
+    mend = "Copy the whole results folder again, or rerun the config."
+    return error(f"cannot read this result: {reason}", mend, file=str(file))
 
 
 def _check_format(summary: Any, file: Path) -> None:

@@ -11,7 +11,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from fitcal.report import reading
+from fitcal.filenames import Stems
 from fitcal.report.plots import budget_plot, campaign_plot, corner_plot, fit_plot, style
 from fitcal.storage.record import Record
 
@@ -46,14 +46,10 @@ def plot_of_fit(record: Record, fit: str) -> Plot:
 def list_plots(record: Record) -> dict[str, Plot]:
     """The plots by the stems of their files."""
     plots: dict[str, Plot] = {}
-    taken: set[str] = set()
+    stems = Stems()
 
     def add(stem: str, plot: Plot) -> None:
-        stem = reading.file_stem(stem)
-        while stem.lower() in taken:  # some file systems ignore case
-            stem += "_"
-        plots[stem] = plot
-        taken.add(stem.lower())
+        plots[stems.new(stem)] = plot
 
     if main := corner_plot.main_names(record):
         caption = "The results, with the inputs that matter most to them"
