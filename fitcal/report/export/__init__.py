@@ -10,6 +10,7 @@ from fitcal.encoding import decode, read_bytes
 from fitcal.errors import did_you_mean, error, quoted
 from fitcal.report import tables
 from fitcal.report.export import latex, receiver
+from fitcal.saving import write_whole
 from fitcal.storage.folder import RESULT
 from fitcal.storage.record import Record
 from fitcal.storage.store import read_record
@@ -28,12 +29,7 @@ def _is_result(source: Path) -> bool:
 
 def write_file(target: Path, write: Callable[[Path], object]) -> None:
     """Have `write` write a temporary file, which then replaces `target`. A failure leaves an earlier file whole."""
-    partial = target.with_name(f".{target.name}.partial")
-    try:
-        write(partial)
-        partial.replace(target)
-    except OSError as cause:
-        raise error(f"cannot write {target}: {cause.strerror}", "Check the folder.") from None
+    write_whole({target: write}, "Check the folder.")
 
 
 def export_table(source: Path, target: Path, kind: str, names: list[str], *, budget: bool) -> None:
@@ -43,7 +39,7 @@ def export_table(source: Path, target: Path, kind: str, names: list[str], *, bud
             raise error(f"the result has no quantity {quoted(name)}", did_you_mean(name, record.quantities))
     if kind == "latex":
         text = (latex.budget_tables if budget else latex.results_table)(record, names)
-        write_file(target, lambda path: path.write_text(text, encoding="utf-8"))
+        write_file(target, lambda path: path.write_text(text, encoding="utf-8", errors="replace"))
         return
     grid = (tables.budget_grid if budget else tables.results_grid)(record, names)
     write_file(
