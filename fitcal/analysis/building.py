@@ -28,13 +28,13 @@ from fitcal.formulas.parser import Call, Name, Number, Syntax, call, parse, rewr
 from fitcal.models.base import ANYTHING
 from fitcal.quantities.names import fit_of, split_name
 from fitcal.quantities.quantity import PHYSICAL, Formula
-from fitcal.storage.folder import owned
+from fitcal.storage.folder import written_files
 
 
 def build_graph(document: Document, out: Path | None = None) -> Graph:
     """Raises one error that lists everything wrong with the config and its data."""
     problems = Problems(document)
-    files = Files(document.folder, [] if out is None else [out / name for name in owned(out)])
+    files = Files(document.folder, [] if out is None else written_files(out))
     builder = _Builder(Graph(load_config(document, problems), files), problems)
     builder.build()
     problems.check()

@@ -2,6 +2,7 @@
 
 import glob
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -53,10 +54,10 @@ def _matches(pattern: str, folder: Path, own_results: Collection[Path]) -> dict[
     wild = glob.escape(pattern) if (folder / pattern).is_file() else _PLACEHOLDER.sub("*", pattern)
     names = (Path(found).as_posix() for found in glob.glob(wild, root_dir=folder, recursive=True))  # noqa: PTH207
     expression = _expression(pattern)
-    written = {path.name: path.parent for path in own_results}
+    written = {os.path.realpath(path) for path in own_results}
 
     def is_data(path: Path) -> bool:
-        return not (path.is_dir() or (path.name in written and path.parent.samefile(written[path.name])))
+        return not (path.is_dir() or (written and os.path.realpath(path) in written))
 
     # A link to a file that is gone is kept, to be listed among the failures.
     named = {
