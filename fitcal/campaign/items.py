@@ -20,6 +20,7 @@ from fitcal.data.reader import read_content, says_simulated
 from fitcal.data.table import Column, DataFile, Table, digest_of
 from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
+from fitcal.filenames import legible
 from fitcal.fit.files import Files, read_options
 from fitcal.fit.names import request_for
 from fitcal.fit.rows import dropped_notice
@@ -106,7 +107,8 @@ def key_of(labels: Iterable[str]) -> str:
 
 def _files(patterns: list[str], files: Files) -> Iterator[Item]:
     for name, (stem, fields) in find_files(patterns, files.folder, files.own_results).items():
-        item = Item("", {FILE: stem, **fields}, str(path := files.folder / name))
+        keys = {key: legible(text) for key, text in {FILE: stem, **fields}.items()}
+        item = Item("", keys, str(path := files.folder / name))
         try:
             content = read_bytes(path, limits.DATA_BYTES)
         except FitcalError as failure:
