@@ -133,6 +133,8 @@ def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
                 found.append(_run(job, task))
             except FitcalError as failure:
                 found.append(Packed.failure(failure))
+            except MemoryError:  # no fault of the item's
+                raise
             except Exception as failure:  # a fault of ours on one odd file must not stop the other thousands
                 found.append(Packed.failure(f"fitcal met an error of its own: {failure!r}"))
     return found
