@@ -1,5 +1,7 @@
 """A campaign gives the same results however and wherever it runs, and does no work twice."""
 
+import json
+import logging
 import os
 import signal
 import sqlite3
@@ -12,10 +14,10 @@ import numpy as np
 import psutil
 import pytest
 from seasons import ELEVATION, TIP, season, write_tip
-from support import slab
+from support import refusal, slab
 
 import fitcal
-from fitcal.campaign import worker
+from fitcal.campaign import executors, worker
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
@@ -58,6 +60,33 @@ def test_a_rerun_computes_only_what_changed(tmp_path, fitted, monkeypatch):
     assert len(recomputed()) == 5
 
 
+DAMAGE = {
+    "a draw": lambda content, draw: content.replace(draw, bytes(8)),
+    "a digit of a report": lambda content, _: content.replace(b'"rows_used": 30', b'"rows_used": 31'),
+    "text that is not UTF-8": lambda content, _: content.replace(b"rows_used", b"rows\xffused"),
+    "the table's definition": lambda content, _: content.replace(b"CREATE TABLE", b"CREATE \xffABLE"),
+    "the header's leave to write": lambda content, _: content[:18] + b"\x09" + content[19:],
+    "all but the first page": lambda content, _: content[:4096].ljust(len(content), b"\0"),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_changes_no_number(tmp_path, fitted, damage):
+    config, options = season(tmp_path, 2), {"out": tmp_path / "out", "plots": False, "draws": 100}
+    first, cache = fitcal.run(config, **options), tmp_path / "out/.fitcal/items.sqlite"
+    whole = cache.read_bytes()
+    cache.write_bytes(DAMAGE[damage](whole, first.draws["tip[day0].tau"][50].tobytes()))
+    assert cache.read_bytes() != whole
+    (tmp_path / "out/report.html").unlink()
+    assert_same(fitcal.run(config, **options), first)
+    assert fitted == ["day0", "day1"] * 2
+
+
+def test_too_little_memory_is_an_error_of_the_run_and_not_of_an_item(tmp_path, monkeypatch):
+    monkeypatch.setattr(worker, "_run", lambda *_: np.empty(2**58))
+    assert "not enough memory" in refusal(season(tmp_path, 2))
+
+
 def test_a_rerun_sees_a_change_in_either_of_two_files_of_one_name(tmp_path):
     fits = {}
     for month in ("jan", "feb"):
@@ -75,9 +104,10 @@ def test_a_rerun_sees_a_change_in_either_of_two_files_of_one_name(tmp_path):
 
 def test_earlier_results_are_not_taken_for_data(tmp_path):
     config, options = season(tmp_path, 2), {"out": tmp_path / "tips/out", "plots": False, "method": "linear"}
-    for _ in range(2):
+    for _ in range(3):
         result = fitcal.run(config, overrides={"tip.data.file": "tips/**/*.csv"}, **options)
         assert list(result.item_table()["key"]) == ["day0", "day1"]
+        (tmp_path / "tips/out/budget.csv").write_text("edited, and so kept")
 
 
 def test_a_table_that_grows_has_only_its_new_and_changed_items_fitted(tmp_path, fitted):
@@ -199,3 +229,26 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(reference, tmp_
                 process.kill()
             process.wait()
     assert_same(fitcal.load(out), reference[1])
+
+
+def test_a_lost_scheduler_is_one_short_error(tmp_path, monkeypatch, caplog):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(executors, "_CONNECT_TIMEOUT", 5)
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    about = tmp_path / "scheduler.json"
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    scheduler = start("dask", "scheduler", "--port", 0, "--scheduler-file", about, *local)
+
+    def end_it(message="Dask worker", *_):
+        if "Dask worker" in message and scheduler.poll() is None:
+            scheduler.kill()
+            scheduler.wait()
+
+    try:
+        wait_for(lambda: about.exists() and about.read_text().endswith("}"))
+        address = json.loads(about.read_text())["address"]
+        said = refusal(season(tmp_path, 2), out=tmp_path / "out", scheduler=address, progress=end_it)
+    finally:
+        end_it()
+    assert f"scheduler at {address} was lost" in said
+    assert not caplog.records

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fitcal.analysis.graph import Graph
@@ -28,7 +28,7 @@ def kept_campaign(graph: Graph, folder: Path, wishes: object, progress: Progress
     progress(f"waiting for {folder}", 0, 0)
     with locked(folder) as work:
         stamp = work / "last-run"
-        if stamp.is_file() and stamp.read_text(errors="replace") == f"{fingerprint} {state_of(folder)}":
+        if stamp.is_file() and stamp.read_bytes() == f"{fingerprint} {state_of(folder)}".encode():
             yield None
             return
         cache = Cache(work / "items.sqlite")
@@ -36,6 +36,9 @@ def kept_campaign(graph: Graph, folder: Path, wishes: object, progress: Progress
             yield cache
             cache.drop_unused()
             if not cache.worth_retrying and not named_in(resolved(graph.config)):
-                stamp.write_text(f"{fingerprint} {state_of(folder)}")
+                with suppress(
+                    OSError
+                ):  # the results are written, and a stamp that is cut short matches nothing
+                    stamp.write_bytes(f"{fingerprint} {state_of(folder)}".encode())
         finally:
             cache.close()

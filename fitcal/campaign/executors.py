@@ -4,11 +4,13 @@ Each way yields batches as they finish, in any order. Only about two batches for
 keeps the workers busy without reading every file into memory.
 """
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from fitcal.campaign.packing import Packed
 from fitcal.campaign.worker import Job, Task, run_batch
@@ -25,6 +27,7 @@ _WORTH_PROCESSES = 12.0
 _TRIES = 3
 # In seconds: how long a scheduler may take to answer, and how often to look for its first worker. Our choice.
 _CONNECT_TIMEOUT, _POLL_INTERVAL = 20, 0.5
+_DASK_LOGGERS = ("distributed", "distributed.client", "tornado.application")
 
 
 @dataclass(frozen=True)
@@ -97,36 +100,59 @@ def _on_cluster(address: str, job: Job, batches: Iterable[Batch], waiting: Calla
         raise error(
             "--scheduler needs Dask", "Install fitcal with its extra: pip install '.[dask]'."
         ) from None
+    with _quiet_dask():
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as cause:
+            raise error(
+                f"cannot reach a Dask scheduler at {address} ({cause})", "Start one with 'dask scheduler'."
+            ) from None
+        try:
+            yield from _through(client, job, batches, waiting)
+        except Exception as cause:
+            # What a call raises once the scheduler has gone depends on the moment, and on the version of Dask.
+            if client.status == "running" and not isinstance(cause, OSError | distributed.CancelledError):
+                raise
+            mend = "Start it again, and run again to resume."
+            raise error(f"the Dask scheduler at {address} was lost", mend) from None
+        finally:
+            with suppress(OSError):
+                client.close()
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask's client logs a traceback for each call that fails, which the one error of ours replaces."""
+    loggers = {logger: logger.level for logger in map(logging.getLogger, _DASK_LOGGERS)}
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as cause:
-        raise error(
-            f"cannot reach a Dask scheduler at {address} ({cause})", "Start one with 'dask scheduler'."
-        ) from None
-    with client:
-        while not (threads := sum(client.nthreads().values())):
-            waiting("waiting for a Dask worker")
-            time.sleep(_POLL_INTERVAL)
-        queue, running, pending = (
-            iter(batches),
-            dict[object, Batch](),
-            distributed.as_completed(loop=client.loop),
-        )
-        while True:
-            while len(running) < 2 * threads + 2 and (batch := next(queue, None)):
-                running[future := client.submit(_Sealed(job, batch).run, pure=False)] = batch
-                pending.add(future)
-            if not running:
-                return
-            future = next(pending)
-            try:
-                results = future.result()
-            except distributed.KilledWorker:
-                results = None
-            except (OSError, distributed.CancelledError) as cause:
-                raise error(f"the Dask scheduler was lost ({cause})", "Run again to resume.") from None
-            yield running.pop(future), results
-            threads = max(sum(client.nthreads().values()), 1)
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)
+
+
+def _through(client: Any, job: Job, batches: Iterable[Batch], waiting: Callable[[str], None]) -> Finished:
+    import distributed
+
+    while not (threads := sum(client.nthreads().values())):
+        waiting("waiting for a Dask worker")
+        time.sleep(_POLL_INTERVAL)
+    queue, running, pending = iter(batches), dict[object, Batch](), distributed.as_completed(loop=client.loop)
+    while True:
+        while len(running) < 2 * threads + 2 and (batch := next(queue, None)):
+            running[future := client.submit(_Sealed(job, batch).run, pure=False)] = batch
+            pending.add(future)
+        if not running:
+            return
+        future = next(pending)
+        try:
+            results = future.result()
+        except distributed.KilledWorker:
+            results = None
+        yield running.pop(future), results
+        threads = max(sum(client.nthreads().values()), 1)
 
 
 class _Sealed:
