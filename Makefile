@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test lint mutation coverage results docs
+.PHONY: demo test test-lowest lint mutation coverage results docs
 
 demo: .venv/installed
 	$(BIN)/fitcal run configs/atca/analysis.yaml --out demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2
+
+# With each direct dependency at its lower bound. TESTS='tests/test_results.py -k rerun' runs only those.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest $(or $(TESTS),-n 2)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -38,6 +43,12 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+$(LOWEST)/installed: pyproject.toml scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
+	touch $@
 
 # Only cosmic-ray's mutations are used. Its reports would bring in yattag, which is under the LGPL.
 .venv/installed-mutation: pyproject.toml | $(BIN)/python

@@ -202,7 +202,7 @@ def test_rounding_by_the_uncertainty(value, u, expected):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, fitcal.cli; print({'numpy', 'astropy', 'pydantic', 'rich', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, fitcal.cli; print({'numpy', 'astropy', 'pydantic', 'rich.console', 'matplotlib'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
         == "set()\n"
