@@ -24,5 +24,5 @@ def season(folder, count, t_rx=lambda n: 40.0, **more):
         "fits": {"tip": fit} | more.pop("fits", {}),
         "derived": {"t_rx": "mean(tip.t_rx)"},
     }
-    (folder / "a.yaml").write_text(to_yaml(config | more))
+    (folder / "a.yaml").write_text(to_yaml(config | more), encoding="utf-8")
     return folder / "a.yaml"
