@@ -55,9 +55,9 @@ class Stems:
         return stem
 
 
-def path_from(folder: Path, path: Path) -> str:
+def path_from(folder: Path, path: Path, *, follow_links: bool = True) -> str:
     """The way from `folder` to `path`, with forward slashes. To another drive of Windows it is the whole path."""
-    whole = os.path.realpath(path)
+    whole = os.path.realpath(path) if follow_links else path.absolute()
     try:
         return Path(os.path.relpath(whole, os.path.realpath(folder))).as_posix()
     except ValueError:

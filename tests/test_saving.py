@@ -185,6 +185,12 @@ def test_a_link_and_permissions_outlast_an_export():
     )
 
 
+def test_the_resolved_config_names_a_link_as_the_config_does():
+    Path("today").symlink_to("mon")
+    works("run", "a.yaml", *FAST, "--set", "tip.data.file=today/dip.csv")
+    assert "../today/dip.csv" in Path("results-a/config.resolved.yaml").read_text()
+
+
 def test_long_names():
     long = "x" * 300
     for arguments in (("tip", long), ("report", long), ("compare", long), ("example", "tip", long)):

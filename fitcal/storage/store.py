@@ -36,7 +36,10 @@ def write_record(record: Record, stage: Path, final: Path) -> None:
     (stage / SENSITIVITIES).write_bytes(encoded(text + "\n"))
     write_arrays(stage / DRAWS, record.draws)
     write_arrays(stage / VIEWS, record.views)
-    config = rewrite_paths(record.config, lambda file: path_from(final, path_of(file, record.folder)))
+    # A link keeps its own name, which may be the key of an item.
+    config = rewrite_paths(
+        record.config, lambda file: path_from(final, path_of(file, record.folder), follow_links=False)
+    )
     (stage / CONFIG).write_bytes(encoded(to_yaml(config)))
 
 
