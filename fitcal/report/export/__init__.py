@@ -39,7 +39,7 @@ def export_table(source: Path, target: Path, kind: str, names: list[str], *, bud
             raise error(f"the result has no quantity {quoted(name)}", did_you_mean(name, record.quantities))
     if kind == "latex":
         text = (latex.budget_tables if budget else latex.results_table)(record, names)
-        write_file(target, lambda path: path.write_text(text, encoding="utf-8", errors="replace"))
+        write_file(target, lambda path: path.write_text(text, encoding="utf-8"))
         return
     grid = (tables.budget_grid if budget else tables.results_grid)(record, names)
     write_file(
