@@ -20,6 +20,7 @@ from fitcal.data.reader import read_content, says_simulated
 from fitcal.data.table import Column, DataFile, Table, digest_of, match_key
 from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
+from fitcal.filenames import legible
 from fitcal.fit.files import Files, read_options
 from fitcal.fit.names import find_model, measured_column, request_for
 from fitcal.fit.parsed import ParsedFit
@@ -111,7 +112,8 @@ def key_of(labels: Iterable[str]) -> str:
 
 def _files(patterns: list[str], files: Files) -> Iterator[Item]:
     for name, (stem, fields) in find_files(patterns, files.folder, files.own_results).items():
-        item = Item("", {FILE: stem, **fields}, str(path := files.folder / name))
+        keys = {key: legible(text) for key, text in {FILE: stem, **fields}.items()}
+        item = Item("", keys, str(path := files.folder / name))
         try:
             content = read_bytes(path, limits.DATA_BYTES)
         except FitcalError as failure:
@@ -174,9 +176,7 @@ def _split(
         column
         for p in responses
         for column in (
-            fnmatch.filter(offered, p) or fnmatch.filter(spec.data.columns, p)
-            if re.search(r"[*?]", p)
-            else [p]
+            _matching(offered, p) or _matching(spec.data.columns, p) if re.search(r"[*?]", p) else [p]
         )
     ]
     return [
@@ -319,3 +319,8 @@ def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
         if len(t.lines) == length
     ]
     return replace(file, tables=tables, sha256=digest_of(tables))
+
+
+def _matching(names: Iterable[str], pattern: str) -> list[str]:
+    """Case counts, on Windows too."""
+    return [name for name in names if fnmatch.fnmatchcase(name, pattern)]

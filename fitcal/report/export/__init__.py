@@ -11,6 +11,7 @@ from fitcal.errors import did_you_mean, error, quoted
 from fitcal.report import tables
 from fitcal.report.export import latex, receiver
 from fitcal.report.export.flags import warnings_behind
+from fitcal.saving import write_whole
 from fitcal.storage.folder import RESULT
 from fitcal.storage.record import Record
 from fitcal.storage.store import read_record
@@ -29,12 +30,7 @@ def _is_result(source: Path) -> bool:
 
 def write_file(target: Path, write: Callable[[Path], object]) -> None:
     """Have `write` write a temporary file, which then replaces `target`. A failure leaves an earlier file whole."""
-    partial = target.with_name(f".{target.name}.partial")
-    try:
-        write(partial)
-        partial.replace(target)
-    except OSError as cause:
-        raise error(f"cannot write {target}: {cause.strerror}", "Check the folder.") from None
+    write_whole({target: write}, "Check the folder.")
 
 
 def export_table(source: Path, target: Path, kind: str, names: list[str], *, budget: bool) -> list[str]:
