@@ -16,6 +16,11 @@ _DECEMBER = 12  # a larger number in a date can only be the day
 
 _CLOCK = r"(\d{1,2}):(\d\d?(?:[.,]\d*)?)(?::(\d\d?(?:[.,]\d*)?))?"
 _TIME_OF_DAY = re.compile(rf"{_CLOCK}\s*([ap]m)?", re.IGNORECASE)
+_MINUTES = re.compile(r"([-+]?)(\d+):([0-5]\d(?:[.,]\d*)?)")
+_SAYS_MINUTES = re.compile(
+    r"(?<![a-z:])(?:(?:mm?|mins?|minutes?) ?: ?(?:ss?|secs?|seconds?)|mm_?ss|min_sec)(?![a-z:])",
+    re.IGNORECASE,
+)
 _YEAR_DAY = re.compile(rf"(\d{{4}})[.:/-](\d{{3}})(?:[.:/T -]{_CLOCK})?Z?")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([./-])(\d\d?)\2(?:\d{4}|\d\d)(?!\d)")
 _THEN_TIME = rf"(?:(?:[T_]|,? +){_CLOCK} ?(?:[ap]m)? ?[a-z]{{0,4}}(?:[-+]\d\d?:?\d*)?)?"
@@ -68,6 +73,18 @@ def time_of_day(text: str) -> float | None:
     if match[4]:
         days = days % 0.5 + (0.5 if match[4].lower() == "pm" else 0.0)
     return days
+
+
+def says_minutes(heading: str) -> bool:
+    """Whether a column's heading says that 09:40 is minutes and seconds, as `time (mm:ss)` does."""
+    return _SAYS_MINUTES.search(heading) is not None
+
+
+def minutes_and_seconds(text: str) -> float | None:
+    """`mm:ss` in seconds, or None if `text` is something else."""
+    if (match := _MINUTES.fullmatch(text)) is None:
+        return None
+    return (-1 if match[1] == "-" else 1) * (60 * float(match[2]) + float(match[3].replace(",", ".")))
 
 
 def parse_date(text: str, *, day_first: bool | None = None) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -27,6 +28,11 @@ _CLOCK_CELLS = 3  # if so many are times of day, it has no dates
 _CODE_TOLERANCE = 1e-7
 # In days. A time of day that falls back by more than this has passed midnight; by less, the rows are out of order.
 _MIDNIGHT_STEP = 0.5
+_EXACT_WHOLE = 2**53  # from here on, a float does not hold every whole number
+_HOUR, _HOUR_EDGE = (
+    3600,
+    0.1,
+)  # in seconds; and the share of it that a step past the hour may take, our choice
 
 # `_POINT` is a number with a decimal point and `_COMMA` one with a decimal comma. Both allow separators of thousands,
 # so 1,500 matches both. `_PLAIN` is the usual case, which `float` reads as it is.
@@ -44,11 +50,15 @@ _SEXAGESIMAL = re.compile(r"([-+]?)(\d+):(\d\d)(?::(\d\d(?:\.\d*)?))?")
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """`values`, (rows,) or (rows, elements), NaN where missing; and the unit that the cells themselves imply."""
+    """`values`, (rows,) or (rows, elements), NaN where missing; and the unit that the cells themselves imply.
+
+    `written` has the cells where they say more than the values: a date, a unit, or more digits than a float holds.
+    """
 
     values: Array
     unit: Unit | None = None
     is_date: bool = False
+    written: NDArray[Any] | None = None
 
 
 def clean(cell: str) -> str:
@@ -110,7 +120,33 @@ def to_numbers(file: DataFile, table: Table, column: Column, *, angle: bool = Fa
     for code in file.options.missing:
         if not isinstance(code, str):
             values[np.abs(values - code) <= _CODE_TOLERANCE * abs(code)] = np.nan
-    return Numbers(values, numbers.unit, numbers.is_date)
+    return Numbers(values, numbers.unit, numbers.is_date, _written(column, numbers.unit, values))
+
+
+def _written(column: Column, unit: Unit | None, values: Array) -> NDArray[Any] | None:
+    if unit is not None:
+        return column.cells
+    if values.ndim > 1 or column.cells.dtype.kind == "f" or not np.any(np.abs(values) >= _EXACT_WHOLE):
+        return None
+    cells = column.cells.astype(TEXT)
+    return cells if np.strings.isdigit(cells[np.isfinite(values)]).all() else None
+
+
+def plain_floats(cells: list[str], decimal: str | None) -> Array:
+    """(cells,): each as a float, or NaN if it needs the closer look that `to_numbers` gives it."""
+    joined, foreign = "\n".join(cells), "." if decimal == "," else "_"
+    if foreign in joined:
+        cells = ["" if foreign in cell else cell for cell in cells]
+    if decimal == ",":
+        cells = [cell.replace(",", ".") for cell in cells]
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            with suppress(ValueError):
+                values[row] = float(cell)
+        return values
 
 
 def _sample(cells: NDArray[Any]) -> list[str]:
@@ -157,6 +193,9 @@ class _Reader:
             and all(map(_PLAIN.fullmatch, cells))
         ):
             return Numbers(np.array(list(map(float, cells))))
+        heading = f"{self.column.title} {self.column.stated_unit or ''}"
+        if dates.says_minutes(heading) and not self.angle and all(c.count(":") == 1 for c in self.sample):
+            return self.read_minutes()
         if 2 * sum(map(dates.looks_like_date, self.sample)) > len(self.sample) and not self.angle:
             return self.read_dates()
         mark = self.file.options.decimal or self.own_mark or self.table.decimal
@@ -219,6 +258,21 @@ class _Reader:
         values[known] += np.cumsum(np.diff(values[known], prepend=values[known][:1]) < -_MIDNIGHT_STEP)
         return Numbers(values * 86400, units.parse_unit("s"))
 
+    def read_minutes(self) -> Numbers:
+        """Minutes and seconds as seconds. If they are those of a clock, they run on past the hour."""
+        values = np.full(len(self.column.cells), np.nan)
+        for row, cell in enumerate(map(clean, self.column.cells.tolist())):
+            if not self.absent(cell):
+                if (seconds := dates.minutes_and_seconds(cell)) is None:
+                    raise self.bad(row, "is not minutes and seconds", "Write it as 09:40 or 09:40.5.")
+                values[row] = seconds
+        known = values[np.isfinite(values)]
+        if np.all(known < _HOUR):
+            # Only a fall from the hour's last minutes to its first passes it; a stopwatch may be reset anywhere.
+            passed = np.diff(known, prepend=known[:1]) < -_HOUR * (1 - _HOUR_EDGE)
+            values[np.isfinite(values)] += _HOUR * np.cumsum(passed)
+        return Numbers(values, units.parse_unit("s"))
+
     def day_first(self, cells: list[str]) -> bool | None:
         if self.file.options.dates:
             return self.file.options.dates == "day-first"
@@ -233,6 +287,8 @@ class _Reader:
     def bad(self, row: int, what: str, mend: str) -> FitcalError:
         cell, name = quoted(self.column.cells[row].strip()), quoted(self.column.name)
         line = int(self.table.lines[row])
+        if self.table.is_transposed:
+            return error(f"{cell}, field {line} of {name}, {what}", mend, file=self.file.label)
         return error(f"{cell} in column {name} {what}", mend, file=self.file.label, line=line)
 
 

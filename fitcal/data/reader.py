@@ -36,7 +36,8 @@ def read_content(content: bytes, label: str, options: ReadOptions) -> DataFile:
         raise error("this is an old Excel file (.xls)", "Save it as xlsx or as CSV.", file=label)
     decoded, encoding = decode(content, label, options.encoding)
     kind, tables = _read_decoded(decoded, label, options)
-    return DataFile(label, f"{kind}, {encoding}", tables, digest, "line", options, says_simulated(content))
+    word = "field" if any(table.is_transposed for table in tables) else "line"
+    return DataFile(label, f"{kind}, {encoding}", tables, digest, word, options, says_simulated(content))
 
 
 def _read_decoded(decoded: str, label: str, options: ReadOptions) -> tuple[str, list[Table]]:
@@ -49,8 +50,8 @@ def _read_decoded(decoded: str, label: str, options: ReadOptions) -> tuple[str, 
         return "rxg", rxg.read_rxg(decoded, label)
     if antab.is_antab(head):
         return "ANTAB", antab_tables.read_antab(decoded, label, options.year)
-    separator, table = text.read_text(decoded, options, label)
-    return f"text separated by {separator}", [table]
+    separator, tables = text.read_text(decoded, options, label)
+    return f"text separated by {separator}", tables
 
 
 def says_simulated(content: bytes) -> bool:

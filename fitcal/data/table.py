@@ -2,8 +2,10 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+import sys
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
@@ -36,6 +38,18 @@ class ReadOptions:
     year: int | None = None
 
 
+def split_title(title: str) -> tuple[str, str | None]:
+    """The name in a column's heading, and what stands there as its unit."""
+    if match := _BRACKETED.fullmatch(title):
+        inside = match[2] if match[2] is not None else match[3]
+        if inside not in _NOT_UNITS:
+            return match[1], inside
+    match = _SEPARATED.fullmatch(title)
+    if match and match[2] not in _NOT_UNITS and find_unit(match[2]) is not None:
+        return match[1], match[2]
+    return title, None
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """`cells` holds numbers, (rows,) or (rows, elements), or text, (rows,), that `cells.py` has yet to interpret.
@@ -52,14 +66,7 @@ class Column:
 
     @cached_property
     def _parts(self) -> tuple[str, str | None]:
-        if match := _BRACKETED.fullmatch(self.title):
-            inside = match[2] if match[2] is not None else match[3]
-            if inside not in _NOT_UNITS:
-                return match[1], inside
-        match = _SEPARATED.fullmatch(self.title)
-        if match and match[2] not in _NOT_UNITS and find_unit(match[2]) is not None:
-            return match[1], match[2]
-        return self.title, None
+        return split_title(self.title)
 
     @property
     def name(self) -> str:
@@ -79,12 +86,39 @@ class Column:
     def is_text(self) -> bool:
         return self.cells.dtype.kind == "T"
 
+    def take(self, rows: Indices) -> "Column":
+        odd = (
+            {new: self.odd[old] for new, old in enumerate(rows.tolist()) if old in self.odd}
+            if self.odd
+            else {}
+        )
+        return replace(self, cells=self.cells[rows], odd=odd)
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """A guess between readings of a file that give different numbers. `message` says how to settle it.
+
+    It may concern only the `column` of that name, or only fits that mix rows of different `groups`, (rows,).
+    """
+
+    message: str
+    column: str | None = None
+    groups: Indices | None = None
+
+    def concerns(self, columns: Collection[str], rows: Indices) -> bool:
+        """Whether it matters to a fit of these columns, and of the rows with these indices."""
+        if self.groups is not None:
+            return len(np.unique(self.groups[rows])) > 1
+        return self.column is None or self.column in columns
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """Columns of one length. `lines`, (rows,), numbers the rows as the user's editor does.
 
-    `skipped` has the line and the reason for each row that could not be split into these columns.
+    `skipped` has the line and the reason for each row that could not be split into these columns. `unused` has
+    them for the lines that were never meant as rows, such as titles and summaries.
     """
 
     name: str
@@ -93,6 +127,37 @@ class Table:
     skipped: list[tuple[int, str]] = field(default_factory=list)
     decimal: str | None = None  # the decimal mark that the table as a whole shows
     header_problem: Problem | None = None  # why the columns have no names, if they seem meant to
+    unused: list[tuple[int, str]] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    is_transposed: bool = False  # if so, `lines` has each row's place along the lines of the file
+
+    def take(self, rows: Indices) -> "Table":
+        """The same table with only these `rows`, (kept,)."""
+        doubts = [d if d.groups is None else replace(d, groups=d.groups[rows]) for d in self.doubts]
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows], doubts=doubts)
+
+    @cached_property
+    def names(self) -> dict[str, None]:
+        """The names of the columns, in order and each once."""
+        return dict.fromkeys(column.name for column in self.columns if column.name)
+
+    @cached_property
+    def _index(self) -> list[tuple[str, int]]:
+        titled = [(index, column) for index, column in enumerate(self.columns) if column.title]
+        return sorted({(match_key(text), index) for index, c in titled for text in (c.title, c.name)})
+
+    def candidates(self, names: Iterable[str]) -> list[Column]:
+        """The columns that could answer to one of `names`, found without a look at every column.
+
+        But for case and punctuation, their name or title is that name, perhaps with letters after it such as a unit.
+        """
+        found: set[int] = set()
+        for key in map(match_key, names):
+            for low, high in ((key, key + "0"), (key + "a", key + chr(sys.maxunicode))):
+                span = slice(bisect_left(self._index, (low,)), bisect_left(self._index, (high,)))
+                found.update(index for _, index in self._index[span])
+        return [self.columns[index] for index in sorted(found)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +182,7 @@ def digest_of(tables: Iterable[Table]) -> str:
     digest = hashlib.sha256()
     for table in tables:
         digest.update(repr((table.name, table.decimal, table.lines.tolist())).encode())
+        digest.update("".join(doubt.message for doubt in table.doubts if doubt.groups is None).encode())
         for column in table.columns:
             cells = column.cells
             digest.update(

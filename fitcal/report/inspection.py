@@ -34,13 +34,41 @@ def describe_file(file: DataFile, width: int) -> Text:
         text.append_text(columns(rows, ("dim", "cyan")))
         if table.skipped:
             text.append_text(paragraph("dropped:", describe_dropped(file, table.skipped), "yellow", width))
+        if table.is_transposed:
+            text.append_text(
+                paragraph("transposed:", "each line of the file is one of these columns", "dim", width)
+            )
+        if table.unused:
+            word = "line" if file.row_word == "field" else file.row_word
+            text.append_text(paragraph("not data:", _describe_unused(table.unused, word), "dim", width))
+        for doubt in table.doubts:
+            text.append_text(paragraph("in doubt:", f"{doubt.message}.", "yellow", width))
         for problem in problems:
             text.append_text(
                 paragraph(
-                    f"{file.row_word} {problem.line}:", f"{problem.message}. {problem.mend}", "yellow", width
+                    f"{file.row_word} {problem.line}:" if problem.line else "error:",
+                    f"{problem.message}. {problem.mend}",
+                    "yellow",
+                    width,
                 )
             )
     return text
+
+
+def _describe_unused(unused: list[tuple[int, str]], word: str) -> str:
+    """Every reason, each with its lines as ranges."""
+    runs: dict[str, list[list[int]]] = {}
+    for line, reason in unused:
+        own = runs.setdefault(reason, [])
+        if own and own[-1][1] == line - 1:
+            own[-1][1] = line
+        else:
+            own.append([line, line])
+    spans = {reason: [f"{a}" if a == b else f"{a} to {b}" for a, b in own] for reason, own in runs.items()}
+    return "; ".join(
+        f"{word}{'s' * (not ''.join(own).isdigit() or len(own) > 1)} {listing(own)} ({reason})"
+        for reason, own in spans.items()
+    )
 
 
 def _describe(file: DataFile, table: Table, column: Column) -> list[str]:

@@ -1,8 +1,10 @@
 """A reader for each format of file, and a writer for those that other programs need.
 
 text, workbook
-    Delimited text and xlsx. Both make rows of cells; `layout` finds the names, the units and the first row of data
-    among them, and `grid` builds the table.
+    Delimited text and xlsx. Both make rows of cells, with `blanks` for text that has no other separator. `sections`
+    finds the tables of a file or sheet, and `transposed` one that lies on its side. For each, `layout` finds the names,
+    the units and the first row, and `grid` builds it. `gaps` and `summaries` account for the lines that are not rows,
+    which `wording` helps to judge, and `doubts` lists the columns that could be read otherwise.
 arrays
     FITS, ECSV and tables in memory, whose columns are typed already.
 field_system, rxg, antab, antab_tables

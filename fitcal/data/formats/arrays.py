@@ -34,7 +34,12 @@ def read_fits(content: bytes, file: str) -> list[Table]:
 
 def _fits_column(hdu: Any, description: Any) -> Column:
     values = np.asarray(hdu.data[description.name])
-    if isinstance(description.null, int) and np.dtype(description.dtype).base.kind in "iu":
+    stored = np.asarray(hdu.data.view(np.ndarray)[description.name])
+    if stored.dtype.kind == "S" and values.dtype.kind in "fiu":
+        # An ASCII table's null is text. astropy reads it, and a blank field, as a number.
+        text = str(description.null if description.null is not None else "").strip().encode()
+        values = np.ma.masked_where(np.isin(np.strings.strip(stored), [text, b""]), values)
+    elif isinstance(description.null, int) and np.dtype(description.dtype).base.kind in "iu":
         null = description.null * (description.bscale or 1) + (description.bzero or 0)
         values = np.ma.masked_equal(values, null)
     return _column(description.name, values, description.unit)
@@ -93,6 +98,8 @@ def _column(title: str, values: Any, unit: str | None = None) -> Column:
     """Any array-like as a column, (rows,) or (rows, elements). Masked cells become NaN or empty, and dates MJD."""
     if hasattr(values, "mjd"):
         values, unit = values.utc.mjd, "MJD"
+    elif hasattr(values, "sec"):  # an astropy TimeDelta
+        values, unit = values.sec, "s"
     if getattr(values, "unit", None) is not None:
         unit = {"dB(mW)": "dBm"}.get(str(values.unit), str(values.unit))
         values = values.value

@@ -1,22 +1,41 @@
 """Rows of cells to a table. A row that does not fit the layout is set aside, never shifted."""
 
 from collections.abc import Collection, Iterable
-from contextlib import suppress
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fitcal.arrays import Array, Indices
-from fitcal.data.formats.layout import Layout, trimmed
-from fitcal.data.table import TEXT, Column, Table
+from fitcal.arrays import Indices
+from fitcal.data.cells import plain_floats
+from fitcal.data.formats.doubts import doubts_about_cells
+from fitcal.data.formats.gaps import Gaps
+from fitcal.data.formats.layout import SAMPLE_ROWS, Layout, find_layout
+from fitcal.data.formats.summaries import without_summaries
+from fitcal.data.formats.wording import Row, trimmed
+from fitcal.data.table import TEXT, Column, ReadOptions, Table
 
-# Line numbers, and the cells on those lines: as lists, or as an array, (lines, fields), if all rows are alike.
-Chunk: TypeAlias = tuple[list[int], list[list[str]] | NDArray[Any]]
+
+class Chunk(NamedTuple):
+    """A stretch of a file. Its `cells` are lists, or an array, (lines, fields), if all its `lines` are alike."""
+
+    lines: list[int]
+    cells: list[list[str]] | NDArray[Any]
+    comments: list[Row]
 
 
-def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Collection[int] = ()) -> Table:
-    """The table in `chunks`, without its empty rows, rules and repeated headings.
+def table_of_rows(rows: list[Row], options: ReadOptions, header: int | bool | None, file: str) -> Table:
+    """The table in rows that are split already."""
+    layout = find_layout(rows[:SAMPLE_ROWS], header, file)
+    layout = replace(layout, doubts=[*layout.doubts, *doubts_about_cells(layout, options, None)])
+    body = [row for row in rows if row.line >= layout.first_line]
+    plain, comments = ([row for row in body if row.is_comment == kind] for kind in (False, True))
+    return build_table(layout, [Chunk([row.line for row in plain], [row.cells for row in plain], comments)])
+
+
+def build_table(layout: Layout, chunks: Iterable[Chunk], plain: Collection[int] = ()) -> Table:
+    """The table in `chunks`, with a reason for each line that is not a row. `Gaps` raises where another starts.
 
     `plain` has the indices of columns that are mostly numbers. They are converted chunk by chunk, which keeps a large
     file quick to read and small in memory. Their cells that are not plain numbers are kept as `Column.odd`.
@@ -25,30 +44,31 @@ def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Colle
     parts: list[list[NDArray[Any]]] = [[np.empty(0, float if i in plain else TEXT)] for i in range(width)]
     odd: list[dict[int, str]] = [{} for _ in range(width)]
     lines = [np.empty(0, np.intp)]
-    skipped: list[tuple[int, str]] = []
+    gaps = Gaps(layout)
     titles = {cell for row in layout.heading for cell in row[:1]}
     for chunk in chunks:
-        found, cells = _regular(*chunk, layout, skipped)
+        found, cells, others = _regular(chunk, layout)
         if cells.dtype == float:
             for index in range(width):
                 parts[index].append(cells[:, index])
             lines.append(found)
             count += len(found)
+            gaps.add(found, others)
             continue
-        numbers = {index: _floats(cells[:, index].tolist(), layout.decimal) for index in plain}
-        # A row with a number in it is no heading, rule or gap.
-        doubtful = np.all(
-            [np.ones(len(cells), bool), *(np.isnan(values) for values in numbers.values())], axis=0
-        )
+        numbers = {index: plain_floats(cells[:, index].tolist(), layout.decimal) for index in plain}
+        # Only a line that lacks its first number can be something other than a row.
+        doubtful = np.isnan(numbers[min(plain)]) if plain else np.ones(0, bool)
+        if plain and min(plain) > 0 and 0 in layout.numeric:
+            doubtful |= np.array([cell[:1].isalpha() for cell in cells[:, 0].tolist()], bool)
         if not plain:
             doubtful = np.array(
                 [not cell[:1].isdigit() or cell in titles for cell in cells[:, 0].tolist()], bool
             )
         keep = np.ones(len(cells), bool)
         for row in np.flatnonzero(doubtful | (cells[:, width:] != "").any(axis=1)):
-            keep[row] = not _is_decoration(filled := trimmed(cells[row]), layout) and len(filled) <= width
-            if len(filled) > width and not _is_decoration(filled, layout):
-                skipped.append((int(found[row]), f"more than {width} fields"))
+            keep[row] = gaps.is_row(filled := trimmed(cells[row]))
+            others += [] if keep[row] else [Row(int(found[row]), filled)]
+        gaps.add(found[keep], sorted(others))
         for index in range(width):
             column = cells[keep, index]
             parts[index].append(
@@ -63,56 +83,34 @@ def build_table(name: str, layout: Layout, chunks: Iterable[Chunk], plain: Colle
     columns = [
         Column(layout.titles[i], np.concatenate(parts[i]), layout.units[i], odd=odd[i]) for i in range(width)
     ]
-    return Table(name, columns, np.concatenate(lines), sorted(skipped), layout.decimal, layout.header_problem)
+    table = Table(
+        "",
+        columns,
+        np.concatenate(lines),
+        [],
+        layout.decimal,
+        layout.header_problem,
+        layout.unused,
+        layout.doubts,
+    )
+    table = without_summaries(gaps.account(table), layout)
+    return replace(table, skipped=sorted(table.skipped), unused=sorted(table.unused))
 
 
-def _floats(cells: list[str], decimal: str | None) -> Array:
-    """(cells,): each as a float, or NaN if it needs the closer look that `cells.to_numbers` gives it."""
-    joined, foreign = "\n".join(cells), "." if decimal == "," else "_"
-    if foreign in joined:
-        cells = ["" if foreign in cell else cell for cell in cells]
-    if decimal == "," and cells:
-        cells = "\n".join(cells).replace(",", ".").split("\n")
-    try:
-        return np.fromiter(map(float, cells), float, len(cells))
-    except ValueError:
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            with suppress(ValueError):
-                values[row] = float(cell)
-        return values
-
-
-def _regular(
-    numbers: list[int], rows: list[list[str]] | NDArray[Any], layout: Layout, skipped: list[tuple[int, str]]
-) -> tuple[Indices, NDArray[Any]]:
-    """The line numbers, (rows,), and the cells, (rows, fields), of the rows that have the right number of fields.
-
-    The others are added to `skipped`, unless they are only decoration.
-    """
-    if isinstance(rows, np.ndarray):
-        return np.array(numbers, np.intp), rows
+def _regular(chunk: Chunk, layout: Layout) -> tuple[Indices, NDArray[Any], list[Row]]:
+    """The lines, (rows,), and the cells, (rows, fields), of the rows with the right number of fields; and the rest."""
+    others = list(chunk.comments)
+    if isinstance(chunk.cells, np.ndarray):
+        return np.array(chunk.lines, np.intp), chunk.cells, others
     width = len(layout.titles)
     kept_numbers, kept_rows = [], []
-    for number, row in zip(numbers, rows, strict=True):
+    for number, row in zip(chunk.lines, chunk.cells, strict=True):
         if len(row) != layout.fields:
             row = trimmed(row)
-            if _is_decoration(row, layout):
-                continue
             if len(row) != width:
-                skipped.append(
-                    (number, f"{len(row)} field{'s' * (len(row) != 1)} where the table has {width}")
-                )
+                others.append(Row(number, row))
                 continue
             row += [""] * (layout.fields - width)
         kept_numbers.append(number)
         kept_rows.append(row)
-    return np.array(kept_numbers, np.intp), np.array(kept_rows, object).reshape(-1, layout.fields)
-
-
-def _is_decoration(cells: list[str], layout: Layout) -> bool:
-    """Whether a row is empty, a ruled line, or the heading again, even if blanks split it differently this time."""
-    squashed = "".join("".join(cells).split())
-    return not squashed.strip("-=_+:`") or any(
-        squashed == "".join("".join(row).split()) for row in layout.heading
-    )
+    return np.array(kept_numbers, np.intp), np.array(kept_rows, object).reshape(-1, layout.fields), others

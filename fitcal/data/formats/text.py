@@ -7,18 +7,23 @@ chunk is regular, and line by line where it has comments or ragged rows.
 import csv
 import re
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fitcal import dates, limits
+from fitcal import limits
 from fitcal.data.cells import clean, is_number, is_value
+from fitcal.data.formats.blanks import Splitter, mend_blank_split
+from fitcal.data.formats.doubts import doubts_about_cells
 from fitcal.data.formats.grid import Chunk, build_table
-from fitcal.data.formats.layout import SAMPLE_ROWS, Layout, Row, find_layout
+from fitcal.data.formats.layout import SAMPLE_ROWS, Layout, find_layout
+from fitcal.data.formats.sections import find_tables
+from fitcal.data.formats.transposed import read_transposed
+from fitcal.data.formats.wording import Row, has_values, is_summary, is_word
 from fitcal.data.table import ReadOptions, Table
 from fitcal.errors import error
 
@@ -27,6 +32,10 @@ DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", BLAN
 
 # A spreadsheet's #N/A or #VALUE! in the first column does not start a comment.
 _COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+!)|%+|!+|//)")
+# The same, in a file whose rows are numbered #1, #2 and so on.
+_COMMENT_UNLESS_NUMBER = re.compile(r"(?!\s*#\d)" + _COMMENT.pattern)
+_NUMBERED = re.compile(r"\s*#\d+[\s,;|]")
+_LONG_WHOLE = re.compile(r"\d{16,}")  # more digits than a float is sure to keep
 _TRAILING_COMMENT = re.compile(r"\s+[#!] .*|\s+#[A-Za-z][a-z].*")
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
 _DIGIT = re.compile(r"\d")
@@ -39,56 +48,111 @@ _DELIMITER_LINES = 24
 _TAIL_LINES, _TAIL_CHARACTERS, _FEWEST_TAIL_ROWS = 50, 20_000, 4
 
 
-def read_text(text: str, options: ReadOptions, file: str) -> tuple[str, Table]:
-    """The name of the separator, and the table."""
-    head = _head(text, file)
-    delimiter = options.delimiter
-    if head and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', head[0][1])):
-        delimiter, head = delimiter or declared[1], head[1:]
-    delimiter = delimiter or _find_delimiter([line for _, line in head if not _COMMENT.match(line)])
-    rows = []
-    for number, line in head:
-        comment = _COMMENT.match(line)
-        rows.append(Row(number, _split(line[comment.end() :] if comment else line, delimiter), bool(comment)))
-    join_times = False
-    if delimiter == BLANKS:
-        rows, join_times = _mend_blank_split(rows, dict(head))
-    layout = find_layout(rows, options.header, file)
-    layout = replace(layout, decimal=options.decimal or layout.decimal)
-    last_line = None if text.endswith("\n") else text.count("\n") + 1
-    cut = last_line is not None and _is_cut(text, delimiter, layout.first_line - last_line)
-    plain = _plain_columns(rows, layout) if len(text) > _CHUNK_CHARACTERS else []
-    table = build_table(
-        "",
-        layout,
-        _chunks(
-            text[: text.rfind("\n")] if cut else text,
-            layout,
-            delimiter,
-            join_times,
-            len(plain) == layout.fields,
-        ),
-        plain,
-    )
-    if cut and last_line is not None:
-        table.skipped.append((last_line, "the file ends inside this row"))
-    return DELIMITER_NAMES.get(delimiter, repr(delimiter)), table
+def read_text(text: str, options: ReadOptions, file: str) -> tuple[str, list[Table]]:
+    """The name of the separator, and the tables. If there are several, each is named by its number."""
+    page = _Text(text, options, file)
+    tables = find_tables(page, options.header, file)
+    if len(tables) > 1:
+        tables = [replace(table, name=str(number)) for number, table in enumerate(tables, 1)]
+    delimiter = page.delimiters[int(tables[0].lines[0]) if len(tables[0].lines) else 0]
+    return DELIMITER_NAMES.get(delimiter, repr(delimiter)), tables
 
 
-def _head(text: str, file: str) -> list[tuple[int, str]]:
-    """The first lines that are not blank, with their numbers, until `SAMPLE_ROWS` of them are not comments."""
-    head, plain = [], 0
-    for number, match in enumerate(re.finditer(r"[^\n]*\n?", text), 1):
+class _Text:
+    """A text file as a `sections.Page`."""
+
+    def __init__(self, text: str, options: ReadOptions, file: str) -> None:
+        self.text, self.options, self.file = text, options, file
+        self.delimiters: dict[int, str] = {}  # of each table, by the line of its first row
+        self._offsets = {1: 0}  # of some lines in the text
+        declared = re.match(r'(\s*)"?sep=(.)"?[,;\t]*(?:\n|$)', text)
+        self.delimiter = options.delimiter or (declared[2] if declared else None)
+        self.declared_at = declared[1].count("\n") + 1 if declared else None
+
+    def filled(self, first: int, end: int | None) -> list[int]:
+        return [n for n, line in enumerate(self._stretch(first, end).split("\n"), first) if line.strip()]
+
+    def table(self, first: int, end: int | None, header: int | bool | None) -> Table:
+        text = self._stretch(first, end)
+        head, comment = _head(text, first, _COMMENT, self.file), _COMMENT
+        if _is_numbered(head.values()):
+            head, comment = _head(text, first, _COMMENT_UNLESS_NUMBER, self.file), _COMMENT_UNLESS_NUMBER
+        declared = [(n, "the separator") for n in [self.declared_at] if n and head.pop(n, None)]
+        delimiter = self.delimiter or _find_delimiter(list(head.values()), comment)
+        split = partial(_split, delimiter=delimiter)
+        rows, special = [_row(number, line, comment, split) for number, line in head.items()], None
+        if delimiter == BLANKS:
+            unmarked = {n: _unmarked(line, comment) for n, line in head.items()}
+            rows, special = mend_blank_split(rows, unmarked, split)
+        table = read_transposed(rows, self.options, self.file) if first == 1 and end is None else None
+        if table is None:
+            layout = find_layout(rows, header, self.file)
+            doubts = [*layout.doubts, *doubts_about_cells(layout, self.options, delimiter)]
+            layout = replace(layout, decimal=self.options.decimal or layout.decimal, doubts=doubts)
+            last = None if text.endswith("\n") else text.count("\n") + first
+            cut = last is not None and _is_cut(text, delimiter, layout.first_line - last)
+            plain = _plain_columns(layout) if len(text) > _CHUNK_CHARACTERS else []
+            reading = _Reading(layout, delimiter, comment, special, len(plain) == layout.fields)
+            table = build_table(
+                layout, reading.chunks(text[: text.rfind("\n")] if cut else text, first), plain
+            )
+            if cut and last is not None:
+                table.skipped.append((last, "the file ends inside this row"))
+        self.delimiters[int(table.lines[0]) if len(table.lines) else 0] = delimiter
+        return replace(table, unused=declared + table.unused)
+
+    def _stretch(self, first: int, end: int | None) -> str:
+        return self.text[self._offset(first) : None if end is None else self._offset(end)]
+
+    def _offset(self, line: int) -> int:
+        known = max((n for n in self._offsets if n <= line), default=1)
+        offset = self._offsets[known]
+        for _ in range(line - known):
+            if not (offset := self.text.find("\n", offset) + 1):
+                return len(self.text)
+        self._offsets[line] = offset
+        return offset
+
+
+def _head(text: str, first: int, comment: re.Pattern[str], file: str) -> dict[int, str]:
+    """The first lines that are not blank, by number, until `SAMPLE_ROWS` of them are not comments."""
+    head, plain = {}, 0
+    for number, match in enumerate(re.finditer(r"[^\n]*\n?", text), first):
         line = match[0].rstrip("\n")
         if len(line) > limits.LINE_CHARACTERS:
             message = f"this line is longer than the limit of {limits.LINE_CHARACTERS:,} characters"
             raise error(message, "Check that the file is a table.", file=file, line=number)
         if line.strip():
-            head.append((number, line))
-            plain += not _COMMENT.match(line)
+            head[number] = line
+            plain += not comment.match(line)
             if plain == SAMPLE_ROWS:
                 break
     return head
+
+
+def _is_numbered(lines: Collection[str]) -> bool:
+    """Whether #1, #2 and so on number the rows. They are rows commented out if a line without the mark is like them."""
+    numbered = [line for line in lines if _NUMBERED.match(line)]
+    if len(numbered) < 2:
+        return False
+    values = [
+        sum(is_value(clean(word)) for word in re.split(r"[\s,;|]+", line))
+        for line in [numbered[-1], *(line for line in lines if not _COMMENT.match(line))]
+    ]
+    return max(values[1:], default=0) < values[0] or not any(values[1:])
+
+
+def _unmarked(line: str, comment: re.Pattern[str]) -> str:
+    """A line with blanks in place of a comment's mark, so that its words keep their places."""
+    mark = comment.match(line)
+    return " " * mark.end() + line[mark.end() :] if mark else line
+
+
+def _row(number: int, line: str, comment: re.Pattern[str], split: Splitter) -> Row:
+    if (mark := comment.match(line)) is None:
+        return Row(number, split(line))
+    rest = line[mark.end() :]
+    return Row(number, split(rest), True, mark[0].endswith("#") and rest[:1].isalnum())
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -104,13 +168,13 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _find_delimiter(lines: list[str]) -> str:
+def _find_delimiter(head: list[str], comment: re.Pattern[str]) -> str:
     """The first of semicolon, bar, tab and comma that splits most lines into values; otherwise blanks.
 
     The comma comes last because it may be a decimal mark. Where two would do, the one that gives the larger share of
     values wins.
     """
-    lines = list(filter(_DIGIT.search, lines))
+    lines = [line for line in head if _DIGIT.search(line) and not comment.match(line)]
     lines = lines[len(lines) // 2 :][-_DELIMITER_LINES:]
 
     @cache
@@ -127,6 +191,7 @@ def _find_delimiter(lines: list[str]) -> str:
     for delimiter in ";|":
         if usual(delimiter):
             return delimiter
+    commas_part = usual(",") and not _commas_in_numbers(lines, head)
     if usual("\t"):
         # Tabs that only align columns come in runs of varying length, or mixed with blanks.
         ragged = (
@@ -137,92 +202,88 @@ def _find_delimiter(lines: list[str]) -> str:
         )
         if ragged or packed:
             return BLANKS
-        if not usual(",") or share_of_values(",") <= share_of_values("\t"):
+        if not commas_part or share_of_values(",") <= share_of_values("\t"):
             return "\t"
     return (
         ","
-        if usual(",") and (share_of_values(",") == 1 or share_of_values(",") >= share_of_values(BLANKS))
+        if commas_part and (share_of_values(",") == 1 or share_of_values(",") >= share_of_values(BLANKS))
         else BLANKS
     )
 
 
-def _join_times(cells: list[str]) -> list[str]:
-    """The cells with each date joined to a time of day that follows it."""
-    joined: list[str] = []
-    for cell in cells:
-        if joined and ":" in cell and ":" not in joined[-1] and dates.looks_like_date(joined[-1]):
-            joined[-1] += " " + cell
-        else:
-            joined.append(cell)
-    return joined
+def _commas_in_numbers(lines: list[str], head: list[str]) -> bool:
+    """Whether the commas of `lines` all stand inside numbers that blanks part, as in `hot  3,451,305`.
 
-
-def _mend_blank_split(rows: list[Row], lines: dict[int, str]) -> tuple[list[Row], bool]:
-    """Rejoin what splitting at blanks tore apart: a name and its unit, a name of two words, a date and its time.
-
-    Also returns whether the names show a date and its time to be one column, which holds for the rest of the file.
+    `scan 1,234` could be two fields, so it takes a tab, a run of blanks, or names that blanks part alike.
     """
-    data = [row for row in rows if not row.is_comment and any(map(is_value, row.cells))]
-    if not data:
-        return rows, False
-    middle = data[len(data) // 2].cells
-    apart, together = len(middle), len(_join_times(middle))
-    mended, widths = [], set()
-    for row in rows:
-        if not any(map(is_value, row.cells)):
-            line = _COMMENT.sub("", lines[row.line], count=1) if row.is_comment else lines[row.line]
-            with_units = re.findall(r"[^\s\[(]\S*(?:\s+(?:\[[^\]]*\]|\([^)]*\)))?", line)
-            wide = re.split(r"\s{2,}|\t", line.strip())
-            as_split = '"' in line or line.lstrip().startswith(("[", "("))
-            ways = (row.cells if as_split else with_units, wide)
-            row = row._replace(cells=next((way for way in ways if len(way) in (apart, together)), ways[0]))
-            widths.add(len(row.cells))
-        mended.append(row)
-    join = together < apart and together in widths and apart not in widths
-    return [row._replace(cells=_join_times(row.cells)) for row in mended] if join else mended, join
+    rows = [line.split() for line in lines if "," in line and has_values(line.split())]
+    if 2 * len(rows) < len(lines) or not rows or min(map(len, rows)) < 2:
+        return False
+    if not all(is_number(word) for row in rows for word in row if "," in word):
+        return False
+    wordy = [line for line in head if not has_values(re.split(r"[\s,]+", line))]
+    if any(line.count(",") == "".join(rows[-1]).count(",") for line in wordy[-2:]):
+        return False
+    named = any(sum(map(is_word, line.split())) >= len(rows[-1]) for line in wordy[-2:])
+    return named or all(re.search(r"\S(?:\t|  )", line) for line in lines if "," in line)
 
 
-def _plain_columns(rows: list[Row], layout: Layout) -> list[int]:
-    """The indices of the columns that are mostly numbers."""
-    sample = [
-        r.cells
-        for r in rows
-        if r.line >= layout.first_line and not r.is_comment and len(r.cells) == layout.fields
+def _plain_columns(layout: Layout) -> list[int]:
+    """The indices of the columns that are mostly numbers, and that lose no digits as floats."""
+    columns = list(zip(*layout.sample, strict=True))[: len(layout.titles)]
+    return [
+        index
+        for index, cells in enumerate(columns)
+        if 2 * sum(map(is_number, cells)) > len(cells) and not any(map(_LONG_WHOLE.fullmatch, cells))
     ]
-    columns = range(len(layout.titles))
-    return [i for i in columns if 2 * sum(is_number(clean(cells[i])) for cells in sample) > len(sample)]
 
 
-def _chunks(text: str, layout: Layout, delimiter: str, join_times: bool, numeric: bool) -> Iterator[Chunk]:
-    """The rows of data, a chunk at a time. If all columns are `numeric`, a chunk is first tried as floats."""
-    start, number = 0, 1
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK_CHARACTERS)
-        end = len(text) if end < 0 else end
-        chunk = text[start:end]
-        lines = chunk.split("\n")
-        numbers = list(range(number, number + len(lines)))
-        number, start = number + len(lines), end + 1
-        if (
-            numbers[0] >= layout.first_line
-            and not join_times
-            and not any(m in chunk for m in ("#", "!", "%", "//"))
-        ):
-            cells = None
-            if numeric and not (layout.decimal == "," and ("." in chunk or delimiter == ",")):
-                plain = chunk.replace(",", ".").split("\n") if layout.decimal == "," else lines
-                cells = _split_alike(plain, delimiter, layout.fields, float)
-            cells = _split_alike(lines, delimiter, layout.fields, object) if cells is None else cells
-            if cells is not None:
-                yield numbers, cells
-                continue
-        kept = [
-            (n, s)
-            for n, s in zip(numbers, lines, strict=True)
-            if n >= layout.first_line and not _COMMENT.match(s)
-        ]
-        rows = [_split(line, delimiter) for _, line in kept]
-        yield [n for n, _ in kept], [_join_times(row) for row in rows] if join_times else rows
+@dataclass(frozen=True)
+class _Reading:
+    """How one table's lines are split. If all columns are `numeric`, a chunk is first tried as floats."""
+
+    layout: Layout
+    delimiter: str
+    comment: re.Pattern[str]
+    special: Splitter | None  # if the delimiter alone does not do
+    numeric: bool
+
+    def chunks(self, text: str, number: int) -> Iterator[Chunk]:
+        """The lines of `text` below the heading, a chunk at a time. The first line of `text` has this `number`."""
+        start = 0
+        while number < self.layout.first_line and start < len(text):
+            start, number = text.find("\n", start) + 1 or len(text), number + 1
+        while start < len(text):
+            end = text.find("\n", start + _CHUNK_CHARACTERS)
+            end = len(text) - text.endswith("\n") if end < 0 else end
+            chunk = text[start:end]
+            lines = chunk.split("\n")
+            numbers = list(range(number, number + len(lines)))
+            number, start = number + len(lines), end + 1
+            cells = self._alike(chunk, lines)
+            yield self._one_by_one(numbers, lines) if cells is None else Chunk(numbers, cells, [])
+
+    def _alike(self, chunk: str, lines: list[str]) -> NDArray[Any] | None:
+        if self.special or any(mark in chunk for mark in ("#", "!", "%", "//")):
+            return None
+        if self.delimiter != BLANKS and f'{self.delimiter} "' in chunk:  # numpy would keep these quotes
+            return None
+        cells, fields, commas = None, self.layout.fields, self.layout.decimal == ","
+        if self.numeric and not (commas and ("." in chunk or self.delimiter == ",")):
+            plain = chunk.replace(",", ".").split("\n") if commas else lines
+            cells = _split_alike(plain, self.delimiter, fields, float)
+        return _split_alike(lines, self.delimiter, fields, object) if cells is None else cells
+
+    def _one_by_one(self, numbers: list[int], lines: list[str]) -> Chunk:
+        split = self.special or partial(_split, delimiter=self.delimiter)
+        kept, rows, comments = [], [], []
+        for number, line in zip(numbers, lines, strict=True):
+            if self.comment.match(line):
+                comments.append(_row(number, line, self.comment, split))
+            elif line.strip():
+                kept.append(number)
+                rows.append(split(line))
+        return Chunk(kept, rows, comments)
 
 
 def _split_alike(lines: list[str], delimiter: str, fields: int, kind: type) -> NDArray[Any] | None:
@@ -251,7 +312,8 @@ def _is_cut(text: str, delimiter: str, first_row: int) -> bool:
     if len(rows) < _FEWEST_TAIL_ROWS or not all(rows) or len(set(map(len, rows))) > 1:
         return False
     *others, last = (_decimals(clean(row[-1])) for row in rows)
-    return len(set(others)) == 1 and last < others[0]
+    is_row = is_word(clean(rows[-1][0])) == is_word(clean(rows[-2][0])) and not is_summary(rows[-1][0])
+    return is_row and len(set(others)) == 1 and last < others[0]
 
 
 def _decimals(cell: str) -> int:

@@ -2,32 +2,62 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fitcal import limits
-from fitcal.data.formats.grid import build_table
-from fitcal.data.formats.layout import SAMPLE_ROWS, Row, find_layout
+from fitcal.data.cells import is_missing
+from fitcal.data.formats.grid import table_of_rows
+from fitcal.data.formats.sections import find_tables
+from fitcal.data.formats.transposed import read_transposed
+from fitcal.data.formats.wording import Row, has_values
 from fitcal.data.table import ReadOptions, Table
 from fitcal.errors import FitcalError, error
 
+# In a cell's format, what is shown as it stands. A percent sign anywhere else multiplies by 100 (ECMA-376, numFmt).
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
+
 
 def read_workbook(content: bytes, options: ReadOptions, file: str) -> list[Table]:
-    tables, refusals = [], []
+    """The first table of each sheet under the sheet's name, and then any others, as `NAME #2` and so on."""
+    tables, further, refusals = [], [], []
     for name, rows in _sheets(content, file).items():
-        width = max((len(row.cells) for row in rows), default=0)
-        rows = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
         try:
-            layout = find_layout(rows[:SAMPLE_ROWS], options.header, file)
+            first, *others = find_tables(_Sheet(rows, options, file), options.header, file)
         except FitcalError as refusal:  # a sheet of notes
             refusals.append(refusal)
             continue
-        body = [row for row in rows if row.line >= layout.first_line and not row.is_comment]
-        tables.append(build_table(name, layout, [([row.line for row in body], [row.cells for row in body])]))
+        tables.append(replace(first, name=name))
+        further += [replace(table, name=f"{name} #{number}") for number, table in enumerate(others, 2)]
     if not tables:
         raise refusals[0] if refusals else error("the workbook has no sheets", "Save it again.", file=file)
-    return tables
+    return tables + further
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """A sheet as a `sections.Page`."""
+
+    rows: list[Row]
+    options: ReadOptions
+    file: str
+
+    def filled(self, first: int, end: int | None) -> list[int]:
+        return [row.line for row in self._stretch(first, end)]
+
+    def table(self, first: int, end: int | None, header: int | bool | None) -> Table:
+        rows = self._stretch(first, end)
+        width = max((len(row.cells) for row in rows), default=0)
+        if len(rows) == len(self.rows) and (table := read_transposed(rows, self.options, self.file)):
+            return table
+        rows = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
+        return table_of_rows(rows, self.options, header, self.file)
+
+    def _stretch(self, first: int, end: int | None) -> list[Row]:
+        return [row for row in self.rows if first <= row.line and (end is None or row.line < end)]
 
 
 def _sheets(content: bytes, file: str) -> dict[str, list[Row]]:
@@ -50,10 +80,10 @@ def _sheets(content: bytes, file: str) -> dict[str, list[Row]]:
                 io.BytesIO(content), read_only=True, data_only=True
             ).worksheets:
                 sheet.reset_dimensions()  # some programs write a wrong size, which would cut the table short
-                rows = ([_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
-                sheets[sheet.title] = [
-                    _row(number, cells) for number, cells in enumerate(rows, 1) if any(cells)
-                ]
+                rows = ([_text(cell) for cell in row] for row in sheet.iter_rows())
+                sheets[sheet.title] = _numbered_as_data(
+                    [_row(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]
+                )
             return sheets
     except FitcalError:
         raise
@@ -66,13 +96,33 @@ def _sheets(content: bytes, file: str) -> dict[str, list[Row]]:
 def _row(number: int, cells: list[str]) -> Row:
     while not cells[-1]:
         cells.pop()
-    is_comment = cells[0].startswith("# ")
-    return Row(number, [cells[0].removeprefix("# "), *cells[1:]], is_comment)
+    first = cells[0]
+    # A name may start with the mark too, so a row without numbers needs a blank after it.
+    tight = first[:1] == "#" and first[1:2].isalnum() and not is_missing(first) and has_values(cells[1:])
+    if not (first.startswith("# ") or (tight and not first.endswith(("!", "?")))):
+        return Row(number, cells)
+    return Row(number, [first[1:].lstrip(), *cells[1:]], True, tight)
+
+
+def _numbered_as_data(rows: list[Row]) -> list[Row]:
+    """If every row of values starts like #1, that is its number, and they are not all commented out."""
+    width = max((len(row.cells) for row in rows if row.is_tight), default=0)
+    if any(not row.is_comment and len(row.cells) == width and has_values(row.cells) for row in rows):
+        return rows
+    return [
+        Row(row.line, ["#" + row.cells[0], *row.cells[1:]])
+        if row.is_tight and row.cells[0].isdigit()
+        else row
+        for row in rows
+    ]
 
 
 def _text(cell: Any) -> str:
-    if isinstance(cell, datetime.date | datetime.time):
-        return cell.isoformat()
-    if isinstance(cell, float):
-        return f"{cell:.17e}"  # no doubt about the decimal mark
-    return "" if cell is None else str(int(cell) if isinstance(cell, bool) else cell).strip()
+    value = cell.value
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if type(value) in (int, float) and "%" in (form := cell.number_format) and "%" in _LITERAL.sub("", form):
+        return f"{100 * value:.15e}%"
+    if isinstance(value, float):
+        return f"{value:.17e}"  # no doubt about the decimal mark
+    return "" if value is None else str(int(value) if isinstance(value, bool) else value).strip()
