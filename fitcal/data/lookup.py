@@ -129,7 +129,7 @@ def read(file: DataFile, request: Request, *, angle: bool = False) -> Series:
         _reduce(numbers.values, request, title),
         None,
         table,
-        written=column.cells if numbers.unit is not None else None,
+        written=numbers.written,
     )
     unit = own if declared is None else declared
     return replace(series, unknown_unit=column.unit_text) if unit is None else with_unit(series, unit)
