@@ -171,7 +171,7 @@ def select_rows(
 
 
 def _no_rows(file: DataFile, rows: Rows) -> FitcalError:
-    if rows.dropped and not rows.excluded:
+    if rows.dropped and (len(rows.lines) or not rows.excluded):
         line, reason = rows.dropped[0]
         mend = "Mend the file; 'fitcal inspect FILE' shows how it is read."
         return error(
