@@ -17,7 +17,7 @@ from fitcal.campaign.patterns import find_files, natural, patterns_in
 from fitcal.config.schema import EachSpec, FitSpec
 from fitcal.data import lookup
 from fitcal.data.reader import read_content, says_simulated
-from fitcal.data.table import Column, DataFile, Table, digest_of
+from fitcal.data.table import DataFile, digest_of
 from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.fit.files import Files, read_options
@@ -242,14 +242,5 @@ def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
 
     The digest is of these rows alone, so that a table can grow and its earlier items stay in the cache.
     """
-
-    def column(whole: Column) -> Column:
-        odd = {new: whole.odd[old] for new, old in enumerate(rows.tolist()) if old in whole.odd}
-        return Column(whole.title, whole.cells[rows], whole.stated_unit, whole.is_label, odd)
-
-    tables = [
-        Table(t.name, list(map(column, t.columns)), t.lines[rows], [], t.decimal)
-        for t in file.tables
-        if len(t.lines) == length
-    ]
+    tables = [replace(t.take(rows), skipped=[], unused=[]) for t in file.tables if len(t.lines) == length]
     return replace(file, tables=tables, sha256=digest_of(tables))

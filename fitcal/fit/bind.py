@@ -15,7 +15,7 @@ from fitcal.fit.blind_spots import DISTURBED
 from fitcal.fit.noise import BoundNoise, bind_noise
 from fitcal.fit.parameters import Parameter, build_parameter
 from fitcal.fit.parsed import ParsedFit
-from fitcal.fit.rows import Rows, dropped_notice, read_columns, select_rows
+from fitcal.fit.rows import Rows, doubt_notices, dropped_notice, read_columns, select_rows
 from fitcal.fit.scope import COLUMN, FitScope
 from fitcal.fit.timing import timing_columns
 from fitcal.formulas import maths
@@ -85,7 +85,9 @@ def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -
         return None
     bound = None
     with problems.at(*parsed.key):
-        bound = _assemble(scope, select_rows(parsed, columns, *_condition(scope, "where")), remarks)
+        rows = select_rows(parsed, columns, *_condition(scope, "where"))
+        remarks.warnings += doubt_notices(parsed.name, columns, rows)
+        bound = _assemble(scope, rows, remarks)
     return bound if len(problems.found) == before else None
 
 

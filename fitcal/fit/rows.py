@@ -205,3 +205,14 @@ def dropped_notice(fit: str, file: DataFile, dropped: list[tuple[int, str]]) -> 
         f"{count} dropped: {describe_dropped(file, dropped)}. Mend them in the file if they should count."
     )
     return Notice("rows-dropped", message, fit)
+
+
+def doubt_notices(fit: str, columns: Mapping[str, Series], rows: Rows) -> list[Notice]:
+    """A warning for each guess of the reader's that bears on these columns and rows."""
+    titles = {series.title for series in columns.values()}
+    return [
+        Notice("reading-in-doubt", f"The file can be read in two ways: {doubt.message}.", fit)
+        for table in dict.fromkeys(series.table for series in columns.values())
+        for doubt in table.doubts
+        if doubt.concerns(titles, rows.positions)
+    ]
