@@ -97,6 +97,8 @@ def _with_keys(file: DataFile, spec: FitSpec, fields: Mapping[str, str]) -> Data
         for name in fields
         if name not in spec.data.columns and not lookup.find(file, lookup.Request(name))
     ]
+    if not lacking:
+        return file
     columns = [
         *table.columns,
         *(Column(name, np.full(len(table.lines), fields[name], TEXT)) for name in lacking),

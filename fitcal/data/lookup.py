@@ -81,7 +81,7 @@ def find(file: DataFile, request: Request, *, exact: bool = False) -> list[tuple
     if isinstance(request.source, int):
         return [(t, t.columns[request.source - 1]) for t in tables if 1 <= request.source <= len(t.columns)]
     wanted = request.source or request.name
-    pairs = [(table, column) for table in tables for column in table.columns if column.title]
+    pairs = [(table, column) for table in tables for column in table.candidates([wanted, *request.aliases])]
     found = [pair for pair in pairs if pair[1].title == wanted]
     found = found or [pair for pair in pairs if pair[1].name == wanted]
     if found or exact:

@@ -5,6 +5,7 @@ One word may be a column, an argument of the model and an input all at once. `_P
 """
 
 import re
+from collections import ChainMap
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
@@ -87,7 +88,8 @@ class _Parser:
         self.present = {
             n for n, request in self.declared.items() if n in spec.data.columns or lookup.find(file, request)
         }
-        self.visible = {*outer, *lookup.column_names(file, spec.data.table), *self.present}
+        in_file = (table.names for table in lookup.tables_of(file, spec.data.table))
+        self.visible = ChainMap(dict.fromkeys([*outer, *self.present]), *in_file)
         self.parsed = ParsedFit(name, key, spec, file, model, self.recipe())
         self.add_blind_spots()
         self.arguments = self.parsed.arguments
@@ -227,7 +229,9 @@ class _Parser:
             return
         parsed = self.parsed
         with self.problems.at(*self.key, *key):
-            syntax = parse(text, {*self.visible, *self.spec.parameters, *self.spec.given})
+            syntax = parse(
+                text, self.visible.new_child(dict.fromkeys([*self.spec.parameters, *self.spec.given]))
+            )
             meanings = {name: m for name in names_in(syntax) if (m := self.user_meaning(name, role))}
             for name, meaning in meanings.items():
                 if meaning is Meaning.DEFINITION:
@@ -237,7 +241,9 @@ class _Parser:
                 elif meaning is Meaning.OUTER:
                     parsed.outer.add(name)
             own = parsed.results if role.startswith("output ") else parsed.parameters
-            check_names(syntax, {*meanings, *self.visible, *own, *self.given_before(role)})
+            check_names(
+                syntax, self.visible.new_child(dict.fromkeys([*meanings, *own, *self.given_before(role)]))
+            )
             parsed.formulas[role] = ParsedFormula(syntax, (*self.key, *key), meanings)
 
     def add_model_formula(self, role: str, text: str) -> set[str]:
