@@ -116,12 +116,15 @@ def _gutters(names: str, lines: list[str]) -> list[int]:
     )
     spans = [match.span() for match in re.finditer("x+", "".join(" x"[mark] for mark in ink))]
     columns = [index for index, (a, b) in enumerate(spans) if any(filled[a:b]) and names[a:b].strip()]
+    # Further words of a name stand before its values if the table is set flush right, and after them if flush left.
+    flush = [
+        [any(filled[i : i + 1]) and names[i : i + 1].strip() != "" for i in (a, b - 1)] for a, b in spans
+    ]
+    is_right = sum(right - left for left, right in flush) + (0 not in columns) > 0
     cuts = []
     for left, right in itertools.pairwise(columns):
-        # Between them stand further words of a name or a label. The widest gutter parts the columns. Among equal ones
-        # it is the first if the right-hand column is set flush right, and otherwise the last.
-        end = spans[right][1]
-        flush_right = end <= len(filled) and filled[end - 1] and names[end - 1 : end].strip()
-        order = range(left, right) if flush_right else range(right - 1, left - 1, -1)
-        cuts.append(spans[max(order, key=lambda index: spans[index + 1][0] - spans[index][1])][1])
+        order = range(left, right) if is_right else range(right - 1, left - 1, -1)
+        cuts.append(
+            spans[max(order, key=lambda index: spans[index + 1][0] - spans[index][1])][1]
+        )  # the widest gutter
     return cuts

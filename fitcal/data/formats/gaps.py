@@ -169,6 +169,8 @@ class Gaps:
             return "empty or ruled"
         if squashed(row.cells) in self._heading:
             return "the heading again"
+        if re.search(r"\bpage \d", " ".join(row.cells), re.IGNORECASE):
+            return "a page's number"
         if row.is_comment:
             return "a comment"
         if squashed(row.cells) in self._above:
@@ -223,7 +225,6 @@ class Gaps:
             and self._plain_reason(row) in (None, "a comment")
             and squashed(row.cells) not in self._above
             and not self._fits(row)
-            and not re.search(r"\bpage\b", " ".join(row.cells), re.IGNORECASE)
         ]
         if not titles:
             return False

@@ -113,6 +113,7 @@ def find_layout(rows: list[Row], header: int | bool | None, file: str) -> Layout
         return _with_preamble(replace(layout, header_problem=problem), every, {})
     width = max(len(trimmed(names.cells)), usual)
     below = [row for row in above if row.line > names.line][:_UNITS_WITHIN]
+    below = [row for row in below if len(trimmed(row.cells)) <= fields]
     units = next(
         (r for r in below if wording.is_units(r.cells, len(numeric)) and len(r.cells) >= width), None
     )

@@ -73,7 +73,10 @@ def _labels(column: Column, end: int) -> set[str]:
 
 
 def _floats(column: Column, layout: Layout) -> Array:
-    return plain_floats(column.cells.tolist(), layout.decimal) if column.is_text else column.cells
+    if not column.is_text:
+        return column.cells
+    thousands = "." if layout.decimal == "," else ","
+    return plain_floats([cell.replace(thousands, "") for cell in column.cells.tolist()], layout.decimal)
 
 
 def _sums_up(readings: Array, foot: Array) -> bool:

@@ -312,7 +312,11 @@ def _is_cut(text: str, delimiter: str, first_row: int) -> bool:
     if len(rows) < _FEWEST_TAIL_ROWS or not all(rows) or len(set(map(len, rows))) > 1:
         return False
     *others, last = (_decimals(clean(row[-1])) for row in rows)
-    is_row = is_word(clean(rows[-1][0])) == is_word(clean(rows[-2][0])) and not is_summary(rows[-1][0])
+    first = clean(rows[-1][0])
+    is_row = is_word(first) == is_word(clean(rows[-2][0])) and not (
+        is_summary(first) or _COMMENT.match(first)
+    )
+    is_row = is_row and bool(_DIGIT.search(rows[-1][-1]))
     return is_row and len(set(others)) == 1 and last < others[0]
 
 

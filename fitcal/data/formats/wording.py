@@ -25,6 +25,7 @@ _USUAL_NAME = re.compile(
 _PROSE = re.compile(
     r"(?:^|\s)(?:vs\.?|versus|against|the|of|and|at|for|with|from|is|was)(?:\s|$)", re.IGNORECASE
 )
+_NOT_UNITS = ("1", "El", "Ta", "Tb")  # astropy reads these names as exalitres, terayears and terabytes
 _SETTING = re.compile(r"[^:=(\[]+(?::\s|:$|=)")
 _SUMMARY = re.compile(
     r"(?:(?:grand|sub|weighted|overall|column)[ -]?)?"
@@ -104,5 +105,5 @@ def is_units(cells: Sequence[str], numeric: int) -> bool:
         re.match(r"[-+.]*\d", cell) and not re.match(r"1($|/)", cell) for cell in cells
     ):
         return False
-    known = sum(cell[0] in "[(" or (cell != "1" and find_unit(cell) is not None) for cell in cells)
+    known = sum(cell[0] in "[(" or (cell not in _NOT_UNITS and find_unit(cell) is not None) for cell in cells)
     return 2 * known > len(cells) or (known > 0 and 2 * known >= numeric)
