@@ -76,6 +76,9 @@ QUIET = {
     "subtotal": (NUMBERED.replace("3,", "Subtotal,106\n3,"), {4: "summary"}),
     "mean in another language": (NUMBERED + "Keskiarvo,60.0\n", {6: "summary"}),
     "mean among labels": (LABELLED + "Mean,60\n", {6: "summary"}),
+    "mean labelled last": ("Tsys,Note\n51.5,\n54.5,\n62.5,\n71.5,\n60,mean\n", {6: "summary"}),
+    "mean under its label": (HEAD + ROWS + "Mean,Std dev\n60,8.96\n", {7: "small table"}),
+    "names again in capitals": (NUMBERED.replace("3,", "NO,TSYS\n3,"), {4: "again"}),
     "mean without a label": (NUMBERED + "\n,60\n", {7: "summary"}),
     "mean between blanks": (NUMBERED.replace(",", " ") + "Std dev 8.96\n", {6: "summary"}),
     "all called Total": ("Of,Tsys\n" + "".join(f"Total,{t}\n" for t in T_SYS), {}),
@@ -114,6 +117,7 @@ def test_only_the_readings_are_read(layout):
         (NUMBERED + "extra,58\n", "seems to be a summary"),
         (NUMBERED.replace("3,", "lost,lock\n3,"), "words where"),
         (LABELLED + "b\n", "1 field"),
+        (LABELLED + "c,over\n", "words where"),
     ],
 )
 def test_what_may_be_a_row_is_dropped_aloud(text, reason):

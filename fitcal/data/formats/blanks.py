@@ -105,7 +105,9 @@ def _fixed_cuts(rows: list[Row], middle: Row, lines: dict[int, str]) -> list[int
 def _is_one(cell: str) -> bool:
     """Whether a cell is one value or a label, such as NGC 7027, and not two fields."""
     words = clean(cell).split()
-    return len(words) < 2 or not is_value(words[0]) or (is_value(cell) and not is_number(cell))
+    if len(words) < 2 or (is_value(cell) and not is_number(cell)):
+        return True
+    return "  " not in cell and not is_value(words[0]) and all(w.isdigit() or not is_number(w) for w in words)
 
 
 def _gutters(names: str, lines: list[str]) -> list[int]:

@@ -104,6 +104,8 @@ class Gaps:
             start -= 1
         for index in range(max(start, len(gap.rows) - _HEADING_LINES), len(gap.rows)) if gap.after else ():
             row = gap.rows[index]
+            if self._heads_statistics(row):
+                raise AnotherTable(gap.rows[start].line)
             if not self._could_name(row, width):
                 continue
             cells = _with_units(row.cells)
@@ -118,6 +120,12 @@ class Gaps:
                 found = plain or shared or apart or units or self.count < FEWEST_ROWS - 1
             if found:
                 raise AnotherTable(gap.rows[start].line)
+
+    def _heads_statistics(self, row: Row) -> bool:
+        """Whether a line has only words such as Mean, whose figures are then on the next."""
+        words = [cell for cell in row.cells if cell]
+        only = bool(words) and all(wording.is_summary(word) and not re.search(r"\d", word) for word in words)
+        return only and not row.is_comment and squashed(words) not in self._heading
 
     def _could_name(self, row: Row, width: int) -> bool:
         cells, text = _with_units(row.cells), squashed(row.cells)
@@ -194,7 +202,8 @@ class Gaps:
 
     def _is_note(self, row: Row, is_apart: bool) -> bool:
         """Where rows start with a label, a line right below them may be a damaged one with a new label."""
-        return is_apart or 0 in self.layout.numeric or wording.is_setting(row.cells) or not self._values(row)
+        damaged = self._values(row) or len(row.cells) == len(self.layout.titles)
+        return is_apart or 0 in self.layout.numeric or wording.is_setting(row.cells) or not damaged
 
     def _is_message(self, row: Row) -> bool:
         return self._values(row) < len(self.layout.numeric) and len(row.cells) != len(self.layout.titles)

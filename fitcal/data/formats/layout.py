@@ -239,8 +239,10 @@ def _is_setting(row: Row, above: list[Row], numeric: list[int]) -> bool:
     """Whether a row of words is a key and its value: it has a colon or an equals sign, or more such pairs follow."""
     if wording.is_setting(row.cells):
         return row.is_comment or likeness_to_names(row.cells) <= PLAINLY_NAMES
-    pairs = (r for r in above if r.line > row.line and not r.is_comment and wording.is_word(r.cells[0]))
-    followed = 0 in numeric and any(has_values(pair.cells) for pair in pairs)
+    pairs = [r for r in above if r.line > row.line and not r.is_comment and wording.is_word(r.cells[0])]
+    followed = (
+        0 in numeric and len({r.cells[0] for r in pairs}) > 1 and any(has_values(r.cells) for r in pairs)
+    )
     return (
         followed and len(trimmed(row.cells)) <= FEWEST_ROWS and likeness_to_names(row.cells) <= PLAINLY_NAMES
     )

@@ -116,13 +116,14 @@ def _doubts(table: Table, tables: list[Table]) -> list[Doubt]:
         for other in tables
         if other is not table
         and len(other.lines) > 1
+        and (holds_values(other.columns[0]) or _is_major(other))
         and list(map(holds_values, other.columns)) == list(map(holds_values, table.columns))
         and likeness_to_names([column.title for column in other.columns]) <= PLAINLY_NAMES
     ]
     return [
         Doubt(
             f"lines {other.lines[0]} to {other.lines[-1]} are taken as another table, though they have as many columns. "
-            "Put them under the same names if they belong to this one, or name its line of names with header:"
+            "If they belong to this one, put them under its names; if not, add header: with the line of its names"
         )
         for other in alike[:1]
     ]

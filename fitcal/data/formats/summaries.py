@@ -20,31 +20,37 @@ _SCATTER_SHARE = 0.1
 
 
 def without_summaries(table: Table, layout: Layout) -> Table:
-    """The table without its foot: the last rows, if their first cell is unlike that of every row above.
+    """The table without its foot: the last rows, if they are labelled unlike every row above.
 
     The foot is left out if its figures or an empty line show that it is no data. Otherwise a fit is told.
     """
-    first, count = table.columns[0], len(table.lines)
-    numbered = 0 in layout.numeric
-
-    def unlike(label: str) -> bool:
-        return not label or (is_word(label) if numbered else is_summary(label))
-
-    end = count
-    while end > max(count - _MOST_ROWS, _FEWEST_READINGS) and unlike(_label(first, end - 1)):
-        end -= 1
-    if end < count and not any(map(unlike, _labels(first, end))):
+    for index, column in enumerate(table.columns):
+        numbered = index == 0 and 0 in layout.numeric
+        if not (numbered or column.is_text) or (end := _foot(column, index == 0, numbered)) is None:
+            continue
         apart = table.lines[end] - table.lines[end - 1] > 1
-        columns = [_floats(table.columns[i], layout) for i in layout.numeric if 0 < i < len(table.columns)]
+        columns = [_floats(table.columns[i], layout) for i in layout.numeric if i < len(table.columns)]
         sums_up = any(_sums_up(values[:end], values[end:]) for values in columns)
-        labelled = any(_label(first, row) for row in range(end, count))
+        labelled = any(_label(column, row) for row in range(end, len(table.lines)))
         foot, head = table.lines[end:].tolist(), table.take(np.arange(end))
         if (labelled and (sums_up or apart)) or (sums_up and apart):
             return replace(head, unused=[*table.unused, *((n, SUMMARY if sums_up else NOTE) for n in foot)])
         if sums_up or (labelled and numbered):
             reason = "it seems to be a summary or a note; an empty line above it would confirm that"
             return replace(head, skipped=[*table.skipped, *((line, reason) for line in foot)])
-    return table if numbered or not first.is_text else _with_doubt(table)
+    return table if 0 in layout.numeric or not table.columns[0].is_text else _with_doubt(table)
+
+
+def _foot(column: Column, is_first: bool, numbered: bool) -> int | None:
+    """The row from which a column has a word such as Mean, any word if it is `numbered`, or a blank if `is_first`."""
+
+    def unlike(label: str) -> bool:
+        return (is_first and not label) or (is_word(label) if numbered else is_summary(label))
+
+    end = count = len(column.cells)
+    while end > max(count - _MOST_ROWS, _FEWEST_READINGS) and unlike(_label(column, end - 1)):
+        end -= 1
+    return end if end < count and not any(map(unlike, _labels(column, end))) else None
 
 
 def _with_doubt(table: Table) -> Table:
@@ -52,11 +58,11 @@ def _with_doubt(table: Table) -> Table:
     cells = table.columns[0].cells
     labels = sorted(label for label in set(cells.tolist()) if is_summary(label))
     marked = np.any([np.zeros(len(cells), bool), *(cells == label for label in labels)], axis=0)
-    if not marked.any() or marked.all():
+    if not 0 < marked.sum() * (_FEWEST_READINGS + 1) <= len(cells):
         return table
     message = (
-        f"line {listing(table.lines[marked].tolist(), 4)} has the label {quoted(labels[0])} and may be a summary, "
-        "but is read as a row. Leave it out with where: if it is one"
+        f"the label {quoted(labels[0])} at line {listing(table.lines[marked].tolist(), 4)} may be a summary's, "
+        "but is read as a row's. Leave it out with where: if it is one"
     )
     return replace(table, doubts=[*table.doubts, Doubt(message, groups=marked.astype(np.intp))])
 

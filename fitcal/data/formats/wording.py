@@ -25,7 +25,7 @@ _USUAL_NAME = re.compile(
 _PROSE = re.compile(
     r"(?:^|\s)(?:vs\.?|versus|against|the|of|and|at|for|with|from|is|was)(?:\s|$)", re.IGNORECASE
 )
-_NOT_UNITS = ("1", "El", "Ta", "Tb")  # astropy reads these names as exalitres, terayears and terabytes
+_NOT_UNITS = ("El", "Ta", "Tb")  # astropy reads these names as exalitres, terayears and terabytes
 _SETTING = re.compile(r"[^:=(\[]+(?::\s|:$|=)")
 _SUMMARY = re.compile(
     r"(?:(?:grand|sub|weighted|overall|column)[ -]?)?"
@@ -54,8 +54,8 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 
 def squashed(cells: Sequence[str]) -> str:
-    """The text of a line without blanks, which is the same however blanks have split it."""
-    return "".join("".join(cells).split())
+    """The text of a line without blanks and case, which is the same however blanks have split it."""
+    return "".join("".join(cells).split()).casefold()
 
 
 def has_values(cells: Sequence[str]) -> bool:
@@ -105,5 +105,6 @@ def is_units(cells: Sequence[str], numeric: int) -> bool:
         re.match(r"[-+.]*\d", cell) and not re.match(r"1($|/)", cell) for cell in cells
     ):
         return False
-    known = sum(cell[0] in "[(" or (cell not in _NOT_UNITS and find_unit(cell) is not None) for cell in cells)
+    cells = [cell if split_title(cell)[0] not in _NOT_UNITS else "1" for cell in cells]
+    known = sum(cell[0] in "[(" or (cell != "1" and find_unit(cell) is not None) for cell in cells)
     return 2 * known > len(cells) or (known > 0 and 2 * known >= numeric)
