@@ -219,7 +219,7 @@ def _commas_in_numbers(lines: list[str], head: list[str]) -> bool:
     rows = [line.split() for line in lines if "," in line and has_values(line.split())]
     if 2 * len(rows) < len(lines) or not rows or min(map(len, rows)) < 2:
         return False
-    if not all(is_number(word) for row in rows for word in row if "," in word):
+    if not all(is_number(word) and word == word.strip(",") for row in rows for word in row if "," in word):
         return False
     wordy = [line for line in head if not has_values(re.split(r"[\s,]+", line))]
     if any(line.count(",") == "".join(rows[-1]).count(",") for line in wordy[-2:]):
