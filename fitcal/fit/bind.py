@@ -86,7 +86,7 @@ def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -
     bound = None
     with problems.at(*parsed.key):
         rows = select_rows(parsed, columns, *_condition(scope, "where"))
-        remarks.warnings += doubt_notices(parsed.name, columns, rows)
+        remarks.warnings += doubt_notices(parsed, columns, rows)
         bound = _assemble(scope, rows, remarks)
     return bound if len(problems.found) == before else None
 

@@ -207,12 +207,13 @@ def dropped_notice(fit: str, file: DataFile, dropped: list[tuple[int, str]]) -> 
     return Notice("rows-dropped", message, fit)
 
 
-def doubt_notices(fit: str, columns: Mapping[str, Series], rows: Rows) -> list[Notice]:
+def doubt_notices(parsed: ParsedFit, columns: Mapping[str, Series], rows: Rows) -> list[Notice]:
     """A warning for each guess of the reader's that bears on these columns and rows."""
     titles = {series.title for series in columns.values()}
-    return [
-        Notice("reading-in-doubt", f"The file can be read in two ways: {doubt.message}.", fit)
-        for table in dict.fromkeys(series.table for series in columns.values())
-        for doubt in table.doubts
-        if doubt.concerns(titles, rows.positions)
-    ]
+    tables = list(dict.fromkeys(series.table for series in columns.values()))
+    found = [d.message for table in tables for d in table.doubts if d.concerns(titles, rows.positions)]
+    unasked = all(request.table is None for request in parsed.columns.values())
+    if len(tables) > 1 and unasked and parsed.file.format.startswith("text"):
+        names = listing([table.name for table in tables])
+        found.append(f"columns of tables {names} are paired row by row. Choose one with table: under data")
+    return [Notice("reading-in-doubt", f"The file can be read in two ways: {d}.", parsed.name) for d in found]
