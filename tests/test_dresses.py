@@ -72,7 +72,10 @@ def dress(seed, for_a_fit=False):
     }
     kept, causes = np.ones(len(T_SYS), bool), ["comma|decimal|thousand"] * (grouped or mark == ",")
     if chance(0.5 if for_a_fit else 0.3):
-        flag = rng.choice(["-999", "9999", "0"] if for_a_fit else ["NaN", "n/a", "-"])
+        high = (
+            "9999" if per_kelvin == 1 else "9999999"
+        )  # 9999 mK is too near the readings to be known for a code
+        flag = rng.choice(["-999", high, "0"] if for_a_fit else ["NaN", "n/a", "-"])
         row = rng.randrange(len(kept))
         columns[t_sys][row], kept[row] = flag, False
         causes += [rf"missing|flag|{flag}\b"] * for_a_fit

@@ -79,6 +79,12 @@ QUIET = {
     "mean labelled last": ("Tsys,Note\n51.5,\n54.5,\n62.5,\n71.5,\n60,mean\n", {6: "summary"}),
     "mean under its label": (HEAD + ROWS + "Mean,Std dev\n60,8.96\n", {7: "small table"}),
     "names again in capitals": (NUMBERED.replace("3,", "NO,TSYS\n3,"), {4: "again"}),
+    "a label called max": ("No,Of,Tsys\n1,max,51.5\n,max,54.5\n2,low,62.5\n,max,71.5\n", {}),
+    "mean in the second column": (
+        "No,Of,Tsys\n1,a,51.5\n2,a,54.5\n3,a,62.5\n4,a,71.5\n,Mean,60\n",
+        {6: "summary"},
+    ),
+    "wide brackets": ("El,Tsys\uff08K\uff09\n" + ROWS, {}),
     "mean without a label": (NUMBERED + "\n,60\n", {7: "summary"}),
     "mean between blanks": (NUMBERED.replace(",", " ") + "Std dev 8.96\n", {6: "summary"}),
     "all called Total": ("Of,Tsys\n" + "".join(f"Total,{t}\n" for t in T_SYS), {}),
@@ -189,6 +195,12 @@ def test_a_doubt_reaches_each_item_but_not_a_fit_of_other_columns(tmp_path):
     rows = "a;1.026;51\na;985;52\nb;1.003;53\nb;990;54\n"
     assert not doubts(constant(tmp_path, "Feed;Counts;Tsys\n" + rows))
     assert "thousands" in doubts(constant(tmp_path, "Feed;Tsys;Counts\n" + rows, each="Feed"))
+
+
+def test_two_tables_are_not_paired_unremarked(tmp_path):
+    text = HEAD + ROWS + "\nAz,Wind\n" + LATER
+    assert "paired row by row" in doubts(constant(tmp_path, text, where="Az > 0"))
+    assert not doubts(constant(tmp_path, text))
 
 
 def test_inspect_gives_the_reason_for_each_line(tmp_path):

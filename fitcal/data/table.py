@@ -19,6 +19,7 @@ from fitcal.units import Unit, find_unit
 TEXT = np.dtypes.StringDType()
 
 _BRACKETED = re.compile(r"(.*?\S)[\s,_]*(?:\[([^\[\]]*)\]|\(([^()]*)\))", re.DOTALL)
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # as East Asian keyboards type them
 _SEPARATED = re.compile(r"(.+?)(?: */ *|, +| in | +(?=[°%]))(.+)", re.DOTALL)
 # In a column's name these are polarisations, not rayleighs and litres.
 _NOT_UNITS = frozenset({"R", "L", "r", "l", "H", "1"})
@@ -40,7 +41,7 @@ class ReadOptions:
 
 def split_title(title: str) -> tuple[str, str | None]:
     """The name in a column's heading, and what stands there as its unit."""
-    if match := _BRACKETED.fullmatch(title):
+    if match := _BRACKETED.fullmatch(title.translate(_WIDE_BRACKETS)):
         inside = match[2] if match[2] is not None else match[3]
         if inside not in _NOT_UNITS:
             return match[1], inside

@@ -67,9 +67,7 @@ class Gaps:
         if is_rule(cells) or squashed(cells) in self._heading or len(cells) > len(self.layout.titles):
             return False
         first = next(index for index, cell in enumerate(cells) if cell)
-        if (first in numeric or first > 0) and wording.is_summary(cells[first]):
-            return first not in numeric and cells[first] in self.layout.labels
-        if 0 in numeric and cells[0] in self._keys:
+        if first in numeric and (wording.is_summary(cells[first]) or cells[0] in self._keys):
             return False
         return cells[first] in self.layout.labels or not (
             any(wording.is_word(cells[i]) for i in numeric if i < len(cells)) and not has_values(cells)
