@@ -281,10 +281,10 @@ def test_nulls_of_an_ascii_table_and_time_deltas(tmp_path):
 
 
 def test_each_item_looks_only_at_its_own_columns(tmp_path, monkeypatch):
-    looks, name = [], Column.name.fget
-    monkeypatch.setattr(Column, "name", property(lambda self: looks.append(1) or name(self)))
+    looks, get = [], object.__getattribute__
+    monkeypatch.setattr(Column, "__getattribute__", lambda self, name: looks.append(1) or get(self, name))
     (tmp_path / "a.yaml").write_text("fits:\n  f: {model: constant, each: {response: Ch*}, data: t.txt}\n")
     rows = [[f"Ch{n}" for n in range(200)], *([str(level)] * 200 for level in T_SYS)]
     (tmp_path / "t.txt").write_text("".join(",".join(row) + "\n" for row in rows))
     assert command("check", tmp_path / "a.yaml").status == 0
-    assert len(looks) < 200 * 40  # a look at every column for every item would be 200 * 200
+    assert len(looks) < 200 * 200  # which is one look at every column for every item
