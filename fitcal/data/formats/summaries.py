@@ -13,6 +13,7 @@ from fitcal.data.table import Column, Doubt, Table
 from fitcal.errors import listing, quoted
 
 _MOST_ROWS = 12  # in a foot; our choice, which is enough for a spreadsheet's usual statistics
+_END_ROWS = 10_000  # such labels are sought among so many rows at each end, which keeps a long table quick
 _FEWEST_READINGS = 2  # that can have a summary
 # A cell equals a statistic if it does to its last digit, and within this share of the column's scatter: a whole number
 # would otherwise equal any mean near it. Our choice.
@@ -58,7 +59,7 @@ def _foot(column: Column, is_first: bool, numbered: bool) -> int | None:
 def _with_doubt(table: Table) -> Table:
     """Rows labelled Mean or Total among others may be a channel of that name, so they stay."""
     cells = table.columns[0].cells
-    labels = sorted(label for label in set(cells.tolist()) if is_summary(label))
+    labels = sorted(filter(is_summary, {*cells[:_END_ROWS].tolist(), *cells[-_END_ROWS:].tolist()}))
     marked = np.any([np.zeros(len(cells), bool), *(cells == label for label in labels)], axis=0)
     if not 0 < marked.sum() * (_FEWEST_READINGS + 1) <= len(cells):
         return table
