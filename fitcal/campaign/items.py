@@ -17,7 +17,7 @@ from fitcal.campaign.patterns import find_files, natural, patterns_in
 from fitcal.config.schema import ColumnSpec, EachSpec, FitSpec
 from fitcal.data import lookup
 from fitcal.data.reader import read_content, says_simulated
-from fitcal.data.table import Column, DataFile, Table, digest_of, match_key
+from fitcal.data.table import DataFile, digest_of, match_key
 from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.filenames import legible
@@ -307,17 +307,7 @@ def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
 
     The digest is of these rows alone, so that a table can grow and its earlier items stay in the cache.
     """
-
-    def column(whole: Column) -> Column:
-        odd = {new: whole.odd[old] for new, old in enumerate(rows.tolist()) if old in whole.odd}
-        caveats = {new: whole.caveats[old] for new, old in enumerate(rows.tolist()) if old in whole.caveats}
-        return replace(whole, cells=whole.cells[rows], odd=odd, caveats=caveats)
-
-    tables = [
-        Table(t.name, list(map(column, t.columns)), t.lines[rows], [], t.decimal)
-        for t in file.tables
-        if len(t.lines) == length
-    ]
+    tables = [replace(t.take(rows), skipped=[], unused=[]) for t in file.tables if len(t.lines) == length]
     return replace(file, tables=tables, sha256=digest_of(tables))
 
 

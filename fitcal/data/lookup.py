@@ -95,7 +95,7 @@ def find(file: DataFile, request: Request, *, exact: bool = False) -> list[tuple
     if isinstance(request.source, int):
         return [(t, t.columns[request.source - 1]) for t in tables if 1 <= request.source <= len(t.columns)]
     wanted = request.source or request.name
-    pairs = [(table, column) for table in tables for column in table.columns if column.title]
+    pairs = [(table, column) for table in tables for column in table.candidates([wanted, *request.aliases])]
     found = [pair for pair in pairs if pair[1].title == wanted]
     found = found or [pair for pair in pairs if pair[1].name == wanted]
     if found or exact:
@@ -164,7 +164,7 @@ def read(file: DataFile, request: Request, *, angle: bool = False, expected: Uni
         values,
         None,
         table,
-        written=column.cells if numbers.unit is not None else None,
+        written=numbers.written,
         by_name=by_name and declared is None and numbers.unit is None,
         raw=None if numbers.is_date else values,
     )

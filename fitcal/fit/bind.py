@@ -12,7 +12,7 @@ from fitcal.config.loader import Problems
 from fitcal.config.schema import FitSpec, ParameterSpec
 from fitcal.errors import FitcalError, error
 from fitcal.fit.blind_spots import DISTURBED
-from fitcal.fit.caveats import doubts
+from fitcal.fit.caveats import doubtful_readings, doubtful_values
 from fitcal.fit.noise import BoundNoise, bind_noise
 from fitcal.fit.parameters import Parameter, build_parameter
 from fitcal.fit.parsed import ParsedFit
@@ -96,8 +96,10 @@ def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -
         return None
     bound = None
     with problems.at(*parsed.key):
-        bound = _assemble(scope, select_rows(parsed, columns, *_condition(scope, "where")), remarks)
-        remarks.warnings += doubts(parsed.name, parsed.file, columns, bound.rows.positions)
+        rows = select_rows(parsed, columns, *_condition(scope, "where"))
+        remarks.warnings += doubtful_readings(parsed, columns, rows.positions)
+        bound = _assemble(scope, rows, remarks)
+        remarks.warnings += doubtful_values(parsed.name, parsed.file, columns, bound.rows.positions)
     return bound if len(problems.found) == before else None
 
 

@@ -1,4 +1,4 @@
-"""What a file's reader knows of single values, put to use in a fit: why one is missing, in doubt, or there twice."""
+"""What a file's reader knows, put to use in a fit: what it had to guess, and why a value is missing, in doubt or there twice."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,6 +8,7 @@ from fitcal.arrays import Indices, Mask
 from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, Table
 from fitcal.errors import listing
+from fitcal.fit.parsed import ParsedFit
 from fitcal.quantities.quantity import Notice
 
 
@@ -35,7 +36,9 @@ def without_copies(table: Table, keep: Mask) -> Mask:
     return once
 
 
-def doubts(fit: str, file: DataFile, columns: Mapping[str, Series], positions: Indices) -> Iterator[Notice]:
+def doubtful_values(
+    fit: str, file: DataFile, columns: Mapping[str, Series], positions: Indices
+) -> Iterator[Notice]:
     """A warning for each column that has a doubtful value in the rows at `positions`. It quotes the first doubt."""
     for name, series in columns.items():
         caveats = _caveats(series)
@@ -43,3 +46,15 @@ def doubts(fit: str, file: DataFile, columns: Mapping[str, Series], positions: I
             lines = list(dict.fromkeys(series.table.lines[rows].tolist()))
             place = f"{file.row_word}{'s' * (len(lines) > 1)} {listing(lines, 3)}"
             yield Notice("doubtful-value", f"{name} is in doubt in {place}: {caveats[rows[0]]}.", fit)
+
+
+def doubtful_readings(parsed: ParsedFit, columns: Mapping[str, Series], positions: Indices) -> list[Notice]:
+    """A warning for each guess of the reader's that bears on these columns and rows."""
+    titles = {series.title for series in columns.values()}
+    tables = list(dict.fromkeys(series.table for series in columns.values()))
+    found = [d.message for table in tables for d in table.doubts if d.concerns(titles, positions)]
+    unasked = all(request.table is None for request in parsed.columns.values())
+    if len(tables) > 1 and unasked and parsed.file.format.startswith("text"):
+        names = listing([table.name for table in tables])
+        found.append(f"columns of tables {names} are paired row by row. Choose one with table: under data")
+    return [Notice("reading-in-doubt", f"The file can be read in two ways: {d}.", parsed.name) for d in found]

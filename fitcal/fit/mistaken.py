@@ -17,7 +17,7 @@ _STARRED = re.compile(r"\*|[_ ]?star\b", re.IGNORECASE)
 _ERROR_BAR = re.compile(r"err|sig(?!nal)|rms|std|unc|^[ud]t|^u$")
 
 
-def doubts(parsed: ParsedFit, columns: Mapping[str, Series]) -> Iterator[Notice]:
+def mistaken_columns(parsed: ParsedFit, columns: Mapping[str, Series]) -> Iterator[Notice]:
     """The warnings about a fit whose model takes the column `t_sys`. A plain mistake is an error."""
     if parsed.model is None or not any(column.name == "t_sys" for column in parsed.model.columns):
         return

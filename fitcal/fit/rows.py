@@ -17,7 +17,7 @@ from fitcal.data.lookup import Series
 from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.fit.caveats import explained_gaps, without_copies
-from fitcal.fit.mistaken import doubts
+from fitcal.fit.mistaken import mistaken_columns
 from fitcal.fit.names import request_for
 from fitcal.fit.parsed import ParsedFit
 from fitcal.formulas.temperatures import Warmth
@@ -80,7 +80,7 @@ def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dic
                     + " Formulas get it in kelvins." * bool(series.offset)
                 )
     with problems.at(*parsed.key, "data"):
-        remarks.warnings += doubts(parsed, columns)
+        remarks.warnings += mistaken_columns(parsed, columns)
         remarks.warnings += _flags_among_inputs(parsed)
     return columns
 
