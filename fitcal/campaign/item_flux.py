@@ -13,7 +13,7 @@ from fitcal.data import lookup
 from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.names import request_for
+from fitcal.fit.parsed import request_for
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Constant
 from fitcal.physics import flux

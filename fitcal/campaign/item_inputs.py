@@ -14,7 +14,7 @@ from fitcal.data.lookup import Request, Series
 from fitcal.data.table import DataFile
 from fitcal.errors import error, listing, quoted
 from fitcal.fit.files import Files
-from fitcal.fit.names import request_for
+from fitcal.fit.parsed import request_for
 from fitcal.fit.rows import flag_reason, flags_in
 
 

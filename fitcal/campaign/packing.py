@@ -17,7 +17,7 @@ from fitcal.errors import FitcalError, error
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.diagnose.calibrators import calibrators_of
 from fitcal.fit.estimates import own_source
-from fitcal.fit.names import request_for
+from fitcal.fit.parsed import request_for
 from fitcal.fit.solve import FitOutcome
 from fitcal.models.common import ELEVATION
 from fitcal.quantities.names import fit_of

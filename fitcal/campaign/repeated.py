@@ -24,8 +24,7 @@ from fitcal.encoding import read_bytes
 from fitcal.errors import Problem
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.files import Files
-from fitcal.fit.names import request_for
-from fitcal.fit.parsed import ParsedFit
+from fitcal.fit.parsed import ParsedFit, request_for
 from fitcal.fit.problem import require_rows
 from fitcal.fit.rows import NOTHING_LEFT
 from fitcal.formulas.compiler import Term

@@ -1,4 +1,4 @@
-"""What a file's reader knows, put to use in a fit: what it had to guess, and why a value is missing, in doubt or there twice."""
+"""What a file's reader tells a fit: what it had to guess, and why a value is missing, in doubt or there twice."""
 
 from collections.abc import Iterator, Mapping
 

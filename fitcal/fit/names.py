@@ -12,7 +12,7 @@ from typing import Any
 
 from fitcal.config.document import Key
 from fitcal.config.loader import Problems, check_name
-from fitcal.config.schema import ColumnSpec, FitSpec
+from fitcal.config.schema import FitSpec
 from fitcal.data import lookup
 from fitcal.data.lookup import Request
 from fitcal.data.table import DataFile
@@ -20,7 +20,7 @@ from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
 from fitcal.fit.arguments import check_arguments, check_parameters
 from fitcal.fit.blind_spots import DISTURBED, settle
 from fitcal.fit.idle_diode import diode_is_idle
-from fitcal.fit.parsed import Meaning, ParsedFit, ParsedFormula
+from fitcal.fit.parsed import Meaning, ParsedFit, ParsedFormula, request_for
 from fitcal.fit.timing import TIMING_UNITS, read_clock
 from fitcal.formulas.compiler import check_names, names_in
 from fitcal.formulas.parser import parse, parse_own
@@ -41,22 +41,6 @@ def parse_fit(
         if len(problems.found) == before and diode_is_idle(parsed, problems):
             parsed = _Parser(name, key, spec, file, outer, problems, unused="diode").parse()
     return parsed if len(problems.found) == before else None
-
-
-def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Request:
-    """What to look for in the file, for the fit's column `name`."""
-    column = spec.data.columns.get(name) or ColumnSpec.model_validate({})
-    table = spec.data.table if column.table is None else column.table
-    return Request(
-        name,
-        column.source,
-        table,
-        column.unit,
-        column.override_unit,
-        column.element,
-        column.channels,
-        aliases,
-    )
 
 
 def measured_column(model: Model, recipe: Recipe) -> Column | None:

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from fitcal.arrays import Array
 from fitcal.config.document import Key
-from fitcal.config.schema import FitSpec
+from fitcal.config.schema import ColumnSpec, FitSpec
 from fitcal.data.lookup import Request
 from fitcal.data.table import DataFile
 from fitcal.fit.blind_spots import BlindSpots
@@ -83,3 +83,19 @@ class ParsedFit:
     @property
     def results(self) -> list[str]:
         return [*self.parameters, *self.outputs, *self.noise_results]
+
+
+def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Request:
+    """What to look for in the file, for the fit's column `name`."""
+    column = spec.data.columns.get(name) or ColumnSpec.model_validate({})
+    table = spec.data.table if column.table is None else column.table
+    return Request(
+        name,
+        column.source,
+        table,
+        column.unit,
+        column.override_unit,
+        column.element,
+        column.channels,
+        aliases,
+    )

@@ -18,8 +18,7 @@ from fitcal.data.table import DataFile, describe_dropped, match_key
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.fit.caveats import explained_gaps, without_copies
 from fitcal.fit.mistaken import mistaken_columns
-from fitcal.fit.names import request_for
-from fitcal.fit.parsed import ParsedFit
+from fitcal.fit.parsed import ParsedFit, request_for
 from fitcal.formulas.temperatures import Warmth
 from fitcal.models.base import Column
 from fitcal.models.common import ELEVATION

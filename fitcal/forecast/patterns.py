@@ -10,8 +10,7 @@ from fitcal.arrays import Array, Indices
 from fitcal.data import lookup
 from fitcal.data.lookup import Request
 from fitcal.fit.bind import BoundFit
-from fitcal.fit.names import request_for
-from fitcal.fit.parsed import ParsedFit
+from fitcal.fit.parsed import ParsedFit, request_for
 from fitcal.forecast.design import Design, in_unit
 from fitcal.forecast.readings import SPREAD, Places
 from fitcal.models.common import TIME

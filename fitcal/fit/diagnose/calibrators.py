@@ -14,7 +14,7 @@ from fitcal.data import lookup
 from fitcal.errors import FitcalError, listing
 from fitcal.fit.bind import BoundFit
 from fitcal.fit.diagnose.parameters import Finding
-from fitcal.fit.names import request_for
+from fitcal.fit.parsed import request_for
 from fitcal.fit.problem import PreparedFit
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.residual_tests import FALSE_ALARM
