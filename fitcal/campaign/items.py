@@ -22,8 +22,8 @@ from fitcal.encoding import read_bytes
 from fitcal.errors import FitcalError, error, listing, quoted
 from fitcal.filenames import legible
 from fitcal.fit.files import Files, read_options
-from fitcal.fit.names import find_model, measured_column
-from fitcal.fit.parsed import ParsedFit, request_for
+from fitcal.fit.names import find_model
+from fitcal.fit.parsed import ParsedFit, measured_column, request_for
 from fitcal.fit.rows import dropped_notice
 from fitcal.models.base import Setup
 from fitcal.models.common import TIME

@@ -25,7 +25,7 @@ from fitcal.fit.timing import TIMING_UNITS, read_clock
 from fitcal.formulas.compiler import check_names, names_in
 from fitcal.formulas.parser import parse, parse_own
 from fitcal.models import MODELS
-from fitcal.models.base import Column, Model, Recipe, Setup
+from fitcal.models.base import Model, Recipe, Setup
 from fitcal.models.common import ELEVATION, TIME
 from fitcal.models.registered import load_installed
 from fitcal.quantities.names import fit_of
@@ -41,12 +41,6 @@ def parse_fit(
         if len(problems.found) == before and diode_is_idle(parsed, problems):
             parsed = _Parser(name, key, spec, file, outer, problems, unused="diode").parse()
     return parsed if len(problems.found) == before else None
-
-
-def measured_column(model: Model, recipe: Recipe) -> Column | None:
-    """The first of a model's columns in its own response."""
-    columns = {column.name: column for column in model.columns}
-    return next((columns[name] for name in names_in(parse_own(recipe.response)) if name in columns), None)
 
 
 def find_model(spec: FitSpec) -> Model | None:

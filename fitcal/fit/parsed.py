@@ -10,8 +10,9 @@ from fitcal.config.schema import ColumnSpec, FitSpec
 from fitcal.data.lookup import Request
 from fitcal.data.table import DataFile
 from fitcal.fit.blind_spots import BlindSpots
-from fitcal.formulas.parser import Syntax
-from fitcal.models.base import Argument, Model, Output, Recipe
+from fitcal.formulas.compiler import names_in
+from fitcal.formulas.parser import Syntax, parse_own
+from fitcal.models.base import Argument, Column, Model, Output, Recipe
 
 
 class Meaning(Enum):
@@ -99,3 +100,9 @@ def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Requ
         column.channels,
         aliases,
     )
+
+
+def measured_column(model: Model, recipe: Recipe) -> Column | None:
+    """The first of a model's columns in its own response."""
+    columns = {column.name: column for column in model.columns}
+    return next((columns[name] for name in names_in(parse_own(recipe.response)) if name in columns), None)

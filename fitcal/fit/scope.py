@@ -11,9 +11,8 @@ from fitcal import units
 from fitcal.config.loader import Problems
 from fitcal.data.lookup import Series
 from fitcal.errors import FitcalError, error
-from fitcal.fit.names import measured_column
 from fitcal.fit.parameters import written_unit
-from fitcal.fit.parsed import Meaning, ParsedFit
+from fitcal.fit.parsed import Meaning, ParsedFit, measured_column
 from fitcal.fit.timing import TIMING, TIMING_UNITS
 from fitcal.formulas import by_hand
 from fitcal.formulas.compiler import Term, compile_formula, names_in, refuse_opacity_in_decibels, warmth_of
