@@ -145,6 +145,15 @@ class Table:
         return dict.fromkeys(column.name for column in self.columns if column.name)
 
     @cached_property
+    def caveats(self) -> dict[str, Mapping[int, str]]:
+        """Those of the columns that have any, by name."""
+        return {column.name: column.caveats for column in self.columns if column.caveats}
+
+    @cached_property
+    def identity(self) -> Column | None:
+        return next((column for column in self.columns if column.is_identity), None)
+
+    @cached_property
     def _index(self) -> list[tuple[str, int]]:
         titled = [(index, column) for index, column in enumerate(self.columns) if column.title]
         return sorted({(match_key(text), index) for index, c in titled for text in (c.title, c.name)})

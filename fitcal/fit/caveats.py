@@ -13,7 +13,7 @@ from fitcal.quantities.quantity import Notice
 
 
 def _caveats(series: Series) -> Mapping[int, str]:
-    return next((c.caveats for c in series.table.columns if c.caveats and c.name == series.title), {})
+    return series.table.caveats.get(series.title, {})
 
 
 def explained_gaps(columns: Mapping[str, Series], among: Mask) -> dict[int, str]:
@@ -28,8 +28,7 @@ def explained_gaps(columns: Mapping[str, Series], among: Mask) -> dict[int, str]
 
 def without_copies(table: Table, keep: Mask) -> Mask:
     """`keep`, (rows,), with only the first of any rows that hold the same reading, which must not count twice."""
-    identity = next((column for column in table.columns if column.is_identity), None)
-    if identity is None:
+    if (identity := table.identity) is None:
         return keep
     rows, once = np.flatnonzero(keep), np.zeros_like(keep)
     once[rows[np.unique(identity.cells[rows], return_index=True)[1]]] = True

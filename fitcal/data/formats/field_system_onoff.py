@@ -176,7 +176,8 @@ def _add_counts(run: _Run, head: Record, tag: str, words: list[str]) -> None:
         raise ValueError(words)
     if tag == "ZERO":  # an offset, which may well be negative
         for detector, values in counts.items():
-            run.zeros.setdefault(detector, []).append(number(values[0]))
+            zero = number(values[0])  # a garbled one must leave no empty list behind
+            run.zeros.setdefault(detector, []).append(zero)
         return
     state = head | dict(zip(("on_source", "diode"), _STATES[tag], strict=True))
     run.readings += [
