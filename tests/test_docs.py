@@ -164,7 +164,7 @@ def test_every_warning_code_and_limit_is_in_the_manual():
     source = "".join(path.read_text() for path in (ROOT / "fitcal").rglob("*.py"))
     raised = set(
         re.findall(r'(?:Notice|warn|yield|return|append\()\s*\(?\s*"([a-z]+(?:-[a-z]+)+|outliers)",', source)
-    )
+    ) | set(re.findall(r'code="([a-z-]+)"', source))
     listed = set(
         re.findall(r"^\| `([a-z-]+)` \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE)
     )

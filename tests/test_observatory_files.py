@@ -84,9 +84,9 @@ def test_a_logs_quirks():
 def test_antabs_quirks():
     found = tables(ANTAB, year=2021)
     tsys = found["tsys"]
-    assert tsys["t_sys"] == pytest.approx([82.4, np.nan, np.nan, 1999.96, np.nan, np.nan], nan_ok=True)
-    assert tsys["time"][::3] == pytest.approx(59311 + np.array([9 + 1.5 / 60, 9 + 2.5 / 60]) / 24, abs=1e-9)
-    assert (tsys["polarisation"].tolist(), tsys["elevation"][0]) == (["R", "L", "R"] * 2, 35.5)
+    assert tsys["t_sys"] == pytest.approx([82.4, *[np.nan] * 3, 1999.96, *[np.nan] * 3], nan_ok=True)
+    assert tsys["time"][::4] == pytest.approx(59311 + np.array([9 + 1.5 / 60, 9 + 2.5 / 60]) / 24, abs=1e-9)
+    assert (tsys["polarisation"].tolist(), tsys["elevation"][0]) == (["R", "LR", "L", "R"] * 2, 35.5)
     assert tsys["skipped"] == [(9, "3 values where 2 are expected")]
     assert found["gain"]["dpfu_l"].tolist() == [0.11, 1]
     curve = found["curve"]

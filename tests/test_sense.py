@@ -55,8 +55,8 @@ def test_a_senseless_given_value_is_the_only_warning(config, said):
 
 def test_a_given_value_is_judged_row_by_row_and_by_its_error():
     config = tip_fit(ELEVATION, SKY, given={"t_atm": "air - 15 K"})
-    config["fits"]["f"]["data"]["values"]["air [K]"] = np.where(np.isin(np.arange(30), [3, 8]), 0, 285)
-    assert "-15 K at rows 4, 9" in message(run(config), "unphysical-given")
+    config["fits"]["f"]["data"]["values"]["air [K]"] = np.where(np.isin(np.arange(30), [3, 8]), 12, 285)
+    assert "-3 K at rows 4, 9" in message(run(config), "unphysical-given")
     assert not codes(run(tip_fit(ELEVATION, SKY, {"g": "-0.5 +/- 1 K"}, given={"t_antenna": "g"})))
 
 
