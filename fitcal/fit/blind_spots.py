@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from fitcal import units
 from fitcal.config.document import Key
@@ -125,6 +126,7 @@ def typical_size(spot: BlindSpot) -> str:
     return f"0 +/- {spot.typical}" if spot.typical else "0"
 
 
+@lru_cache(maxsize=256)  # a campaign would read the same sizes again for every item
 def _sized(spot: BlindSpot, text: str | None) -> Sized:
     measured = spot.kind == "wander" and text in (None, MEASURED)
     if text == MEASURED and not measured:
