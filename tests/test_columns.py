@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import codes, linear, message, one_fit, refusal, slab
+from support import codes, command, linear, message, one_fit, refusal, slab
 
 import fitcal
 from fitcal import units
@@ -248,3 +248,9 @@ def test_lines_that_are_no_rows_are_not_blamed_on_the_condition(tmp_path):
     (file := tmp_path / "a.csv").write_text("x,value\n1,\n2,\n3,5\n")
     config = {"fits": {"f": {"model": "constant", "data": {"file": str(file), "where": "x < 3"}}}}
     assert "2 rows are unusable" in refusal(config)
+
+
+def test_inspect_shows_the_unit_that_a_fit_would_take(tmp_path):
+    (tmp_path / "t.csv").write_text("el_deg,Tsys_K,Power (dBuV)\n80,63,40\n30,77,41\n")
+    shown = " ".join(command("inspect", tmp_path / "t.csv").out.split())
+    assert all(part in shown for part in ("el_deg deg 30 to 80", "Tsys_K K 63 to 77", "Power dBuV 40 to 41"))

@@ -4,7 +4,7 @@ import numpy as np
 from rich.text import Text
 
 from fitcal import dates, units
-from fitcal.data import cells
+from fitcal.data import cells, lookup
 from fitcal.data.table import Column, DataFile, Table, describe_dropped
 from fitcal.errors import FitcalError, listing
 from fitcal.report.text import columns, paragraph, printable
@@ -79,10 +79,9 @@ def _describe(file: DataFile, table: Table, column: Column) -> list[str]:
             listing([label[:20] for label in dict.fromkeys(column.cells.tolist()) if label], 4),
             "",
         ]
-    numbers = cells.to_numbers(
-        file, table, column, angle=column.unit is not None and units.is_angle(column.unit)
-    )
-    unit = column.unit if numbers.unit is None else numbers.unit
+    own = lookup.own_unit(table, column)[0]
+    numbers = cells.to_numbers(file, table, column, angle=own is not None and units.is_angle(own))
+    unit = own if numbers.unit is None else numbers.unit
     named = (
         units.unit_name(unit)
         if unit is not None
