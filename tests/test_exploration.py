@@ -108,6 +108,7 @@ def test_emcee_explores_where_the_proposal_fails_and_the_next_is_learned_from_it
     )
     monkeypatch.setattr(chains, "learn", spoiled)
     monkeypatch.setattr(chains, "_GOOD", 1.0)
+    monkeypatch.setattr("fitcal.sampler.starts._NEEDS_NO_PILOT", 1.0)
     result = fitcal.run(one_fit({"y": NOISE[:4]}, formula="b", response="y", parameters={"b": 0}, noise=0.2))
     assert exploring_steps(result) > 0
     before, exploration = found[0]
@@ -183,3 +184,9 @@ def test_nists_problems_with_flat_priors_are_improper_and_are_reported_so(name):
     assert result.to_dict()["fits"]["f"]["cause"] == "improper posterior"
     assert f"no limit to {named}." in message(result, "not-converged")
     assert result.to_dict()["quantities"]["f.b1"]["posterior"] is None
+
+
+@pytest.mark.parametrize("seed", [4, 6, 7])
+def test_a_fence_that_leaves_no_walker_standing_does_not_pass_for_convergence(seed):
+    result = fitcal.run(nist.config(nist.PROBLEMS["Rat43"], 1), seed=seed)
+    assert result.to_dict()["fits"]["f"]["cause"] == "improper posterior"

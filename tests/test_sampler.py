@@ -268,7 +268,7 @@ def test_a_plateau_is_an_improper_posterior():
 
 
 def test_the_step_limit_is_reported_and_taints_what_follows():
-    result = fitcal.run(line_fit(X, X + 0.1 * NOISE) | {"max_steps": 3, "derived": {"twice": "2 * f.a"}})
+    result = fitcal.run(line_fit(X, X + 0.1 * NOISE) | {"max_steps": 1, "derived": {"twice": "2 * f.a"}})
     assert cause(result) == "step limit"
     assert result.to_dict()["quantities"]["twice"]["converged"] is False
     assert "not-converged" in codes(result)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fitcal.data.terms import COLUMN
 from fitcal.errors import error
 from fitcal.fit.bind import BoundFit, at_columns, column_symbols
 from fitcal.formulas import maths
-from fitcal.formulas.expression import Expression, apply, evaluate, hoist, take_rows
+from fitcal.formulas.expression import Expression, apply, evaluate, hoist, operations, take_rows
 from fitcal.formulas.program import Program
 from fitcal.inference.noise import Noise
 from fitcal.inference.problem import Problem
@@ -38,8 +39,20 @@ class FormulaResiduals:
 
     def values(self, theta: Array, upstream: Array) -> Array:
         shape = (len(theta), self.rows)
-        values = self.program(self._symbols(theta, upstream), shape)
+        if shape[0] > shape[1] and self._by_points is not None:
+            symbols = dict(zip((*self.parameters, *self.upstream), (*theta.T, *upstream.T), strict=True))
+            values = self._by_points(symbols, shape[::-1]).T
+            values = values[:, None] if values.ndim == 1 else values
+        else:
+            values = self.program(self._symbols(theta, upstream), shape)
         return values if values.shape == shape else np.broadcast_to(values, shape)
+
+    @cached_property
+    def _by_points(self) -> Program | None:
+        """The same for (rows, points). numpy takes several times as long over a last axis that is short."""
+        if any(operation.series for operation in operations(self.tree)):
+            return None
+        return Program(take_rows(self.tree, (slice(None), None)))
 
     def stacked(self, theta: Array, upstream: Array) -> Array:
         value, slopes = self.program.derivatives(self._symbols(theta, upstream), self.parameters)

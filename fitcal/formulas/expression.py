@@ -148,6 +148,12 @@ def has_rows(node: Expression) -> bool:
     return isinstance(node, Constant) and np.ndim(node.value) > 0
 
 
+def operations(node: Expression) -> set[Operation]:
+    if not isinstance(node, Apply):
+        return set()
+    return {node.operation}.union(*map(operations, node.arguments))
+
+
 def across_rows(node: Expression) -> Iterator[tuple[str, str]]:
     """(function, symbol) for each symbol in an argument that is read as a whole column, as by `mean` or `delayed`.
 

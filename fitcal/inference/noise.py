@@ -135,7 +135,7 @@ class Noise:
             return np.log1p(innovations * innovations * (np.exp(-2 * log_scale) / ROBUST_DOF)[:, None]).sum(
                 axis=1
             )
-        return np.vecdot(innovations, innovations)
+        return np.asarray(np.einsum("ij,ij->i", innovations, innovations))
 
     def log_density_of(self, misfit: Array, rows: int, log_scale: Array) -> Array:
         """`log_density`, from `misfit` and `log_scale`, each (points,)."""

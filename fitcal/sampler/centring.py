@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, Indices, standard_scores, upper_root
+from fitcal.arrays import Array, Indices, median, standard_scores, upper_root
 from fitcal.inference.descent import Descent, descend
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
@@ -18,6 +18,7 @@ from fitcal.sampler.standardisation import BoundedAffine, Standardisation
 
 _NEAR = 6.0  # standard deviations within which a bound shapes the coordinates; no draw goes further
 _TRIAL_WALKERS = 64  # at the least, and three for each term of the polynomial
+_SEARCHED = 1000  # walkers among which those are sought: as many as there are at the least
 # How far the polynomial may miss, typically and at worst, before the rate of acceptance suffers: in standard
 # deviations for a centre, and as a fraction for a spread.
 _CENTRE_MISS, _WORST_CENTRE_MISS = 0.25, 1.5
@@ -37,9 +38,11 @@ def standardise(
     # A bound is simple for a coordinate that comes early. So is a bend, given which the others are Gaussian.
     order = np.lexsort((-np.round(geometry.bending, 6), ~pressed, geometry.linear & geometry.hard))
     solver = _Solver(problem, optimum, np.nan_to_num(slopes), order)
-    nominal = centre, factor = solver.solve(problem.nominal[None])
     if upstream.shape[1]:
-        centre, factor = _predict(solver, upstream, factor) or solver.solve(upstream)
+        nominal, predicted = _predict(solver, upstream)
+        centre, factor = predicted or solver.solve(upstream)
+    else:
+        nominal = centre, factor = solver.solve(problem.nominal[None])
     centre = np.broadcast_to(centre, (len(upstream), centre.shape[1]))
     hypers = problem.noise.size
     low, high = (
@@ -124,11 +127,8 @@ class _Solver:
         return np.where(broken[:, None], np.nan, np.hstack([hyper, centre[:, ::-1]])), factor
 
 
-def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, Array] | None:
-    """`_Solver.solve` from a polynomial through some walkers, or None if it misses them.
-
-    `nominal` is the factor at the estimates, (1, coordinates, coordinates).
-    """
+def _predict(solver: _Solver, upstream: Array) -> tuple[tuple[Array, Array], tuple[Array, Array] | None]:
+    """`_Solver.solve` at the estimates; and for all walkers from a polynomial through some, or None if it misses them."""
     count, given = upstream.shape
     x = standard_scores(upstream)
     degree = 3 if given <= 3 else 2 if given <= 10 else 1
@@ -137,11 +137,12 @@ def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, A
     distance = (x * x).sum(axis=0)
     extremes = [*x.argmin(axis=1), *x.argmax(axis=1), int(distance.argmax())]
     # Walkers may share a draw. A polynomial through too few distinct ones would fit them, and miss the rest.
-    distinct = np.sort(np.unique(distance, return_index=True)[1])
+    distinct = np.sort(np.unique(distance[:_SEARCHED], return_index=True)[1])
     trial = np.unique([*distinct[: max(_TRIAL_WALKERS, 3 * len(powers))], *extremes])
-    centres, factors = solver.solve(upstream[trial])
+    centres, factors = solver.solve(np.vstack([solver.problem.nominal, upstream[trial]]))
+    at_estimates, centres, factors = (centres[:1], factors[:1]), centres[1:], factors[1:]
     if not np.isfinite(centres).all():
-        return None
+        return at_estimates, None
     terms: dict[tuple[int, ...], Array] = {(): np.ones(count)}
     for power in powers[1:]:
         terms[power] = terms[power[:-1]] * x[power[-1]]
@@ -157,17 +158,14 @@ def _predict(solver: _Solver, upstream: Array, nominal: Array) -> tuple[Array, A
     def distortion(guess: Array) -> Array:
         return np.abs(np.linalg.solve(factors, guess) - np.eye(factors.shape[1])).max(axis=(1, 2))
 
-    centre, factor = polynomial(centres), nominal
-    if np.median(distortion(nominal)) > _SPREAD_MISS or distortion(nominal).max() > _WORST_SPREAD_MISS:
+    centre, factor = polynomial(centres), at_estimates[1]
+    if median(distorted := distortion(factor)) > _SPREAD_MISS or distorted.max() > _WORST_SPREAD_MISS:
         factor = polynomial(factors)
         if (
             distortion(factor[trial]).max() > _WORST_SPREAD_MISS
             or not (np.einsum("wii->wi", factor) > 0).all()
         ):
-            return None
+            return at_estimates, None
     miss = np.linalg.norm(np.linalg.solve(factors, (centre[trial] - centres)[:, :, None]), axis=(1, 2))
-    return (
-        None
-        if np.sqrt(np.mean(miss**2)) > _CENTRE_MISS or miss.max() > _WORST_CENTRE_MISS
-        else (centre, factor)
-    )
+    misses = np.sqrt(np.mean(miss**2)) > _CENTRE_MISS or miss.max() > _WORST_CENTRE_MISS
+    return at_estimates, None if misses else (centre, factor)

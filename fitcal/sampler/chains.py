@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, Mask
+from fitcal.arrays import Array, Indices, Mask
 from fitcal.sampler import convergence
 from fitcal.sampler.convergence import Checks
 from fitcal.sampler.ensemble import Ensemble
@@ -35,6 +35,14 @@ _RUNAWAY, _STRAYING = 1e4, 1e2
 _STEPS_PER_REPORT = 4
 
 
+def _sound(ensemble: Ensemble) -> Indices:
+    """The walkers that have a posterior. With hardly any, nothing moves, and every check would pass."""
+    sound = np.flatnonzero(np.isfinite(ensemble.log_density))
+    if len(sound) < max(_FEWEST_TO_LEARN_FROM, 4 * len(ensemble.reference)):
+        raise ArithmeticError("the posterior is not finite around the optimum")
+    return sound
+
+
 @dataclass
 class Chains:
     target: Target
@@ -46,19 +54,23 @@ class Chains:
     exploring_steps: int = 0
 
     def warm_up(self, pilot: Ensemble) -> Ensemble:
-        """The pilot under its best proposal. If the posterior is hard, or the proposal fails, emcee explores first."""
+        """Every walker, under the pilot's best proposal.
+
+        If the posterior is hard, or the proposal fails, emcee explores first. On a hard one they start where the pilot
+        stands.
+        """
+        _sound(pilot)
         pilot = self._settle(pilot)
         if (self.hard or pilot.acceptance < _FAILED) and self._may_go_on(pilot, self.max_steps // 2):
             pilot = self._settle(self._relearn(pilot, exploring=True))
-        return pilot
+        if not self.hard and (ensemble := start_by_rejection(self.target, pilot, self.rng)):
+            return ensemble
+        reference = pilot.reference[:, np.arange(self.target.walkers) % pilot.target.walkers]
+        return start_at(self.target, pilot.transport, reference, pilot.acceptance, self.rng)
 
-    def finish(self, pilot: Ensemble) -> tuple[Ensemble, Checks]:
-        """Every walker, stepped until the checks pass. On a hard posterior they start where the pilot stands."""
-        ensemble = None if self.hard else start_by_rejection(self.target, pilot, self.rng)
-        if ensemble is None:
-            reference = pilot.reference[:, np.arange(self.target.walkers) % pilot.target.walkers]
-            ensemble = start_at(self.target, pilot.transport, reference, pilot.acceptance, self.rng)
-        patience = int(_MOVES_OF_PATIENCE / max(pilot.acceptance, 0.15))
+    def finish(self, ensemble: Ensemble) -> tuple[Ensemble, Checks]:
+        """The walkers, stepped until the checks pass."""
+        patience = int(_MOVES_OF_PATIENCE / max(ensemble.expected_acceptance, 0.15))
         while True:
             checks = self._step_and_check(ensemble, patience)
             if checks.passed or not self._may_go_on(ensemble, self.max_steps):
@@ -127,9 +139,7 @@ class Chains:
     def _relearn(self, ensemble: Ensemble, *, exploring: bool) -> Ensemble:
         """The walkers under a new proposal, learned from where they stand or, if `exploring`, from emcee's chain."""
         positions, context = ensemble.standardised, ensemble.target.context
-        sound = np.flatnonzero(np.isfinite(ensemble.log_density))
-        if len(sound) < max(_FEWEST_TO_LEARN_FROM, 4 * len(positions)):
-            raise ArithmeticError("the posterior is not finite around the optimum")
+        sound = _sound(ensemble)
         # The hundredth that the old proposal served worst count up to four times more, so that the new one reaches them.
         walkers, shortfall = sound[:_MOST_TO_LEARN_FROM], ensemble.shortfall
         worst = sound[np.argsort(-shortfall[sound], kind="stable")[: len(walkers) // 100]]

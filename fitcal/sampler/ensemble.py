@@ -1,6 +1,11 @@
 """The walkers under one fixed proposal, and the tallies from which their convergence is judged."""
 
+import itertools
+import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,19 +46,26 @@ class Ensemble:
         return self.transport.forward(self.reference, self.target.context)[0]
 
     def advance(self, steps: int) -> None:
+        *_, state = itertools.islice(self._chain, steps)
+        self.reference, self.log_density = np.ascontiguousarray(state.coords.T), state.log_prob
+
+    @cached_property
+    def _chain(self) -> Iterator[Any]:
+        """emcee takes as long to set up as to step, so one run serves for as long as the proposal does."""
         from fitcal.sampler.moves import ProposalMove, run_chain
 
         # Local steps matter only where the proposal fits badly.
-        move = ProposalMove(float(np.clip(0.7 - self.expected_acceptance, 0.02, 0.6)), self.rng, self._tally)
-        *_, state = run_chain(
-            lambda coords: self.target.log_density(coords.T, self.transport),
-            move,
+        local_share = float(np.clip(0.7 - self.expected_acceptance, 0.02, 0.6))
+        # Held weakly, or a campaign's finished walkers would wait for the garbage collector.
+        this, target, transport = weakref.proxy(self), self.target, self.transport
+        return run_chain(
+            lambda coords: target.log_density(coords.T, transport),
+            ProposalMove(local_share, self.rng, lambda *step: this._tally(*step)),
             self.reference.T,
             self.log_density,
-            steps,
-            self.rng,
+            None,
+            None,
         )
-        self.reference, self.log_density = np.ascontiguousarray(state.coords.T), state.log_prob
 
     @property
     def shortfall(self) -> Array:

@@ -46,9 +46,9 @@ class Interpolation:
     drift: DriftTable | None  # of the directions, and then the snapshots' mean
 
     def _components(self, theta: Array, upstream: Array) -> Array:
-        found = np.empty((len(theta), len(self.offset)))
+        found = np.empty((len(self.offset), len(theta))).T  # each direction's together, which is quicker
         for part in blocks(len(theta), self.few.rows):
-            np.matmul(self.few.values(theta[part], upstream[part]), self.matrix, out=found[part])
+            found[part] = (self.matrix.T @ self.few.values(theta[part], upstream[part]).T).T
         found += self.offset
         return found
 

@@ -40,7 +40,8 @@ class ProposalMove(emcee.moves.Move):
         memory = np.append(_LOCAL_MEMORIES, 0.0).take(
             np.minimum(choice, len(_LOCAL_MEMORIES)).astype(np.intp)
         )
-        new = memory * old + np.sqrt(1 - memory**2) * self.rng.standard_normal(old.shape)
+        new, local = self.rng.standard_normal(old.shape), np.flatnonzero(memory)
+        new[:, local] = memory[local] * old[:, local] + np.sqrt(1 - memory[local] ** 2) * new[:, local]
         # Not `model.compute_log_prob_fn`, whose loop over the walkers would take longer than the model does.
         log_density = model.log_prob_fn(new.T)
         # Both kinds of step leave the standard normal as it is, so the ratio of importance weights decides.
@@ -75,12 +76,15 @@ def run_chain(
     moves: Any,
     start: Array,
     log_start: Array,
-    steps: int,
-    rng: np.random.Generator,
+    steps: int | None,
+    rng: np.random.Generator | None,
 ) -> Iterator[Any]:
-    """emcee's state after each step from `start`, (walkers, coordinates), which `log_density` takes too."""
+    """emcee's state after each step from `start`, (walkers, coordinates), which `log_density` takes too.
+
+    With no number of `steps` it never ends. A single move that has a generator of its own needs no `rng`.
+    """
     sampler = emcee.EnsembleSampler(*start.shape, log_density, moves=moves, vectorize=True)
     # emcee ignores a seed or a generator; it takes only the state of a legacy RandomState.
-    random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+    random_state = None if rng is None else np.random.RandomState(rng.integers(2**32)).get_state()
     state = emcee.State(start, log_prob=log_start, random_state=random_state)
     yield from sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)

@@ -3,7 +3,7 @@
 1. `geometry` profiles the posterior, to see whether it is improper, hard or ordinary.
 2. `centring` gives each walker its own centre and spread.
 3. `chains` has a pilot ensemble learn the proposal, with emcee exploring where that is hard, and then steps every
-   walker under that fixed proposal until the checks of `convergence` pass.
+   walker under that fixed proposal until the checks of `convergence` pass. A nearly Gaussian posterior needs no pilot.
 
 Under flat priors nearly every curved model has an endless plateau that the data exclude. The profiles stop short of it,
 but walkers come upon it by chance. Such a run starts again with that region fenced off, so that the verdict is the
@@ -11,6 +11,7 @@ data's and not the seed's.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -23,10 +24,11 @@ from fitcal.inference.sensitivity import Sensitivity
 from fitcal.sampler.centring import standardise
 from fitcal.sampler.chains import Chains
 from fitcal.sampler.convergence import Checks
-from fitcal.sampler.geometry import endless_parameters, find_geometry, free_without_limit
+from fitcal.sampler.ensemble import Ensemble
+from fitcal.sampler.geometry import Geometry, endless_parameters, find_geometry, free_without_limit
 from fitcal.sampler.interpolation import SNAPSHOTS, interpolate
 from fitcal.sampler.profiles import excluded_depth
-from fitcal.sampler.starts import along_profiles, first_proposal, start_at
+from fitcal.sampler.starts import along_profiles, first_proposal, start_at, start_without_pilot
 from fitcal.sampler.target import Target
 from fitcal.sampler.transport import Transport, learn
 
@@ -37,7 +39,7 @@ _LARGEST_PILOT = 4000
 _FEWEST_DRAWS, _FEWEST_SOUND_WALKERS = 20, 100  # that are finite; fewer give no interval at all
 _MOST_CONTEXTS = 4  # each adds some ten terms to try in every regression of the transport map
 # Walkers times rows; below this, the snapshots and the check cost what is saved.
-_WORTH_INTERPOLATING = 200_000
+_WORTH_INTERPOLATING = 100_000
 _USUAL_ACCEPTANCE = 0.7  # of a first proposal
 
 
@@ -85,7 +87,7 @@ def sample(
         raise ArithmeticError("hardly any draw of what it is given is finite")
     draw_of_walker = np.resize(usable, max(len(usable), FEWEST_WALKERS))
     standardisation, nominal = standardise(
-        problem, optimum, sensitivity.theta, geometry, upstream[draw_of_walker]
+        problem, optimum, sensitivity.theta, geometry, upstream.T.take(draw_of_walker, axis=1).T
     )
     sound = np.flatnonzero(np.isfinite(standardisation.theta.centre).all(axis=0))
     if len(sound) < _FEWEST_SOUND_WALKERS:
@@ -94,27 +96,22 @@ def sample(
     if fenced:
         target = replace(target, fence=_fence(target, optimum))
     again = partial(sample, problem, optimum, sensitivity, upstream, rng, max_steps, progress)
-    if geometry.hard:
-        pilot = target.take(np.arange(min(len(sound), _LARGEST_PILOT)))
-        starts = along_profiles(pilot, optimum, geometry, rng)
-        transport = learn(starts, pilot.context)
-        reference = transport.inverse(starts, pilot.context)
-    else:
+    if not geometry.hard:
         transport = first_proposal(nominal, optimum, geometry, rng)
         if not (every_row or problem.noise.robust):
             target = _interpolated(target, transport, optimum, rng.spawn(1)[0])
-        pilot = target.take(
-            np.arange(len(sound))[: np.clip(len(sound) // 10, FEWEST_WALKERS, _LARGEST_PILOT)]
-        )
-        reference = rng.standard_normal((size, pilot.walkers))
     chains = Chains(target, rng, max_steps, progress, hard=geometry.hard)
     ensemble, checks = chains.finish(
-        chains.warm_up(start_at(pilot, transport, reference, _USUAL_ACCEPTANCE, rng))
+        chains.warm_up(_pilot_along_profiles(target, optimum, geometry, rng))
+        if geometry.hard
+        else start_without_pilot(target, transport, rng) or chains.warm_up(_pilot(target, transport, rng))
     )
     standardised = ensemble.standardised
     if not checks.passed:
         if not fenced and _are_excluded(target, optimum, standardised, chains.strays(standardised)):
-            return again(every_row=True, fenced=True)
+            # If the fence leaves the walkers no footing, the verdict without it stands.
+            with suppress(ArithmeticError, np.linalg.LinAlgError):
+                return again(every_row=True, fenced=True)
         if straying := chains.straying(standardised):
             return Samples(theta, hyper, own, runaway=straying)
     with np.errstate(all="ignore"):
@@ -126,6 +123,22 @@ def sample(
     kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
     found[draw_of_walker[sound[kept]]] = np.hstack([drawn, drawn_hyper, *of_noise])[kept]
     return Samples(theta, hyper, own, chains.steps, chains.exploring_steps, ensemble.acceptance, checks)
+
+
+def _pilot(target: Target, transport: Transport, rng: np.random.Generator) -> Ensemble:
+    few = target.take(
+        np.arange(target.walkers)[: np.clip(target.walkers // 10, FEWEST_WALKERS, _LARGEST_PILOT)]
+    )
+    return start_at(few, transport, rng.standard_normal((few.size, few.walkers)), _USUAL_ACCEPTANCE, rng)
+
+
+def _pilot_along_profiles(
+    target: Target, optimum: Optimum, geometry: Geometry, rng: np.random.Generator
+) -> Ensemble:
+    few = target.take(np.arange(min(target.walkers, _LARGEST_PILOT)))
+    starts = along_profiles(few, optimum, geometry, rng)
+    transport = learn(starts, few.context)
+    return start_at(few, transport, transport.inverse(starts, few.context), _USUAL_ACCEPTANCE, rng)
 
 
 def _fence(target: Target, optimum: Optimum) -> Array:

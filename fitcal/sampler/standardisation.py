@@ -35,8 +35,8 @@ class BoundedAffine:
     near_bound: Mask  # (coordinates,): the others are not worth truncating
 
     def take(self, walkers: Indices) -> "BoundedAffine":
-        factor = self.factor if self.factor.shape[2] == 1 else self.factor[:, :, walkers]
-        return replace(self, centre=self.centre[:, walkers], factor=factor)
+        factor = self.factor if self.factor.shape[2] == 1 else self.factor.take(walkers, axis=2)
+        return replace(self, centre=self.centre.take(walkers, axis=1), factor=factor)
 
     def _limits(self, j: int, truncated: Array, scale: Array | float) -> tuple[Array, Array]:
         """The bounds of coordinate j in its own standard deviations, given the earlier rows of `truncated`."""
@@ -117,7 +117,7 @@ class Standardisation:
     def take(self, walkers: Indices) -> "Standardisation":
         return replace(
             self,
-            upstream=self.upstream[walkers],
+            upstream=self.upstream.T.take(walkers, axis=1).T,
             hyper=self.hyper.take(walkers),
             theta=self.theta.take(walkers),
         )
@@ -137,7 +137,7 @@ class Standardisation:
                 np.vstack([x, rest]),
                 of_theta + of_rest + np.log(np.einsum("iiw->iw", given.factor)).sum(axis=0),
             )
-        return x[np.argsort(self.order)].T, hyper.T, log_jacobian + of_theta
+        return x.take(self.order.argsort(), axis=0).T, hyper.T, log_jacobian + of_theta
 
     def inverse(self, theta: Array, hyper: Array) -> Array:
         """The standardised coordinates of given points, but for those that are `solved`."""

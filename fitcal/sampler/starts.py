@@ -14,12 +14,16 @@ from fitcal.sampler.target import Target, log_weight
 from fitcal.sampler.transport import Transport, learn
 
 # The share of the posterior that lies under the ceiling of rejection sampling. A ceiling over all of it would cost
-# many more tries, and two or three Metropolis steps mend the rest.
-_EXACT_SHARE = 0.95
+# many more tries, and two or three Metropolis steps mend the rest. The second share saves a step or two, so it is taken
+# if it costs less than one more try.
+_EXACT_SHARES = (0.95, 0.995)
 _MOST_TRIES = 3.0  # on average, beyond which stepping is the cheaper way
 _MOST_ROUNDS, _STRAGGLERS = 20, 0.004  # a round for fewer walkers than this share costs more than it gains
 # A ceiling that is off by this much in its logarithm costs two thirds more tries, and does no other harm.
 _CEILING_TOLERANCE = 0.5
+_CENTRES = 40  # walkers for each term of the quadratic that gives the ceilings
+# A rate of acceptance that learning seldom betters. Two steps then move all but 1 in 100, so more may straggle.
+_NEEDS_NO_PILOT, _STRAGGLERS_WITHOUT_PILOT = 0.9, 0.03
 _FAR_UPSTREAM = 1.7  # standard deviations: about the middle of the outer fifth of the draws
 # Starts are spread a tenth too wide, since a tail with too many walkers shows, and an empty one does not.
 _OVERDISPERSION = 1.1
@@ -52,47 +56,90 @@ def start_by_rejection(target: Target, pilot: Ensemble, rng: np.random.Generator
     rare elsewhere, which Metropolis-Hastings steps then mend (after Tierney 1994, 2.3.4). Two or three tries do what
     some ten such steps would, and so most draws of an ordinary fit are first made here.
     """
-    of_pilot = log_weight(pilot.log_density, pilot.reference)
-    typical = _typical_log_weight(target, pilot, of_pilot) if np.isfinite(of_pilot).all() else None
-    if typical is None or not np.isfinite(typical).all():
+    of_pilot, typical = (
+        log_weight(pilot.log_density, pilot.reference),
+        _typical_log_weight(target, pilot.transport),
+    )
+    if not (np.isfinite(of_pilot).all() and np.isfinite(typical).all()):
         return None
-    relative = of_pilot - typical[: len(of_pilot)]
-    height = np.quantile(relative, _EXACT_SHARE)
-    if np.exp(np.minimum(height - relative, 5)).mean() > _MOST_TRIES:
+    relative = np.sort(of_pilot - typical[: len(of_pilot)])
+    if (height := _height(relative, np.full(len(relative), 1 / len(relative)))) is None:
         return None
-    ceiling, retained = typical + height, np.ones(target.walkers)
-    reference, log_density = np.zeros((target.size, target.walkers)), np.zeros(target.walkers)
-    waiting, few = np.arange(target.walkers), target
-    for _ in range(_MOST_ROUNDS):
-        tried = rng.standard_normal((target.size, len(waiting)))
-        density = few.log_density(tried, pilot.transport)
+    return _reject(_first_try(target, pilot.transport, pilot.acceptance, rng), typical + height, _STRAGGLERS)
+
+
+def start_without_pilot(target: Target, transport: Transport, rng: np.random.Generator) -> Ensemble | None:
+    """`start_by_rejection` from a first proposal, if the weights of one try show that no pilot could better it."""
+    first = _first_try(target, transport, _NEEDS_NO_PILOT, rng)
+    if not np.isfinite(typical := _typical_log_weight(target, transport)).all():
+        return None
+    relative = np.sort(log_weight(first.log_density, first.reference) - typical)
+    if not np.isfinite(relative[-1]):
+        return None
+    shares = np.exp(relative - relative[-1])
+    shares /= shares.sum()
+    # A step is accepted with the mean of the lesser of two weights, over the mean weight (Liu 1996).
+    acceptance = shares @ (2 * np.arange(len(shares), 0, -1) - 1) / len(shares)
+    if acceptance < _NEEDS_NO_PILOT or (height := _height(relative, shares)) is None:
+        return None
+    return _reject(first, typical + height, _STRAGGLERS_WITHOUT_PILOT)
+
+
+def _first_try(target: Target, transport: Transport, acceptance: float, rng: np.random.Generator) -> Ensemble:
+    tried = rng.standard_normal((target.size, target.walkers))
+    return Ensemble(
+        target,
+        transport,
+        tried,
+        target.log_density(tried, transport),
+        np.ones(target.walkers),
+        rng,
+        acceptance,
+    )
+
+
+def _height(relative: Array, shares: Array) -> float | None:
+    """The ceiling over the typical log weight, from rising log weights and their `shares` of the posterior."""
+    heights = relative[np.searchsorted(shares.cumsum(), _EXACT_SHARES)]
+    tries = np.exp(np.minimum(heights[:, None] - relative, 5)) @ shares
+    return None if tries[0] > _MOST_TRIES else float(heights[int(tries[1] < tries[0] + 1)])
+
+
+def _reject(first: Ensemble, ceiling: Array, stragglers: float) -> Ensemble:
+    """Try again, from the `first` try on, until all but the share of `stragglers` have a start under their `ceiling`."""
+    target, rng, retained = first.target, first.rng, first.retained
+    waiting, tried, density = np.arange(target.walkers), first.reference, first.log_density
+    for remaining in reversed(range(_MOST_ROUNDS)):
         excess = log_weight(density, tried) - ceiling[waiting]
         taken = excess > -rng.standard_exponential(len(waiting))
-        reference[:, waiting], log_density[waiting] = tried, density
-        retained[waiting[taken]] = -np.expm1(-np.maximum(excess[taken], 0))
+        over = excess > 0
+        retained[waiting[taken]] = 0.0
+        retained[waiting[over]] = -np.expm1(-excess[over])
         waiting = waiting[~taken]
-        if len(waiting) < _STRAGGLERS * target.walkers:
+        if len(waiting) < stragglers * target.walkers or not remaining:
             break
-        few = target.take(waiting)
-    return Ensemble(target, pilot.transport, reference, log_density, retained, rng, pilot.acceptance, ceiling)
+        tried = rng.standard_normal((target.size, len(waiting)))
+        density = target.take(waiting).log_density(tried, first.transport)
+        first.reference[:, waiting], first.log_density[waiting] = tried, density
+    return replace(first, ceiling=ceiling)
 
 
-def _typical_log_weight(target: Target, pilot: Ensemble, of_pilot: Array) -> Array:
-    """(walkers,). It differs between walkers, as their upstream draws fit the data better or worse.
+def _typical_log_weight(target: Target, transport: Transport) -> Array:
+    """(walkers,): that at each one's centre. It differs, as their upstream draws fit the data better or worse.
 
-    A quadratic through the pilot's log weights, (pilot walkers,), usually gives it with no further run of the model.
+    A quadratic through some of the walkers, the outermost among them, usually gives it for all.
     """
     x = standard_scores(target.standardisation.upstream)
     design = np.vstack([np.ones(x.shape[1]), x, x * x])
-    typical = np.linalg.lstsq(design[:, : len(of_pilot)].T, of_pilot, rcond=1e-8)[0] @ design
-    with np.errstate(invalid="ignore"):
-        miss = (
-            pilot.target.log_density(np.zeros_like(pilot.reference), pilot.transport)
-            - typical[: len(of_pilot)]
-        )
-        if np.abs(miss - np.median(miss)).max() < _CEILING_TOLERANCE:
+    some = np.concatenate(
+        [np.arange(min(_CENTRES * len(design), target.walkers)), x.argmin(axis=1), x.argmax(axis=1)]
+    )
+    found = target.take(some).log_density(np.zeros((target.size, len(some))), transport)
+    if np.isfinite(found).all():
+        typical = np.linalg.lstsq(design[:, some].T, found, rcond=1e-8)[0] @ design
+        if np.abs(found - typical[some]).max() < _CEILING_TOLERANCE:
             return np.asarray(typical)
-    return target.log_density(np.zeros((target.size, target.walkers)), pilot.transport)
+    return target.log_density(np.zeros((target.size, target.walkers)), transport)
 
 
 def along_profiles(pilot: Target, optimum: Optimum, geometry: Geometry, rng: np.random.Generator) -> Array:
@@ -133,7 +180,9 @@ def first_proposal(
 ) -> Transport:
     """For a posterior that is Gaussian or gently curved: from its profile alone, at no cost in runs of the model."""
     if not geometry.profiles:
-        return Transport.plain(nominal.size)
+        noise = nominal.problem.noise
+        is_chi_square = noise.size == 1 and noise.prior is None
+        return Transport.plain(nominal.size, max(optimum.noise.dof, 1.0) if is_chi_square else None)
     profile = max(geometry.profiles, key=lambda profile: geometry.bending[profile.parameter])
     widths = np.repeat(_PROFILE_WIDTHS, _PROFILE_POINTS)
     with np.errstate(all="ignore"):

@@ -32,7 +32,7 @@ class Target:
         return replace(
             self,
             standardisation=self.standardisation.take(walkers),
-            context=self.context[:, walkers],
+            context=self.context.take(walkers, axis=1),
             fence=None if self.fence is None else self.fence[walkers],
         )
 

@@ -9,6 +9,7 @@ where the proposal reaches further than the target (Mengersen & Tweedie 1996).
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -72,7 +73,14 @@ class _Coordinate:
     shape: Array  # its values at the knots
 
     def locate(self, variables: _Variables) -> tuple[Array | float, Array | float]:
-        return self.mean(variables), np.clip(self.log_scale(variables), *self.scale_range)
+        low, high = self.scale_range
+        return self.mean(variables), np.minimum(np.maximum(self.log_scale(variables), low), high)
+
+    @cached_property
+    def segments(self) -> Array:
+        """(3, knots - 1): the intercept of each piece of the shape, its slope, and the logarithm of that."""
+        slopes = 2 * np.diff(self.shape)
+        return np.array([self.shape[:-1] - slopes * _KNOTS[:-1], slopes, np.log(slopes)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,25 +93,31 @@ class Transport:
     reach: Array  # (variables, 2): where their powers are clipped
 
     @classmethod
-    def plain(cls, size: int) -> "Transport":
-        """A standard normal with widened tails."""
-        coordinate = _Coordinate(
-            _Polynomial(), _Polynomial(), (0.0, 0.0), _with_tails(_KNOTS[_LEARNED], 0.0, 0.0)
+    def plain(cls, size: int, dof: float | None = None) -> "Transport":
+        """A standard normal with widened tails.
+
+        With `dof`, the first coordinate is the logarithm of a noise that has been estimated with so many degrees of
+        freedom, in its own standard deviations. It gets the skew of chi-square (Gelman et al. 2013, 14.2).
+        """
+        shapes = [_KNOTS[_LEARNED]] * size
+        if dof is not None:
+            shapes[0] = -np.sqrt(dof / 2) * np.log(special.chdtri(dof, special.ndtr(shapes[0])) / dof)
+        coordinates = tuple(
+            _Coordinate(_Polynomial(), _Polynomial(), (0.0, 0.0), _with_tails(shape, 0.0, 0.0))
+            for shape in shapes
         )
-        return cls((coordinate,) * size, np.zeros(size), np.ones(size), np.zeros((size, 2)))
+        return cls(coordinates, np.zeros(size), np.ones(size), np.zeros((size, 2)))
 
     def forward(self, reference: Array, context: Array) -> tuple[Array, Array]:
         """The standardised coordinates, and the log Jacobian, (walkers,). `context` is as in `Target`."""
         standardised, log_jacobian = np.empty_like(reference), np.zeros(reference.shape[1])
         variables = _Variables(self, [*context, *standardised][-len(self.offset) :])
         for j, coordinate in enumerate(self.coordinates):
-            slopes = 2 * np.diff(coordinate.shape)
-            intercepts = coordinate.shape[:-1] - slopes * _KNOTS[:-1]
             segment = (2 * reference[j] - 2 * _KNOTS[0]).astype(np.intp)
+            intercept, slope, log_slope = (of.take(segment, mode="clip") for of in coordinate.segments)
             mean, log_scale = coordinate.locate(variables)
-            shaped = intercepts.take(segment, mode="clip") + slopes.take(segment, mode="clip") * reference[j]
-            standardised[j] = mean + np.exp(log_scale) * shaped
-            log_jacobian += np.log(slopes).take(segment, mode="clip") + log_scale
+            standardised[j] = mean + np.exp(log_scale) * (intercept + slope * reference[j])
+            log_jacobian += log_slope + log_scale
         return standardised, log_jacobian
 
     def inverse(self, standardised: Array, context: Array) -> Array:
