@@ -64,13 +64,20 @@ def lengths(x: Array) -> Array:
 def standard_scores(samples: Array) -> Array:
     """`samples`, (samples, variables), as (variables, samples) of mean 0 and variance 1. A constant becomes 0."""
     x = np.ascontiguousarray(samples.T)
-    return (x - x.mean(axis=1, keepdims=True)) / np.maximum(x.std(axis=1, keepdims=True), 1e-300)
+    x = x - x.mean(axis=1, keepdims=True)
+    return np.asarray(x / np.maximum(lengths(x)[:, None] / np.sqrt(x.shape[1]), 1e-300))
 
 
 def median(x: Array) -> float:
     """Of `x`, (n,), which must be finite. On a short series, `numpy.median` takes ten times as long."""
     ordered = np.sort(x)
     return float(ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
+
+
+def medians(x: Array) -> Array:
+    """`median` along the last axis, (..., n) to (...)."""
+    ordered, count = np.sort(x), x.shape[-1]
+    return np.asarray(ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:

@@ -1,6 +1,7 @@
-"""A mapping of records that stays small however many items a campaign has.
+"""A mapping of records that stays small and quick however many items a campaign has.
 
-A record as Python objects takes ten times the memory of its JSON, and forty times that of its JSON compressed.
+A record as Python objects takes ten times the memory of its JSON, and forty times that of its JSON compressed. Making
+those objects takes as long as fitting an item does. So a record that comes as JSON stays so until it is asked for.
 """
 
 import json
@@ -15,11 +16,9 @@ from pydantic_core import core_schema
 T = TypeVar("T")
 
 # Records that are kept as objects. That is at most some 100 MB, and spares an ordinary campaign the cost of unpacking.
-UNPACKED = 2500
-_WINDOW_BITS, _MEMORY_LEVEL = (
-    -13,
-    3,
-)  # 8 kB holds an item's report; zlib's defaults take longer to set up than to use
+UNPACKED = 10_000
+PLAIN_BYTES = 10_000_000  # of JSON that are kept as they are; compressing takes a tenth of an item's time
+_BLOCK = 32  # texts that are compressed together. More would gain little, and make one of them slower to get
 
 
 @cache
@@ -27,69 +26,97 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
-class Shelf(MutableMapping[str, T], Generic[T]):
-    """Records of one `kind` by name, in order. Those beyond the first `UNPACKED` are packed.
+class _Texts:
+    """Texts by the order in which they were added."""
 
-    Reading a packed one gives a copy, so a record that has been changed must be put back. As the type of a pydantic field,
-    a shelf is read and written as a dict.
+    def __init__(self) -> None:
+        self._blocks: list[list[str] | bytes] = [[]]
+        self._size = 0
+        self._open: tuple[int, list[str]] = -1, []
+
+    def add(self, text: str) -> int:
+        last = self._blocks[-1]
+        assert isinstance(last, list)
+        number = _BLOCK * (len(self._blocks) - 1) + len(last)
+        last.append(text)
+        self._size += len(text)
+        if len(last) == _BLOCK:
+            if self._size > PLAIN_BYTES:
+                self._blocks[-1] = zlib.compress("\0".join(last).encode(), 1)
+            self._blocks.append([])
+        return number
+
+    def __getitem__(self, number: int) -> str:
+        index, place = divmod(number, _BLOCK)
+        if isinstance(block := self._blocks[index], list):
+            return block[place]
+        if (opened := self._open)[0] != index:
+            opened = self._open = index, zlib.decompress(block).decode().split("\0")
+        return opened[1][place]
+
+
+class Shelf(MutableMapping[str, T], Generic[T]):
+    """Records of one `kind` by name, in order. Up to `UNPACKED` of them are kept as objects, and the rest as text.
+
+    Reading one of the rest gives a copy, so a record that has been changed must be put back. As the type of a pydantic
+    field, a shelf is read and written as a dict.
     """
 
     def __init__(self, kind: Any, records: Mapping[str, T] | None = None) -> None:
         self._kind = kind
-        self._records: dict[str, T | bytes] = {}
-        self._pattern = (
-            b""  # the first that was packed. The others are compressed against it, since all are alike
-        )
-        self._last: tuple[bytes, T] | None = None
+        self._numbers: dict[str, int | None] = {}  # among the texts, for those that have one
+        self._texts, self._objects = _Texts(), dict[str, T]()
+        self._last: tuple[int, T] | None = None
         self.update(records or {})
 
     def __setitem__(self, name: str, record: T) -> None:
-        if len(self._records) < UNPACKED or not isinstance(self._records.get(name, b""), bytes):
-            self._records[name] = record
+        if self._has_room or name in self._objects:
+            self._numbers[name], self._objects[name] = None, record
         else:
-            self._pack(name, self._as_json(record))
+            self.put_text(name, self._write(record))
 
-    def put_json(self, name: str, text: str) -> None:
-        """Add a record from the JSON that was written for it, without parsing that if it is to be packed."""
-        if len(self._records) < UNPACKED:
-            self._records[name] = _adapter(self._kind).validate_python(json.loads(text))
-        else:
-            self._pack(name, text)
+    def put_text(self, name: str, text: str) -> None:
+        """Add a record as `text` would give it."""
+        self._objects.pop(name, None)
+        self._numbers[name] = self._texts.add(text)
 
     def __getitem__(self, name: str) -> T:
-        held = self._records[name]
-        if not isinstance(held, bytes):
-            return held
-        if (last := self._last) is None or last[0] is not held:
-            last = self._last = held, _adapter(self._kind).validate_python(json.loads(self.json(name)))
+        if name in self._objects or (number := self._numbers[name]) is None:
+            return self._objects[name]
+        if (last := self._last) is None or last[0] != number:
+            last = self._last = number, self._read(self._texts[number])
+            if self._has_room:
+                self._objects[name] = last[1]
         return last[1]
 
-    def json(self, name: str) -> str:
-        held = self._records[name]
-        if isinstance(held, bytes):
-            return zlib.decompressobj(_WINDOW_BITS, self._pattern).decompress(held).decode()
-        return self._as_json(held)
+    def text(self, name: str) -> str:
+        number = self._numbers[name]
+        return self._write(self._objects[name]) if number is None else self._texts[number]
 
-    def _as_json(self, record: T) -> str:
+    @property
+    def _has_room(self) -> bool:
+        return len(self._objects) < UNPACKED
+
+    def _read(self, text: str) -> T:
+        record: T = _adapter(self._kind).validate_python(json.loads(text))
+        return record
+
+    def _write(self, record: T) -> str:
         plain = _adapter(self._kind).dump_python(record, mode="json", exclude_unset=True)
         return json.dumps(plain, allow_nan=False)
 
-    def _pack(self, name: str, text: str) -> None:
-        self._pattern = self._pattern or text.encode()
-        packer = zlib.compressobj(1, zlib.DEFLATED, _WINDOW_BITS, _MEMORY_LEVEL, zdict=self._pattern)
-        self._records[name] = packer.compress(text.encode()) + packer.flush()
-
     def __delitem__(self, name: str) -> None:
-        del self._records[name]
+        del self._numbers[name]
+        self._objects.pop(name, None)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._records
+        return name in self._numbers
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._records)
+        return iter(self._numbers)
 
     def __len__(self) -> int:
-        return len(self._records)
+        return len(self._numbers)
 
     @classmethod
     def __get_pydantic_core_schema__(

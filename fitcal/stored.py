@@ -38,6 +38,6 @@ class Stored(BaseModel):
                 continue
             yield "{"
             for count, key in enumerate(shelves[name]):
-                yield f"{', ' * bool(count)}{json.dumps(key)}: {shelves[name].json(key)}"
+                yield f"{', ' * bool(count)}{json.dumps(key)}: {shelves[name].text(key)}"
             yield "}"
         yield "}"

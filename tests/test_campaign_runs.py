@@ -17,7 +17,8 @@ from seasons import ELEVATION, TIP, season, write_tip
 from support import refusal, slab
 
 import fitcal
-from fitcal.campaign import executors, worker
+from fitcal.campaign import executors
+from fitcal.campaign.batch import running
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
@@ -31,8 +32,10 @@ def assert_same(first, second):
 @pytest.fixture
 def fitted(monkeypatch):
     """The keys of the items that are computed in this process."""
-    keys, run = [], worker._run
-    monkeypatch.setattr(worker, "_run", lambda job, task: keys.append(task.key) or run(job, task))
+    keys, run = [], executors.run_batch
+    monkeypatch.setattr(
+        executors, "run_batch", lambda job, tasks: keys.extend(t.key for t in tasks) or run(job, tasks)
+    )
     return keys
 
 
@@ -82,8 +85,10 @@ def test_a_damaged_cache_changes_no_number(tmp_path, fitted, damage):
     assert fitted == ["day0", "day1"] * 2
 
 
-def test_too_little_memory_is_an_error_of_the_run_and_not_of_an_item(tmp_path, monkeypatch):
-    monkeypatch.setattr(worker, "_run", lambda *_: np.empty(2**58))
+@pytest.mark.parametrize("in_groups", [True, False])
+def test_too_little_memory_is_an_error_of_the_run_and_not_of_an_item(tmp_path, monkeypatch, in_groups):
+    monkeypatch.setattr(running, "has_groups", lambda _: in_groups)
+    monkeypatch.setattr(running, "solve_stack" if in_groups else "fit_item", lambda *_: np.empty(2**58))
     assert "not enough memory" in refusal(season(tmp_path, 2))
 
 

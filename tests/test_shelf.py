@@ -36,6 +36,8 @@ def test_packing_changes_no_file_and_no_number(tmp_path, monkeypatch, method):
 
     plain = run("plain")
     monkeypatch.setattr(shelf, "UNPACKED", 3)
+    monkeypatch.setattr(shelf, "PLAIN_BYTES", 0)
+    monkeypatch.setattr(shelf, "_BLOCK", 5)
     packed = run("packed")
     for name in ("sensitivities.json", "budget.csv", "summary.csv", "draws.npz"):
         assert (tmp_path / "packed" / name).read_bytes() == (tmp_path / "plain" / name).read_bytes()
@@ -55,13 +57,14 @@ def test_the_text_in_parts_is_that_of_the_whole(monkeypatch):
 def test_a_packed_record_is_replaced_copied_and_small(monkeypatch):
     entry = fitcal.run(config(), method="linear", jobs=1)._record.quantities["a[n°3].value"]
     monkeypatch.setattr(shelf, "UNPACKED", 1)
+    monkeypatch.setattr(shelf, "PLAIN_BYTES", 0)
     tracemalloc.start()
     records = Shelf(type(entry))
     for number in range(1000):
         records[str(number)] = entry.model_copy(update={"value": number})
     size = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert size < 1000 * len(records.json("7"))
+    assert size < 1000 * len(records.text("7"))
     assert records["7"].value == 7
     records["7"] = entry
     for twin in (records, copy.deepcopy(records), pickle.loads(pickle.dumps(records))):

@@ -50,12 +50,10 @@ def link_shared_rows(
         fits = {name: dict(footprints(name, keys)) for name, keys in entries.items()}
         for first, second, covariance in shared_noise(fits):
             # The noise of what a joint fit's items share is in all their rows.
-            ends = [
-                [key, *([f"{fit}.noise"] * (fit in joint))]
-                for key in (first, second)
-                for fit in [fit_of(key)]
-            ]
-            unlinked += [(a, b) for a in ends[0] for b in ends[1]][1:]
+            ends = (
+                [key, f"{fit_of(key)}.noise"] if fit_of(key) in joint else [key] for key in (first, second)
+            )
+            unlinked += [(a, b) for a, b in itertools.product(*ends) if (a, b) != (first, second)]
             if covariance is None:
                 unlinked.append((first, second))
             else:
@@ -74,9 +72,9 @@ def link_items(name: str, campaign: Campaign, links: Links) -> None:
     """Record again each result of an item that has two linked sources. Its worker knew of no links."""
     settings = campaign.repeated.job.settings
     for key, done in campaign.done.items() if links.every else ():
-        report, notices = done.report, list[Notice]()
-        if links.every.keys().isdisjoint(report.sensitivities.sources):
+        if links.every.keys().isdisjoint(campaign.reports.lines(key)[0].sources):
             continue
+        report, notices = done.report, list[Notice]()
         for result, entry in report.quantities.items():
             linear = attach(report.sensitivities.linear(result, entry.value), links.every)
             if linear.linked:
@@ -87,7 +85,7 @@ def link_items(name: str, campaign: Campaign, links: Links) -> None:
                 if read:
                     notices += _undrawn(f"{name}[{key}].{result}", linear, links, f"{name}[{key}]")
         report.warnings = [*report.warnings, *notices[:1]]
-        campaign.reports[key] = report
+        campaign.reports.put_text(key, report.text)
         campaign.finish(done.item, done.digest)
 
 

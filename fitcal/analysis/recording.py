@@ -82,21 +82,26 @@ def _worth_plotting(campaign: Campaign) -> set[str]:
 def _add_campaign(name: str, campaign: Campaign, summary: Summary, sensitivities: Sensitivities) -> None:
     items, noted = [], dict[str, list[str]]()
     for key, done in campaign.done.items():
-        full, report = f"{name}[{key}]", done.report
+        full, (head, lines) = f"{name}[{key}]", campaign.reports.lines(key)
         items.append(
             ItemRecord(
-                key=key, keys=dict(done.item.fields), flags=done.flags, error=done.error, means=report.means
+                key=key, keys=dict(done.item.fields), flags=done.flags, error=done.error, means=head.means
             )
         )
-        report.fit.item_of = name
-        summary.fits[full] = report.fit
-        summary.warnings.extend([Notice("item-failed", done.error, full)] if done.error else report.warnings)
-        for note in dict.fromkeys(report.notes):
+        if done.error:
+            summary.fits[full] = FitRecord.failed().model_copy(update={"item_of": name})
+            summary.warnings.append(Notice("item-failed", done.error, full))
+            continue
+        summary.fits.put_text(full, lines.fit)
+        summary.warnings.extend(head.warnings)
+        for note in dict.fromkeys(head.notes):
             noted.setdefault(note, []).append(key)
-        sensitivities.sources.update(report.sensitivities.sources)
-        for result, entry in report.quantities.items():
-            summary.quantities[f"{full}.{result}"] = entry
-            sensitivities.terms[f"{full}.{result}"] = report.sensitivities.terms[result]
+        for source, text in zip(head.sources, lines.sources, strict=True):
+            if source not in sensitivities.sources:
+                sensitivities.sources.put_text(source, text)
+        for result, entry, terms in zip(head.results, lines.quantities, lines.terms, strict=True):
+            summary.quantities.put_text(f"{full}.{result}", entry)
+            sensitivities.terms.put_text(f"{full}.{result}", terms)
     if campaign.emptied:
         summary.notes.append(f"{name}: where leaves no row of {listing(campaign.emptied, 24)}.")
     fitted = sum(not done.error for done in campaign.done.values())

@@ -12,8 +12,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from fitcal.campaign.batch.running import run_batch
 from fitcal.campaign.packing import Packed
-from fitcal.campaign.worker import Job, Task, run_batch
+from fitcal.campaign.worker import Job, Task
 from fitcal.errors import error
 from fitcal.processes import core_count, new_pool
 
@@ -40,6 +41,12 @@ class Placement:
     jobs: int | None = None
     scheduler: str | None = None
 
+    def is_here(self, seconds: float) -> bool:
+        """Whether work that would take one core so long stays in this process."""
+        return self.scheduler is None and (
+            self.jobs == 1 or (self.jobs is None and seconds < _WORTH_PROCESSES)
+        )
+
     def run(
         self, job: Job, batches: Iterable[Batch], seconds: float, waiting: Callable[[str], None]
     ) -> Finished:
@@ -49,7 +56,7 @@ class Placement:
         """
         if self.scheduler is not None:
             return _on_cluster(self.scheduler, job, batches, waiting)
-        if self.jobs == 1 or (self.jobs is None and seconds < _WORTH_PROCESSES):
+        if self.is_here(seconds):
             return ((batch, run_batch(job, batch)) for batch in batches)
         return _in_processes(self.jobs, job, batches)
 

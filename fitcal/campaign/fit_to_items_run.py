@@ -88,7 +88,7 @@ class FitToItemsRun:
                 packed = Packed.failure(_cause(failure))
             digest = hashlib.sha256(packed.text.encode() + packed.numbers).hexdigest()
             cache.put([(digest, packed)])
-            campaign.reports.put_json(group.key, packed.text)
+            campaign.reports.put_text(group.key, packed.text)
             campaign.finish(group, digest)
         # A group that `where` leaves out is no failure, unless they all are.
         campaign.done = {key: d for key, d in campaign.done.items() if not d.report.empty} or campaign.done

@@ -219,9 +219,11 @@ def _split(
         if dropped := sorted(table.skipped + keyless):
             remarks.warnings.append(dropped_notice(name, file, dropped))
         parts, names = [], [str(each.column) for each in columns]
+        alike = (t for t in file.tables if len(t.lines) == len(table.lines))
+        whole = replace(file, tables=[replace(t, skipped=[], unused=[]) for t in alike])
         for labels, found in rows.items():
             if all(labels):
-                subset = _subset(file, len(table.lines), found)
+                subset = _subset(whole, found)
                 fields = {**source.fields, **dict(zip(names, labels, strict=True))}
                 parts.append(Item("", fields, source.label, subset.sha256, data=subset, origin=file.sha256))
     if not responses:
@@ -313,12 +315,12 @@ def _chained(fit: str, series: lookup.Series, each: EachSpec) -> Iterator[Notice
         yield Notice("tolerance-chained", message, fit)
 
 
-def _subset(file: DataFile, length: int, rows: Indices) -> DataFile:
-    """The `rows`, (kept,), of each table that has `length` rows.
+def _subset(file: DataFile, rows: Indices) -> DataFile:
+    """The `rows`, (kept,), of each table.
 
     The digest is of these rows alone, so that a table can grow and its earlier items stay in the cache.
     """
-    tables = [replace(t.take(rows), skipped=[], unused=[]) for t in file.tables if len(t.lines) == length]
+    tables = [t.take(rows) for t in file.tables]
     return replace(file, tables=tables, sha256=digest_of(tables))
 
 

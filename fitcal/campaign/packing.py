@@ -1,6 +1,5 @@
 """An item's outcome in the form in which it travels between processes and is kept in the cache."""
 
-import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -35,7 +34,7 @@ PLACING = {ELEVATION.name: ELEVATION.aliases, "frequency": ()}
 
 @dataclass(frozen=True)
 class Packed:
-    """`text` is an `ItemReport` as JSON, and `numbers` its arrays laid end to end, as little-endian doubles."""
+    """`text` is that of an `ItemReport`, and `numbers` its arrays laid end to end, as little-endian doubles."""
 
     text: str
     numbers: bytes = b""
@@ -43,7 +42,7 @@ class Packed:
 
     @classmethod
     def failure(cls, cause: FitcalError | str) -> "Packed":
-        return cls(json.dumps(ItemReport.failure(cause).to_json()), is_failure=True)
+        return cls(ItemReport.failure(cause).text, is_failure=True)
 
 
 def pack_outcome(
@@ -78,7 +77,7 @@ def pack_outcome(
         sizes[source.key] = size
         arrays |= {} if draws is None else {f"source/{source.key}": draws.ravel()}
     report = ItemReport(
-        fit=outcome.record,
+        fit=outcome.record.model_copy(update={"item_of": fit_of(fit.name)}),
         quantities={
             name: quantity_record(e, "item", settings.coverage, sources) for name, e in estimates.items()
         },
@@ -90,10 +89,10 @@ def pack_outcome(
         sizes=sizes,
         noisy_columns=footprint.columns if footprint else [],
         footprint_width=footprint.rows.shape[1] if footprint else 0,
-        calibrator=sources_seen[0] if len(sources_seen := list(set(calibrators_of(fit)))) == 1 else "",
+        calibrator=calibrator_of(fit),
     )
     numbers = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays.values())
-    return Packed(json.dumps(report.to_json()), numbers)
+    return Packed(report.text, numbers)
 
 
 def _estimated(
@@ -129,13 +128,19 @@ def _estimated(
     yield noise, results[fit.parsed.noise_size].value if has_size else None, draws
 
 
+def calibrator_of(fit: BoundFit) -> str:
+    """If its table names one for all its rows."""
+    seen = set(calibrators_of(fit))
+    return seen.pop() if len(seen) == 1 else ""
+
+
 def column_means(fit: BoundFit) -> dict[str, tuple[float, str]]:
     """The mean and the unit of each numeric column. They place the item, in elevation or time, for a fit to items."""
     numeric = {
         name: values for name in fit.column_units if (values := fit.rows.values[name]).dtype.kind == "f"
     }
     return dict(_place(fit)) | {
-        name: (float(values.mean()), units.unit_name(fit.column_units[name]))
+        name: (float(values.sum()) / len(values), units.unit_name(fit.column_units[name]))
         for name, values in numeric.items()
     }
 

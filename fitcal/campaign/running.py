@@ -15,13 +15,14 @@ from functools import partial
 import numpy as np
 
 from fitcal.arrays import Array
+from fitcal.campaign.batch.grouping import has_groups
 from fitcal.campaign.cache import Cache
 from fitcal.campaign.executors import Batch, Placement
 from fitcal.campaign.items import Item
 from fitcal.campaign.joint.fitting import JointFit, fit_shared
 from fitcal.campaign.joint.members import member_of
 from fitcal.campaign.packing import Packed
-from fitcal.campaign.record import ItemReport
+from fitcal.campaign.record import ItemReport, Reports
 from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.shared_rows import Footprint
 from fitcal.campaign.worker import Job, Task, fit_item
@@ -33,15 +34,15 @@ from fitcal.quantities.names import fit_of, split_name
 from fitcal.quantities.quantity import Estimate, failed
 from fitcal.quantities.record import estimate_of
 from fitcal.quantities.sensitivities import Sensitivities
-from fitcal.shelf import Shelf
 from fitcal.uncertainty.source_basis import SourceBasis, expand, find_bases
 from fitcal.version import versions
 
-# Rough costs of one item, and the length of a batch, in seconds. A longer batch spreads the cost of sending the job
-# over more items; a shorter one shows progress sooner, and loses less when a run is stopped.
-_ITEM_SECONDS = {"linear": 0.02, "mcmc": 0.1}
+# Rough costs of one item, by itself and in a group, and the length of a batch, in seconds. A longer batch spreads the
+# cost of sending and binding the job over more items; a shorter one shows progress sooner, and loses less when stopped.
+_ITEM_SECONDS = {"linear": (0.02, 0.002), "mcmc": (0.1, 0.02)}
 _BATCH_SECONDS = 0.8
 _FEWEST_BATCHES = 8  # so that a small campaign too is spread over several workers
+_BATCH_BYTES = 8_000_000  # of files, which are in memory from when a batch is made until it is done
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -53,7 +54,7 @@ class Done:
     error: str | None
     flags: list[str]
     converged: bool
-    reports: Shelf[ItemReport]
+    reports: Reports
 
     @property
     def report(self) -> ItemReport:
@@ -73,16 +74,19 @@ class Campaign:
     refit: Callable[[str], FitOutcome]
     bases: list[SourceBasis] = field(default_factory=list)
     done: dict[str, Done] = field(default_factory=dict)
-    reports: Shelf[ItemReport] = field(default_factory=lambda: Shelf(ItemReport))
+    reports: Reports = field(default_factory=Reports)
     emptied: list[str] = field(default_factory=list)
     shared: FitOutcome | None = None  # of the parameters that the items of a joint fit share
     joint: JointFit | None = None  # the fit behind those, unless it has failed
 
-    def finish(self, item: Item, digest: str) -> None:
-        """Count an item as done, with what `reports` now has for it."""
-        report = self.reports[item.key]
-        flags = ["item-failed"] if report.error else list(dict.fromkeys(w.code for w in report.warnings))
-        self.done[item.key] = Done(item, digest, report.error, flags, report.fit.converged, self.reports)
+    def finish(self, item: Item, digest: str) -> bool:
+        """Count an item as done, with what `reports` now has for it. Returns whether `where` has left it empty."""
+        head = self.reports.lines(item.key)[0]
+        flags = ["item-failed"] if head.error else list(dict.fromkeys(w.code for w in head.warnings))
+        self.done[item.key] = Done(
+            item, "" if head.error else digest, head.error, flags, head.converged, self.reports
+        )
+        return head.empty
 
     @property
     def labels(self) -> set[str]:
@@ -97,14 +101,14 @@ class Campaign:
         both are flattened.
         """
         done = self.done[key]
-        lengths = done.report.arrays
+        lengths = self.reports.lines(key)[0].arrays
         starts = itertools.accumulate(lengths.values(), initial=0)
         return {
             name: partial(self.cache.numbers, done.digest, next(starts), lengths[name]) for name in lengths
         }
 
     def footprint(self, key: str) -> Footprint | None:
-        report = self.done[key].report
+        report = self.reports.lines(key)[0]
         if not report.noisy_columns:
             return None
         return Footprint(
@@ -266,27 +270,30 @@ def run_campaign(
         )
         digests[item.key] = hashlib.sha256(repr(parts).encode()).hexdigest()
         if (text := cache.text(digests[item.key])) is not None:
-            reports.put_json(item.key, text)
+            reports.put_text(item.key, text)
     waiting = [item for item in repeated.items.found if item.key not in reports]
-    cost = _ITEM_SECONDS[job.settings.method]
-    size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // _FEWEST_BATCHES))
+    cost = _ITEM_SECONDS[job.settings.method][has_groups(job)]
+    fewest = 1 if placement.is_here(cost * len(waiting)) else _FEWEST_BATCHES
+    size = max(1, min(int(_BATCH_SECONDS / cost), len(waiting) // fewest))
 
     def batches() -> Iterator[Batch]:
-        for start in range(0, len(waiting), size):
-            batch = []
-            for item in waiting[start : start + size]:
-                try:
-                    task = task_for(item)
-                    if isinstance(task.data, bytes) and hashlib.sha256(task.data).hexdigest() != item.digest:
-                        cache.worth_retrying = True
-                        raise error(
-                            "the file changed while the run was under way", "Run again.", file=item.label
-                        )
-                    batch.append(task)
-                except FitcalError as failure:
-                    reports[item.key] = ItemReport.failure(failure)
-            if batch:
+        batch, held = [], 0
+        for item in waiting:
+            try:
+                task = task_for(item)
+                if isinstance(task.data, bytes) and hashlib.sha256(task.data).hexdigest() != item.digest:
+                    cache.worth_retrying = True
+                    raise error("the file changed while the run was under way", "Run again.", file=item.label)
+            except FitcalError as failure:
+                reports[item.key] = ItemReport.failure(failure)
+                continue
+            batch.append(task)
+            held += len(task.data) if isinstance(task.data, bytes) else 0
+            if len(batch) == size or held > _BATCH_BYTES:
                 yield batch
+                batch, held = [], 0
+        if batch:
+            yield batch
 
     def report(message: str = f"{job.name}: fitting") -> None:
         progress(message, len(reports), len(repeated.items.found))
@@ -298,11 +305,9 @@ def run_campaign(
         # A failure is not kept: it is quick to find again, and its message names lines that may have moved.
         cache.put((digests[task.key], p) for task, p in zip(batch, packed, strict=True) if not p.is_failure)
         for task, outcome_of_task in zip(batch, packed, strict=True):
-            reports.put_json(task.key, outcome_of_task.text)
+            reports.put_text(task.key, outcome_of_task.text)
         report()
     for item in repeated.items.found:
-        if reports[item.key].empty and repeated.items.by_rows:
-            campaign.emptied.append(item.key)
-        else:
-            campaign.finish(item, "" if reports[item.key].error else digests[item.key])
+        if campaign.finish(item, digests.get(item.key, "")) and repeated.items.by_rows:
+            campaign.emptied.append(campaign.done.pop(item.key).item.key)
     return campaign

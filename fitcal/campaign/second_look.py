@@ -32,7 +32,7 @@ def unfounded(solution: Solution, judged: Studentised, own_u: Array) -> set[str]
     )
     founded = {
         "poor-chi-square": misfits,
-        "outliers": residual_tests.outliers(scores, free, 1.0).size > 0,
+        "outliers": residual_tests.outliers(scores, free, 1.0).any(),
         "level-jump": level_jump(scores, partial(jump_design, solution.prepared, optimum), 0.0) is not None,
         "range-dependent": misfits
         or any(np.any(np.abs(cut.shift) > limit * cut.expected) for cut in solution.cuts),

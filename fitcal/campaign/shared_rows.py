@@ -17,6 +17,7 @@ from fitcal.campaign.record import NoisyColumn
 from fitcal.data import lookup
 from fitcal.data.shaping.averaging import AVERAGED
 from fitcal.data.terms import COLUMN
+from fitcal.fit.bind import BoundFit
 from fitcal.fit.solution import Solution
 from fitcal.inference.residual_tests import FALSE_ALARM
 
@@ -38,26 +39,42 @@ class Footprint:
     def of(cls, solution: Solution) -> "Footprint | None":
         """None for a fit whose rows are items, or are planned and have no noise."""
         prepared, theta = solution.prepared, solution.optimum.theta
-        fit, parsed = prepared.fit, prepared.fit.parsed
+        fit = prepared.fit
         if fit.spec.data.items is not None or fit.spec.simulate is not None:
             return None
-        names = [name for name in parsed.columns if COLUMN + name in fit.response.tree.symbols]
-        names = [name for name in names if COLUMN + name not in fit.model.symbols] or names
-        columns, readings = [], fit.rows.lines
-        for name, slope in column_slopes(
-            solution, [n for n in names if fit.rows.values[n].dtype.kind == "f"]
-        ).items():
-            request = parsed.columns[name]
-            table, column = lookup.find(parsed.file, request)[0]
-            if table.channels is not None:
-                readings = fit.rows.lines * _MOST_CHANNELS + table.channels[fit.rows.positions]
-            if sign := int(np.sign(slope.sum())):
-                columns += [
-                    NoisyColumn(**o._asdict(), sign=sign) for o in lookup.origins(table, column, request)
-                ]
+        slopes = column_slopes(solution, noisy_names(fit))
+        columns, readings = noisy_columns(
+            fit, {name: int(np.sign(slope.sum())) for name, slope in slopes.items()}
+        )
         residuals = (prepared.response - prepared.at(fit.model, theta)) / prepared.at(fit.noise.sigma, theta)
-        rows = np.column_stack([readings, residuals, by_innovations(solution)])
-        return cls(columns, rows[np.unique(readings, return_index=True)[1]])
+        return cls(columns, each_once(np.column_stack([readings, residuals, by_innovations(solution)])))
+
+
+def noisy_names(fit: BoundFit) -> list[str]:
+    """The columns in which a fit's noise is taken to lie."""
+    names = [name for name in fit.parsed.columns if COLUMN + name in fit.response.tree.symbols]
+    names = [name for name in names if COLUMN + name not in fit.model.symbols] or names
+    return [name for name in names if fit.rows.values[name].dtype.kind == "f"]
+
+
+def noisy_columns(fit: BoundFit, signs: Mapping[str, int]) -> tuple[list[NoisyColumn], Indices]:
+    """The file's columns behind those, and a number for each row's reading. `signs` is how each moves the response."""
+    columns, readings = [], fit.rows.lines
+    for name, sign in signs.items():
+        request = fit.parsed.columns[name]
+        table, column = lookup.find(fit.parsed.file, request)[0]
+        if table.channels is not None:
+            readings = fit.rows.lines * _MOST_CHANNELS + table.channels[fit.rows.positions]
+        if sign:
+            columns += [NoisyColumn(**o._asdict(), sign=sign) for o in lookup.origins(table, column, request)]
+    return columns, readings
+
+
+def each_once(rows: Array) -> Array:
+    """The `rows` of a footprint in the order of their readings, and with no reading twice."""
+    if (rows[1:, 0] > rows[:-1, 0]).all():
+        return rows
+    return rows[np.unique(rows[:, 0], return_index=True)[1]]
 
 
 def shared_noise(fits: Mapping[str, Mapping[str, Footprint]]) -> Iterator[tuple[str, str, Array | None]]:

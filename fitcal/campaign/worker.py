@@ -1,6 +1,7 @@
 """Fitting one item. It needs no disk and no other item, so it gives the same result in any process."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,10 +11,9 @@ from fitcal.arrays import Array
 from fitcal.campaign.item_flux import flux_estimate, flux_spec, item_flux
 from fitcal.campaign.item_inputs import from_own_columns
 from fitcal.campaign.items import RESPONSE, require_response, with_response
-from fitcal.campaign.packing import Packed, pack_outcome
 from fitcal.config.document import Document
 from fitcal.config.loader import Problems
-from fitcal.config.schema import FitSpec, ItemInputSpec, Settings
+from fitcal.config.schema import FitSpec, FluxSpec, ItemInputSpec, Settings
 from fitcal.data import lookup
 from fitcal.data.reader import read_content
 from fitcal.data.shaping.pipeline import FILE
@@ -25,15 +25,16 @@ from fitcal.fit.files import read_options
 from fitcal.fit.holding import hold
 from fitcal.fit.names import parse_fit
 from fitcal.fit.parsed import ParsedFit
+from fitcal.fit.solution import Found
 from fitcal.fit.solve import FitOutcome, draw_count, run_fit
 from fitcal.formulas.compiler import Term
 from fitcal.formulas.expression import Symbol
 from fitcal.models import registered
 from fitcal.progress import silent
 from fitcal.quantities.inputs import Input, evaluate_group, stated_input
+from fitcal.quantities.names import fit_of
 from fitcal.quantities.planet_input import JANSKY, diameter_input, unsized
 from fitcal.quantities.quantity import Estimate
-from fitcal.runtime import tuned
 from fitcal.version import __version__
 
 
@@ -79,7 +80,8 @@ class Task:
     lent: float = 0.0  # the degrees of freedom that it has given to the shared parameters of a joint fit
 
 
-def parse_item(job: Job, task: Task, problems: Problems) -> ParsedFit | None:
+def item_table(job: Job, task: Task) -> tuple[FitSpec, DataFile]:
+    """The fit's entry as it is for one item, and the item's table."""
     spec = job.spec
     file = (
         task.data
@@ -88,7 +90,11 @@ def parse_item(job: Job, task: Task, problems: Problems) -> ParsedFit | None:
     )
     if RESPONSE in task.fields:
         spec = with_response(spec, task.fields[RESPONSE])
-    file = _with_keys(file, spec, {k: v for k, v in task.fields.items() if k not in (FILE, RESPONSE)})
+    return spec, _with_keys(file, spec, {k: v for k, v in task.fields.items() if k not in (FILE, RESPONSE)})
+
+
+def parse_item(job: Job, task: Task, problems: Problems) -> ParsedFit | None:
+    spec, file = item_table(job, task)
     parsed = parse_fit(
         f"{job.name}[{task.key}]", ("fits", job.name), spec, file, job.names | spec.inputs.keys(), problems
     )
@@ -117,17 +123,24 @@ def _with_keys(file: DataFile, spec: FitSpec, fields: Mapping[str, str]) -> Data
     return replace(file, tables=[replace(t, columns=columns) if t is table else t for t in file.tables])
 
 
+def stated_inputs(job: Job, task: Task, parsed: ParsedFit, problems: Problems) -> dict[str, Input]:
+    """The item's own inputs, but for fluxes."""
+    inputs = {}
+    for name, spec in task.inputs.items():
+        with problems.at("fits", job.name, "inputs", name):
+            if flux_spec(spec) is None:
+                inputs[name] = stated_input(name, from_own_columns(spec, parsed.spec, parsed.file))
+    return inputs
+
+
 def bind_item(
     job: Job, task: Task, parsed: ParsedFit, problems: Problems
 ) -> tuple[BoundFit | None, dict[str, Input]]:
     """The item's fit, and its own inputs. A flux comes last, since it goes by the rows that the fit keeps."""
-    inputs, fluxes = {}, {}
+    inputs, fluxes = stated_inputs(job, task, parsed, problems), dict[str, FluxSpec]()
     for name, spec in task.inputs.items():
-        with problems.at("fits", job.name, "inputs", name):
-            if (flux := flux_spec(spec)) is not None:
-                fluxes[name] = flux
-            else:
-                inputs[name] = stated_input(name, from_own_columns(spec, parsed.spec, parsed.file))
+        with suppress(FitcalError):  # which is among the problems by now
+            fluxes |= {} if (flux := flux_spec(spec)) is None else {name: flux}
     if len(inputs) + len(fluxes) < len(task.inputs):
         return None, inputs
     own = {name: made.reference(f"{parsed.name}.{name}") for name, made in inputs.items()}
@@ -147,53 +160,31 @@ def bind_item(
     return fit if inputs.keys() >= task.inputs.keys() else None, inputs
 
 
-def run_batch(job: Job, tasks: list[Task]) -> list[Packed]:
-    """What a worker runs: one outcome for each task, in order. An item that fails does not stop the rest."""
-    if job.version != __version__:
-        raise error(
-            f"a worker has fitcal {__version__}, and this program {job.version}",
-            "Install the same everywhere.",
-        )
-    for model in job.models:
-        registered.install(model)
-    found = []
-    with tuned():
-        for task in tasks:
-            try:
-                found.append(_run(job, task))
-            except FitcalError as failure:
-                found.append(Packed.failure(failure))
-            except MemoryError:  # no fault of the item's
-                raise
-            except Exception as failure:  # a fault of ours on one odd file must not stop the other thousands
-                found.append(Packed.failure(f"fitcal met an error of its own: {failure!r}"))
-    return found
+def own_estimates(job: Job, item: str, inputs: Mapping[str, Input], draws: int | None) -> dict[str, Estimate]:
+    """Of the own `inputs` of the `item`, by their full names."""
+    own: dict[str, Estimate] = {}
+    for name, made in inputs.items():
+        full = f"{item}.{name}"
+        own |= evaluate_group({full: made}, np.eye(1), job.settings.seed, draws, {full: f"{job.name}.{name}"})
+    return own
 
 
-def _run(job: Job, task: Task) -> Packed:
-    return pack_outcome(job.results, *fit_item(job, task), job.settings, job.sources)
-
-
-def bound_item(job: Job, task: Task) -> tuple[BoundFit, dict[str, Estimate], dict[str, Array]]:
-    """One item's fit; the estimates of its own inputs; and their draws by budget row, (draws, components)."""
-    problems, settings = Problems(job.document), job.settings
+def bound_item(job: Job, task: Task) -> tuple[BoundFit, dict[str, Estimate]]:
+    """One item's fit, and the estimates of its own inputs."""
+    problems = Problems(job.document)
     parsed = parse_item(job, task, problems)
     fit, inputs = (None, {}) if parsed is None else bind_item(job, task, parsed, problems)
     problems.check()
     assert fit is not None
     own: dict[str, Estimate] = {}
-    sources = {}
     for name, made in inputs.items():
-        full, label = f"{fit.name}.{name}", f"{job.name}.{name}"
         if made.disk and takes_as_point(fit, name):
             dish = dish_diameter(fit.given.get("diameter"), {n: e.value for n, e in job.known.items()})
             fit.remarks.warnings += unsized(name, made.disk, dish)
         if made.shares.of:
-            own[full] = flux_estimate(made, task.inputs[name], job.known)
-            continue
-        own |= evaluate_group({full: made}, np.eye(1), settings.seed, draw_count(settings), {full: label})
-        if (draws := own[full].draws) is not None:
-            sources[label] = draws[:, None]
+            own[f"{fit.name}.{name}"] = flux_estimate(made, task.inputs[name], job.known)
+        else:
+            own |= own_estimates(job, fit.name, {name: made}, draw_count(job.settings))
     found = {parameter.name: units.unit_name(parameter.unit) for parameter in fit.parameters}
     for name, unit in job.shared_units.items():
         if found.get(name) != unit:
@@ -202,17 +193,33 @@ def bound_item(job: Job, task: Task) -> tuple[BoundFit, dict[str, Estimate], dic
                 f"it has {how}, but the other items share it in {unit or 'no unit'}",
                 "Give all the same units.",
             )
-    return fit, own, sources
+    return fit, own
+
+
+def own_sources(item: str, own: Mapping[str, Estimate]) -> dict[str, Array]:
+    """The draws of an item's `own` inputs by budget row, (draws, components). A flux on a scale is not its own."""
+    return {
+        fit_of(item) + name.removeprefix(item): estimate.draws[:, None]
+        for name, estimate in own.items()
+        if estimate.draws is not None and all(source.key == name for source in estimate.linear.terms)
+    }
 
 
 def fit_item(job: Job, task: Task) -> tuple[BoundFit, FitOutcome]:
     """Parse, bind and fit one item. The outcome has the estimates of its own inputs as well as its results."""
-    problems, (fit, own, sources) = Problems(job.document), bound_item(job, task)
+    return finish_item(job, task, *bound_item(job, task), None)
+
+
+def finish_item(
+    job: Job, task: Task, fit: BoundFit, own: dict[str, Estimate], found: Found | None
+) -> tuple[BoundFit, FitOutcome]:
+    """`fit_item` for one that is bound, and may have been `found` in a stack."""
+    problems, sources = Problems(job.document), own_sources(fit.name, own)
     known = {**job.known, **task.matched, **own}
     if shared := job.spec.shared:
         known |= {f"{fit.name}.{name}": known[f"{job.name}.{name}"] for name in shared}
         fit = hold(fit, shared, task.lent)
     with problems.at("fits", job.name):
-        outcome = run_fit(fit, known, job.settings, silent, is_item=True)
+        outcome = run_fit(fit, known, job.settings, silent, is_item=True, found=found)
     problems.check()
     return fit, replace(outcome, estimates=own | outcome.estimates, sources=sources | outcome.sources)

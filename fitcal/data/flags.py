@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fitcal import units
-from fitcal.arrays import Array, Mask
+from fitcal.arrays import Array, Mask, median
 from fitcal.data.lookup import Series
 from fitcal.errors import quoted
 from fitcal.formulas.temperatures import Warmth
@@ -17,6 +17,7 @@ A_FLAG = "looks like a code for a missing value"
 _CODE = re.compile(r"-?9{3,}(\.9+)?|-?99\.9+|-99|-9\.99+|-?3276[78]|65535|-?214748364[78]|4294967295")
 # With no other value to judge by, only these are codes.
 _SURE_CODE = re.compile(r"-9{3,}(\.9+)?|9{3,}\.9+")
+_LEAST_POSITIVE_CODE = 99.8  # 99.9, with room for single precision
 _FILL = 1e20  # fill values such as 1e30 and SCPI's 9.9e37 lie above this
 _FILL_OVER_READINGS = 1e6  # and above the readings by more than this, as large real numbers do not
 # The least distance of a 0 or a -1 from the readings, in median steps between them. Our choice: a ramp that starts
@@ -32,8 +33,8 @@ def flags_in(series: Series, rows: Any = slice(None), *, positive: bool = False)
     if series.raw is None or series.lineage.is_screened:
         return np.zeros(len(series.values[rows]), bool)
     raw = series.raw[rows]
-    if is_temperature(series) and (above := series.values[rows][raw > 0]).size:
-        positive |= Warmth(float(np.median(above))).is_ambient
+    if not positive and is_temperature(series) and (above := series.values[rows][raw > 0]).size:
+        positive = Warmth(median(above)).is_ambient
     return find_flags(raw, positive=positive)
 
 
@@ -54,6 +55,8 @@ def find_flags(values: Array, *, positive: bool = False) -> Mask:
     999 among 998 and 1001 is a reading. For a quantity that is `positive` by nature, 0 and -1 are codes too, if the
     readings keep well clear of them.
     """
+    if not len(values) or (values.min() > 0 and values.max() < _LEAST_POSITIVE_CODE):
+        return np.zeros(len(values), bool)
     distinct = np.unique(values[np.isfinite(values)])
     # Codes lie beyond the readings, so a few at each end are all that need be looked at.
     ends = {*distinct[:3].tolist(), *distinct[-3:].tolist()}

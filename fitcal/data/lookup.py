@@ -2,8 +2,8 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +12,13 @@ from fitcal import dates, units
 from fitcal.arrays import Array
 from fitcal.data import cells
 from fitcal.data.headings import split_suffix, unit_in_name
-from fitcal.data.table import Column, DataFile, Lineage, Origin, Table, match_key
+from fitcal.data.table import Column, DataFile, Headings, Lineage, Origin, Table, match_key
 from fitcal.errors import FitcalError, did_you_mean, error, listing, quoted
 from fitcal.units import Unit, describe
 
 YEAR_DAY = "year.day"
 # The share of a band that may be given up to blank channels. Our choice: the mean's noise then grows by 15 %.
 _MOST_BLANK = 0.25
-_NAMES: WeakKeyDictionary[Table, frozenset[str]] = WeakKeyDictionary()
 _SOME_DECIBEL = re.compile(
     r"dB|(?i:db\b|db[^b]|decibel)"
 )  # starts a unit such as "dB rel. peak"; a DBBC is none
@@ -98,30 +97,31 @@ def find(file: DataFile, request: Request, *, exact: bool = False) -> list[tuple
     if isinstance(request.source, int):
         place = request.source - (request.source > 0)
         return [(t, t.columns[place]) for t in tables if 1 <= abs(request.source) <= len(t.columns)]
-    wanted = request.source or request.name
-    pairs = [(table, column) for table in tables for column in table.candidates([wanted, *request.aliases])]
-    found = [pair for pair in pairs if pair[1].title == wanted]
-    found = found or [pair for pair in pairs if pair[1].name == wanted]
+    wanted, headings = request.source or request.name, tuple(table.headings for table in tables)
+    places = _places(headings, wanted, request.aliases, by_alias=request.source is None, exact=exact)
+    return [(tables[table], tables[table].columns[place]) for table, place in places]
+
+
+@lru_cache(maxsize=4096)
+def _places(
+    tables: tuple[Headings, ...], wanted: str, aliases: tuple[str, ...], *, by_alias: bool, exact: bool
+) -> list[tuple[int, int]]:
+    """`find`, as the number of each table and the place of the column in it."""
+    places = [(n, place) for n, table in enumerate(tables) for place in table.candidates([wanted, *aliases])]
+    titles = {(n, place): tables[n].titles[place] for n, place in places}
+    names = {(n, place): tables[n].names[place] for n, place in places}
+    found = [p for p in places if titles[p] == wanted] or [p for p in places if names[p] == wanted]
     if found or exact:
         return found
-    for name in (wanted, *(request.aliases if request.source is None else ())):
+    for name in (wanted, *(aliases if by_alias else ())):
         key = match_key(name)
-        found = [pair for pair in pairs if key and key in (match_key(pair[1].title), match_key(pair[1].name))]
-        if not found and request.aliases:
-            found = [
-                pair for pair in pairs if (split := split_suffix(pair[1].name)) and match_key(split[0]) == key
-            ]
+        found = [p for p in places if key and key in (match_key(titles[p]), match_key(names[p]))]
+        if not found and aliases:
+            found = [p for p in places if (split := split_suffix(names[p])) and match_key(split[0]) == key]
         if found:
             # Tsys* is another quantity than Tsys, so it answers only if nothing else does.
-            return [pair for pair in found if ("*" in pair[1].name) == ("*" in name)] or found
+            return [p for p in found if ("*" in names[p]) == ("*" in name)] or found
     return []
-
-
-def _names(table: Table) -> frozenset[str]:
-    """Kept while the table lives, so that asking about every column takes linear time."""
-    if table not in _NAMES:
-        _NAMES[table] = frozenset(column.name for column in table.columns)
-    return _NAMES[table]
 
 
 def own_unit(table: Table, column: Column, expected: Unit | None = None) -> tuple[Unit | None, bool]:
@@ -132,7 +132,7 @@ def own_unit(table: Table, column: Column, expected: Unit | None = None) -> tupl
     if column.lineage is not None and column.unit is not None:
         return column.unit, column.lineage.by_name
     if column.unit_text is None:
-        unit = unit_in_name(column.name, _names(table), expected)
+        unit = unit_in_name(column.name, table.names, expected)
         return unit, unit is not None
     if column.unit is None:
         return units.DECIBEL if _SOME_DECIBEL.match(column.unit_text) else None, False

@@ -6,7 +6,7 @@ import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from pathlib import PurePath
 from typing import Any, Literal, NamedTuple
 
@@ -44,6 +44,7 @@ class ReadOptions:
     like: str | None = None
 
 
+@lru_cache(maxsize=4096)
 def split_title(title: str) -> tuple[str, str | None]:
     """The name in a column's heading, and what stands there as its unit."""
     if match := _BRACKETED.fullmatch(title.translate(_WIDE_BRACKETS)):
@@ -120,19 +121,15 @@ class Column:
     problem: FitcalError | None = None  # why shaping could not keep it, for whoever asks for it
     moves: tuple[Move, ...] | None = None  # None unless it is a result, and so uncertain
 
-    @cached_property
-    def _parts(self) -> tuple[str, str | None]:
-        return split_title(self.title)
-
     @property
     def name(self) -> str:
         """The title without its unit."""
-        return self._parts[0]
+        return split_title(self.title)[0]
 
     @property
     def unit_text(self) -> str | None:
         """The unit as the file spells it. It may be no unit that fitcal knows."""
-        return self.stated_unit or self._parts[1] or None
+        return self.stated_unit or split_title(self.title)[1] or None
 
     @property
     def unit(self) -> Unit | None:
@@ -221,7 +218,9 @@ class Table:
     @cached_property
     def sound(self) -> Mask:
         """(rows,): which have no fault."""
-        return ~np.any([np.zeros(len(self.lines), bool), *self.faults.values()], axis=0)
+        return reduce(
+            np.logical_and, map(np.logical_not, self.faults.values()), np.ones(len(self.lines), bool)
+        )
 
     def with_fault(self, reason: str, rows: Mask) -> "Table":
         """The table with these `rows`, (rows,), marked as not to be used. A row keeps the first reason that it gets."""
@@ -230,9 +229,13 @@ class Table:
         return replace(self, faults={**self.faults, reason: rows | self.faults.get(reason, False)})
 
     @cached_property
+    def headings(self) -> "Headings":
+        return _headings(tuple(column.title for column in self.columns))
+
+    @property
     def names(self) -> dict[str, None]:
         """The names of the columns, in order and each once."""
-        return dict.fromkeys(column.name for column in self.columns if column.name)
+        return self.headings.distinct
 
     @cached_property
     def caveats(self) -> dict[str, Mapping[int, str]]:
@@ -243,13 +246,19 @@ class Table:
     def identity(self) -> Column | None:
         return next((column for column in self.columns if column.is_identity), None)
 
-    @cached_property
-    def _index(self) -> list[tuple[str, int]]:
-        titled = [(index, column) for index, column in enumerate(self.columns) if column.title]
-        return sorted({(match_key(text), index) for index, c in titled for text in (c.title, c.name)})
 
-    def candidates(self, names: Iterable[str]) -> list[Column]:
-        """The columns that could answer to one of `names`, found without a look at every column.
+class Headings:
+    """The titles of a table's columns, and their names. Tables that have the same share one, so what is found in it can
+    be remembered for all the items of a campaign."""
+
+    def __init__(self, titles: tuple[str, ...]) -> None:
+        self.titles, self.names = titles, [split_title(title)[0] for title in titles]
+        self.distinct = dict.fromkeys(filter(None, self.names))
+        spellings = (pair for texts in (titles, self.names) for pair in enumerate(texts))
+        self._index = sorted({(match_key(text), place) for place, text in spellings if titles[place]})
+
+    def candidates(self, names: Iterable[str]) -> list[int]:
+        """The places of the columns that could answer to one of `names`, found without a look at every column.
 
         But for case and punctuation, their name or title is that name, perhaps with letters after it such as a unit.
         """
@@ -257,8 +266,11 @@ class Table:
         for key in map(match_key, names):
             for low, high in ((key, key + "0"), (key + "a", key + chr(sys.maxunicode))):
                 span = slice(bisect_left(self._index, (low,)), bisect_left(self._index, (high,)))
-                found.update(index for _, index in self._index[span])
-        return [self.columns[index] for index in sorted(found)]
+                found.update(place for _, place in self._index[span])
+        return sorted(found)
+
+
+_headings = lru_cache(maxsize=64)(Headings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitcal import units
+from fitcal.arrays import median
 from fitcal.data.lookup import Series
 from fitcal.errors import error
 from fitcal.formulas import maths
@@ -25,7 +26,7 @@ def column_term(tree: Expression, series: Series) -> Term:
         by_name=series.by_name,
     )
     if units.same(term.unit, units.KELVIN) and (finite := series.values[np.isfinite(series.values)]).size:
-        return replace(term, warmth=warmth_of(float(np.median(finite)), term.unit))
+        return replace(term, warmth=warmth_of(median(finite), term.unit))
     return term
 
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitcal.arrays import Array
-from fitcal.fit.bind import at_columns
+from fitcal.fit.bind import BoundFit, at_columns
 from fitcal.fit.problem import PreparedFit
-from fitcal.formulas.expression import Apply, Expression, has_rows
+from fitcal.formulas.expression import Apply, Expression, applications, has_rows
 from fitcal.formulas.program import Program
 from fitcal.inference.descent import descend
 from fitcal.inference.modes import WORTH_MENTION_IF_SOUGHT, Mode, find_rivals
@@ -184,12 +184,13 @@ def _is_same_wave(mode: Mode, optimum: Optimum, waves: list[_Wave]) -> bool:
     return mode.mirror and all(alike[wave.j] for wave in waves) and not boxed[differing].all()
 
 
-def _angles(node: Expression) -> Iterator[Apply]:
-    if isinstance(node, Apply):
-        if node.operation.name in _REPEATS:
-            yield node
-        for argument in node.arguments:
-            yield from _angles(argument)
+def _angles(tree: Expression) -> Iterator[Apply]:
+    return (node for node in applications(tree) if node.operation.name in _REPEATS)
+
+
+def may_repeat(fit: BoundFit) -> bool:
+    """Whether a parameter stands in a periodic function."""
+    return any(not node.symbols.isdisjoint(fit.symbols) for node in _angles(fit.model))
 
 
 def _waves(prepared: PreparedFit, theta: Array) -> list[_Wave]:

@@ -1,7 +1,8 @@
 """The third stage of a fit: its units are checked, and every formula becomes an expression."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,9 @@ class BoundFit:
     outputs: dict[str, Formula]
     results: dict[str, Term]  # as later formulas see them, without the fit's name
     remarks: Remarks
+    # For `rebind`: "where" and "fitted rows", and the outputs with their columns still as symbols.
+    conditions: Mapping[str, Expression]
+    open_outputs: Mapping[str, Term]
     held: Sequence[Parameter] = ()  # in an item of a joint fit, the shared parameters, which it is given
     lent: float = 0.0  # and the degrees of freedom that its rows have given to those
 
@@ -101,7 +105,7 @@ def bind_fit(parsed: ParsedFit, outer: Mapping[str, Term], problems: Problems) -
         return None
     bound = None
     with problems.at(*parsed.key):
-        rows = select_rows(parsed, columns, *_condition(scope, "where"))
+        rows = rows_where(parsed, columns, _condition(scope, "where"))
         remarks.warnings += doubtful_readings(parsed, columns, rows.positions)
         paired = pair_channels(parsed, columns, rows, remarks.notes)
         bound = _with_moves(
@@ -145,15 +149,15 @@ def chosen_rows(parsed: ParsedFit, problems: Problems) -> Rows | None:
     where = parsed.formulas.get("where")
     if not problems.found and not (where and where.meanings.keys() - columns.keys()):
         with problems.at(*parsed.key):
-            return select_rows(
-                parsed, columns, *_condition(FitScope(parsed, columns, {}, problems, []), "where")
+            return rows_where(
+                parsed, columns, _condition(FitScope(parsed, columns, {}, problems, []), "where")
             )
     return None
 
 
 def _assemble(scope: FitScope, all_rows: Rows, paired: Paired | None, remarks: Remarks) -> BoundFit:
     parsed, problems = scope.parsed, scope.problems
-    extras = {extra.name: np.asarray(extra.compute(all_rows.values))[()] for extra in parsed.recipe.extras}
+    extras = extra_columns(parsed, all_rows)
     if parsed.blind_spots.sized or parsed.blind_spots.named:
         extras |= timing_columns(parsed.clock, all_rows.positions, None if paired is None else paired.spectra)
     if parsed.clock is not None:
@@ -161,8 +165,8 @@ def _assemble(scope: FitScope, all_rows: Rows, paired: Paired | None, remarks: R
             parsed, blind_spots=parsed.blind_spots.lasting(np.ptp(parsed.clock[all_rows.positions]))
         )
     all_rows = replace(all_rows, values=all_rows.values | extras)
-    test = _condition(scope, "fitted rows")[1]
-    rows = all_rows if test is None else all_rows.keep(test(all_rows.values))
+    conditions = {role: tree for role in ("where", "fitted rows") if (tree := _condition(scope, role))}
+    rows = fitted_rows(all_rows, conditions.get("fitted rows"))
     model = scope.term("formula")
     if parsed.model is not None or scope.is_bare("response"):
         scope.convert("response", model.unit, assume=True)
@@ -185,7 +189,7 @@ def _assemble(scope: FitScope, all_rows: Rows, paired: Paired | None, remarks: R
     outputs = {}
     for name in parsed.outputs:
         with scope.at(f"output {name}"):
-            outputs[name] = _output(scope, name, rows)
+            outputs[name] = close_output(parsed, name, scope.term(f"output {name}"), rows)
         scope.results[name] = outputs[name].reference(f"{parsed.name}.{name}")
     remarks.notes += [f"{parsed.name}: {note}" for note in parsed.recipe.notes]
     remarks.warnings += [dropped_notice(parsed.name, parsed.file, rows.dropped)] if rows.dropped else []
@@ -210,6 +214,8 @@ def _assemble(scope: FitScope, all_rows: Rows, paired: Paired | None, remarks: R
         outputs,
         results | scope.results,
         remarks,
+        conditions,
+        {name: scope.term(f"output {name}") for name in outputs},
     )
 
 
@@ -219,26 +225,43 @@ def _numeric_columns(scope: FitScope, tree: Expression) -> Iterator[str]:
     )
 
 
-def _condition(scope: FitScope, role: str) -> tuple[set[str], Callable[[Mapping[str, Any]], Mask] | None]:
-    """The columns that a condition reads, and the condition."""
+def _condition(scope: FitScope, role: str) -> Expression | None:
     if role not in scope:
-        return set(), None
+        return None
     term = scope.columns_only(role)
     with scope.at(role):
         require_condition(term)
-
-    def test(values: Mapping[str, Any]) -> Mask:
-        return np.asarray(evaluate(term.tree, column_symbols(values)) != 0)
-
-    return {symbol.removeprefix(COLUMN) for symbol in term.tree.symbols}, test
+    return term.tree
 
 
-def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
-    own, term = scope.parsed.outputs[name], scope.term(f"output {name}")
+def _holds(condition: Expression, columns: Mapping[str, Any]) -> Mask:
+    return np.asarray(evaluate(condition, column_symbols(columns)) != 0)
+
+
+def rows_where(parsed: ParsedFit, columns: Mapping[str, Series], where: Expression | None) -> Rows:
+    if where is None:
+        return select_rows(parsed, columns, set(), None)
+    return select_rows(
+        parsed, columns, {s.removeprefix(COLUMN) for s in where.symbols}, partial(_holds, where)
+    )
+
+
+def extra_columns(parsed: ParsedFit, rows: Rows) -> dict[str, Any]:
+    return {extra.name: np.asarray(extra.compute(rows.values))[()] for extra in parsed.recipe.extras}
+
+
+def fitted_rows(rows: Rows, condition: Expression | None) -> Rows:
+    return rows if condition is None else rows.keep(_holds(condition, rows.values))
+
+
+def close_output(parsed: ParsedFit, name: str, term: Term, rows: Rows) -> Formula:
+    """The output `name`, with the values of any columns that it reads written in."""
+    own, read = (
+        parsed.outputs[name],
+        {n: v for n, v in rows.values.items() if COLUMN + n in term.tree.symbols},
+    )
     # A column that is the same in every row, such as a run's elevation, is as good as a number.
-    columns = {
-        n: v.flat[0] if v.ndim and len(v) and (v == v.flat[0]).all() else v for n, v in rows.values.items()
-    }
+    columns = {n: v.flat[0] if v.ndim and len(v) and (v == v.flat[0]).all() else v for n, v in read.items()}
     if own is not None and own.at_mean:
         whole = {symbol.removeprefix(COLUMN) for _, symbol in across_rows(term.tree)}
         columns |= {
@@ -249,8 +272,13 @@ def _output(scope: FitScope, name: str, rows: Rows) -> Formula:
         raise error(
             f"{name} depends on a column, so it has no single value", "Use mean(COLUMN) in its place."
         )
-    if own is None:
-        return Formula.of(term, scope.parsed.spec.derived[name].unit)
+    return output_formula(parsed, name, term)
+
+
+def output_formula(parsed: ParsedFit, name: str, term: Term) -> Formula:
+    """The output `name` in the unit that it is to have."""
+    if (own := parsed.outputs[name]) is None:
+        return Formula.of(term, parsed.spec.derived[name].unit)
     try:
         return Formula.of(term, own.unit)
     except FitcalError as failure:

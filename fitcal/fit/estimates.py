@@ -37,6 +37,11 @@ def own_source(fit: str, what: str, dof: float = math.inf) -> Source:
     return Source(f"{fit}.{what}", f"{fit_of(fit)}.{what}", dof, unbounded=what == "undetermined")
 
 
+def noise_estimate_source(fit: str) -> Source:
+    """The error of the noise's own size, which is independent of the parameters' and shares their row."""
+    return Source(f"{fit}.noise estimate", own_source(fit, "noise").label)
+
+
 def estimate_results(
     solution: Solution, samples: Samples | None, known: Mapping[str, Estimate], seed: int, *, converged: bool
 ) -> Results:
@@ -170,7 +175,8 @@ def _noise_result(
     function: Callable[[Any], Any] = special.expit if result == "white_share" else np.exp
     value = float(function(optimum.hyper[index]))
     slope = value * (1 - value) if result == "white_share" else value
-    source = Source(f"{name}.noise estimate", own_source(name, "noise").label)
-    errors = Linear(0.0, {source: slope * np.linalg.cholesky(optimum.noise.covariance)[index]})
+    errors = Linear(
+        0.0, {noise_estimate_source(name): slope * np.linalg.cholesky(optimum.noise.covariance)[index]}
+    )
     slopes = slope * solution.sensitivity.log_scale * (index == -1)
     return value, errors, slopes, None if samples is None else function(samples.hyper[:, index])

@@ -1,6 +1,7 @@
 """An on/off run in which the noise diode was never on, as at a station that has none. It still gives the SEFD."""
 
 from fitcal.config.loader import Problems
+from fitcal.config.schema import FitSpec
 from fitcal.fit.bind import chosen_rows
 from fitcal.fit.parsed import ParsedFit
 
@@ -8,15 +9,16 @@ from fitcal.fit.parsed import ParsedFit
 _OF_THE_DIODE = frozenset({"t_cal", "step", "step_on", "compression"})
 
 
+def diode_may_idle(spec: FitSpec) -> bool:
+    return spec.model == "onoff" and not _OF_THE_DIODE & {*spec.given, *spec.parameters}
+
+
 def diode_is_idle(parsed: ParsedFit, problems: Problems) -> bool:
     """Whether this is an `onoff` fit whose column `diode` is off in every row that `where` leaves.
 
     A fit with errors is not, and they are left for the stage that binds it to report.
     """
-    spec = parsed.spec
-    if spec.model != "onoff" or "diode" not in parsed.columns:
-        return False
-    if _OF_THE_DIODE & {*spec.given, *spec.parameters}:
+    if not (diode_may_idle(parsed.spec) and "diode" in parsed.columns):
         return False
     rows = chosen_rows(parsed, Problems(problems.document))
     return rows is not None and not rows.values["diode"].any()

@@ -4,15 +4,17 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from weakref import WeakKeyDictionary
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fitcal.arrays import Array, Indices
 from fitcal.data import lookup
 from fitcal.data.headings import split_suffix
 from fitcal.data.lookup import Series
-from fitcal.data.table import Table, match_key
+from fitcal.data.table import Headings, match_key
 from fitcal.data.terms import COLUMN
 from fitcal.errors import FitcalError, listing, quoted
 from fitcal.fit.bandpass import FEWEST_IN_A_SPECTRUM
@@ -32,21 +34,18 @@ _PARTS = frozenset({"feed", "beam", "horn", "pixel", "channel", "chan", "ch", "i
 LABELS = RECEIVERS | _PARTS
 _OF_A_SPECTRUM = FREQUENCIES | {"channel", "chan"}
 _NUMBERED = re.compile(r"(id|no|nr|num|number|name)$")
-_NAMED: WeakKeyDictionary[Table, list[tuple[int, str]]] = WeakKeyDictionary()
 _ROUNDING = 1e-9  # relative: a misfit below this is that of exact data
 
 
-def _named(table: Table) -> list[tuple[int, str]]:
-    """The position and the plain name of each column that may hold labels. Many items may share one wide table."""
-    if table not in _NAMED:
-        found, known = [], LABELS
-        for place, column in enumerate(table.columns, 1):
-            stem = match_key(split[0]) if (split := split_suffix(column.name)) else ""
-            key = stem if stem in FREQUENCIES else _NUMBERED.sub("", match_key(column.name))
-            if key in known and column.cells.ndim == 1:
-                found.append((place, key))
-        _NAMED[table] = found
-    return _NAMED[table]
+@lru_cache(maxsize=64)
+def _named(headings: Headings) -> list[tuple[int, str]]:
+    """The position and the plain name of each column that may hold labels."""
+    found = []
+    for place, name in enumerate(headings.names, 1):
+        stem = match_key(split[0]) if (split := split_suffix(name)) else ""
+        if (key := stem if stem in FREQUENCIES else _NUMBERED.sub("", match_key(name))) in LABELS:
+            found.append((place, key))
+    return found
 
 
 def labelling(fit: BoundFit, positions: Indices, names: frozenset[str]) -> Iterator[tuple[str, Series]]:
@@ -58,7 +57,9 @@ def labelling(fit: BoundFit, positions: Indices, names: frozenset[str]) -> Itera
         pair for request in fit.parsed.columns.values() for pair in lookup.find(fit.parsed.file, request)
     )
     for table in dict.fromkeys(table for table, _ in found if positions.max() < len(table.lines)):
-        for place, key in (pair for pair in _named(table) if pair[1] in names):
+        for place, key in _named(table.headings):
+            if key not in names or table.columns[place - 1].cells.ndim > 1:
+                continue
             with suppress(FitcalError):
                 series = lookup.read(replace(fit.parsed.file, tables=[table]), lookup.Request(key, place))
                 if series.is_text or key in FREQUENCIES or _are_labels(series.values[positions]):
@@ -86,16 +87,25 @@ def _candidates(fit: BoundFit) -> Iterator[Series]:
                 yield series
 
 
+def mixtures(fit: BoundFit) -> Iterator[tuple[Series, NDArray[Any], Indices]]:
+    """Each column that divides the fit's rows into groups, with its labels, (groups,), and each row's group."""
+    may_have_states = fit.parsed.model is not None and any(
+        column.states for column in fit.parsed.model.columns
+    )
+    if fit.spec.data.items is not None or fit.spec.simulate is not None:
+        return
+    if may_have_states or any(_named(table.headings) for table in fit.parsed.file.tables):
+        for series in _candidates(fit):
+            labels, groups = np.unique(series.values[fit.rows.positions], return_inverse=True)
+            if 1 < len(labels) <= len(groups) / 2:
+                yield series, labels, groups
+
+
 def mixed_rows(solution: Solution) -> Iterator[Notice]:
     """A warning for each column of labels whose groups of rows the fit takes as one, and fits differently."""
     prepared, theta = solution.prepared, solution.optimum.theta
     fit = prepared.fit
-    if fit.spec.data.items is not None or fit.spec.simulate is not None:
-        return
-    for series in _candidates(fit):
-        labels, groups = np.unique(series.values[fit.rows.positions], return_inverse=True)
-        if not 1 < len(labels) <= len(groups) / 2:
-            continue
+    for series, labels, groups in mixtures(fit):
         model, sigma = (prepared.at(tree, theta) for tree in (fit.model, fit.noise.sigma))
         if _differ(prepared.response - model, model, sigma**-2.0, groups):
             shown = listing([label if series.is_text else f"{label:g}" for label in labels.tolist()], 4)

@@ -15,6 +15,8 @@ from fitcal.formulas.compiler import names_in
 from fitcal.formulas.parser import Syntax, parse_own
 from fitcal.models.base import Argument, Column, Model, Output, Recipe
 
+_UNDECLARED = ColumnSpec.model_validate({})
+
 
 class Meaning(Enum):
     """What a name in one of a fit's formulas stands for."""
@@ -89,7 +91,7 @@ class ParsedFit:
 
 def request_for(name: str, spec: FitSpec, aliases: tuple[str, ...] = ()) -> Request:
     """What to look for in the file, for the fit's column `name`."""
-    column = spec.data.columns.get(name) or ColumnSpec.model_validate({})
+    column = spec.data.columns.get(name) or _UNDECLARED
     table = spec.data.one_table if column.table is None else column.table
     assert not isinstance(column.source, tuple)
     return Request(

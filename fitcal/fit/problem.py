@@ -12,7 +12,7 @@ from fitcal.data.terms import COLUMN
 from fitcal.errors import error
 from fitcal.fit.bind import BoundFit, at_columns, column_symbols
 from fitcal.formulas import maths
-from fitcal.formulas.expression import Expression, apply, evaluate, hoist, operations, take_rows
+from fitcal.formulas.expression import Expression, applications, apply, evaluate, hoist, take_rows
 from fitcal.formulas.program import Program
 from fitcal.inference.noise import Noise
 from fitcal.inference.problem import Problem
@@ -21,6 +21,7 @@ from fitcal.models.common import POWER
 from fitcal.quantities.quantity import Estimate, derive
 
 _ROUNDING = 1e-13  # of a residual, relative to the response: some hundreds of operations in double precision
+_SHORT = 32  # rows, under which numpy spends longer on starting each point than on its arithmetic
 
 
 class FormulaResiduals:
@@ -29,9 +30,15 @@ class FormulaResiduals:
     def __init__(
         self, tree: Expression, parameters: Sequence[str], upstream: Sequence[str], rows: int
     ) -> None:
-        self.program, self.parameters, self.upstream, self.rows = Program(tree), parameters, upstream, rows
-        self.tree = tree
-        self.precision = 1e-12 if self.program.exact else 1e-8
+        self.tree, self.parameters, self.upstream, self.rows = tree, parameters, upstream, rows
+
+    @cached_property
+    def program(self) -> Program:
+        return Program(self.tree)
+
+    @cached_property
+    def precision(self) -> float:
+        return 1e-12 if self.program.exact else 1e-8
 
     def _symbols(self, theta: Array, upstream: Array) -> dict[str, Array]:
         found = {name: theta[:, j : j + 1] for j, name in enumerate(self.parameters)}
@@ -39,7 +46,7 @@ class FormulaResiduals:
 
     def values(self, theta: Array, upstream: Array) -> Array:
         shape = (len(theta), self.rows)
-        if shape[0] > shape[1] and self._by_points is not None:
+        if self.rows < _SHORT and shape[0] > self.rows and self._by_points is not None:
             symbols = dict(zip((*self.parameters, *self.upstream), (*theta.T, *upstream.T), strict=True))
             values = self._by_points(symbols, shape[::-1]).T
             values = values[:, None] if values.ndim == 1 else values
@@ -49,8 +56,8 @@ class FormulaResiduals:
 
     @cached_property
     def _by_points(self) -> Program | None:
-        """The same for (rows, points). numpy takes several times as long over a last axis that is short."""
-        if any(operation.series for operation in operations(self.tree)):
+        """The same for (rows, points), which is quicker if the rows are few."""
+        if any(node.operation.series for node in applications(self.tree)):
             return None
         return Program(take_rows(self.tree, (slice(None), None)))
 
@@ -129,8 +136,7 @@ def prepare(
     """
     require_rows(fit, determined)
     spec, count = fit.spec.noise, len(fit.rows.lines)
-    tree = apply(maths.DIVIDE, apply(maths.SUBTRACT, fit.response.tree, fit.model), fit.noise.sigma)
-    tree = at_columns(tree, fit.rows.values)
+    tree = at_columns(residual_tree(fit), fit.rows.values)
     held = {f"{fit.name}.{parameter.name}" for parameter in fit.held}
     outer = {name: known[name].value for name in (tree.symbols | held) - set(fit.symbols)}
     hoisted: dict[str, Expression] = {}
@@ -159,12 +165,21 @@ def prepare(
     sigma = prepared.at(fit.noise.sigma, np.ones(problem.size)) if fixed_sigma else np.full(count, np.inf)
     _require(fit, sigma > 0, "the noise is not positive", "Correct it, or leave the row out with where:.")
     times = None if fit.noise.along is None else prepared.like_residuals(fit.noise.along)
-    floor = max(_ROUNDING * float(np.sqrt(np.mean((response / sigma) ** 2))), 1e-140)
+    floor = float(rounding_floor(response / sigma))
     drift = None if fit.spec.simulate is None else fit.spec.simulate.known_drift
     noise = Noise(
         fit.noise.stated, fit.noise.prior, times, spec.robust, floor, drift, fit.noise.spent + fit.lent
     )
     return replace(prepared, problem=replace(problem, noise=noise))
+
+
+def residual_tree(fit: BoundFit) -> Expression:
+    return apply(maths.DIVIDE, apply(maths.SUBTRACT, fit.response.tree, fit.model), fit.noise.sigma)
+
+
+def rounding_floor(scaled: Array) -> Array:
+    """`Noise.floor`, (...), from the response over its sigma, (..., rows)."""
+    return np.asarray(np.maximum(_ROUNDING * np.sqrt(np.mean(scaled**2, axis=-1)), 1e-140))
 
 
 def _require(fit: BoundFit, good: Any, message: str, mend: str) -> None:

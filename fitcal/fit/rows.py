@@ -62,7 +62,7 @@ def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dic
             is_elevation = wanted is None and match_key(name) in _ELEVATION_KEYS
             unit = units.parse_unit(wanted.unit) if wanted and wanted.unit else None
             series = lookup.read(
-                parsed.file, request, angle=is_elevation or unit == units.DEGREE, expected=unit
+                parsed.file, request, angle=is_elevation or units.same(unit, units.DEGREE), expected=unit
             )
             if is_elevation and series.unit is None:
                 wanted = replace(ELEVATION, name=name)
@@ -129,6 +129,8 @@ def _as_expected(series: Series, wanted: Column, parsed: ParsedFit, notes: list[
             f"column {name} is in {describe(series.unit)}, but {wanted.name} must be in {describe(unit)}",
             "Name another column, or correct its unit with unit: and override_unit: true.",
         )
+    if series.unit is unit and not series.by_name:
+        return series
     return replace(series, values=series.values * ratio, unit=unit, by_name=False)
 
 
@@ -195,7 +197,9 @@ def select_rows(
     lines = tables[0].lines
     values = {name: series.values for name, series in columns.items()}
     blank = {name: np.isnan(series.values) for name, series in columns.items() if not series.is_text}
-    undecided = np.any([np.zeros(len(lines), bool), *(blank[n] for n in in_condition if n in blank)], axis=0)
+    undecided = np.zeros(len(lines), bool)
+    for name in in_condition & blank.keys():
+        undecided |= blank[name]
     wanted = (
         np.ones(len(lines), bool) if condition is None else np.broadcast_to(condition(values), len(lines))
     )
@@ -206,7 +210,7 @@ def select_rows(
     wanted = without_copies(tables[0], wanted)
     keep = wanted & ~undecided & tables[0].sound
     for name, missing in blank.items():
-        for row in np.flatnonzero(missing & (wanted | undecided)).tolist():
+        for row in (missing & (wanted | undecided)).nonzero()[0].tolist():
             why.setdefault(row, f"no value for {name}")
         keep &= ~missing
     for name, found in _flagged(parsed, columns, np.flatnonzero(keep)).items():
@@ -215,9 +219,15 @@ def select_rows(
         keep[found] = False
     dropped = [*dict(pair for table in tables for pair in table.skipped).items()]
     dropped += [(int(lines[row]), reason) for row, reason in why.items()]
-    rows = Rows(values, lines, np.arange(len(lines)), sorted(dropped), 0).keep(keep)
-    rows = replace(rows, excluded=int((~wanted & ~undecided).sum()))
-    if not keep.any() or len(tables[0].skipped) > len(lines):
+    kept, excluded = keep.nonzero()[0], np.count_nonzero(~wanted & ~undecided)
+    rows = Rows(
+        {name: column[kept] for name, column in values.items()},
+        lines[kept],
+        kept,
+        sorted(dropped),
+        int(excluded),
+    )
+    if not kept.size or len(tables[0].skipped) > len(lines):
         raise _no_rows(file, rows, by_condition=not (wanted & ~undecided).any() and rows.excluded > 0)
     for column in parsed.model.columns if parsed.model else ():
         if column.name in rows.values:
@@ -226,7 +236,7 @@ def select_rows(
 
 
 def _flagged(parsed: ParsedFit, columns: Mapping[str, Series], kept: Indices) -> dict[str, Indices]:
-    """For each column, those of the `kept` rows that hold a flag."""
+    """For each column that has any, those of the `kept` rows that hold a flag."""
     response = parsed.formulas["response"].meanings if "response" in parsed.formulas else {}
     chosen = {name for role, f in parsed.formulas.items() if role != "where" for name in f.meanings}
     found = {}
@@ -235,9 +245,10 @@ def _flagged(parsed: ParsedFit, columns: Mapping[str, Series], kept: Indices) ->
         is_signal = name in response and "zero" not in parsed.parameters and not series.offset
         is_linear = not units.is_decibel(series.raw_unit)
         positive = is_signal and is_linear and (flags.is_temperature(series) or parsed.model is not None)
-        flagged = flags_in(series, parsed.spec, kept, positive=positive)
+        flagged = kept[flags_in(series, parsed.spec, kept, positive=positive)]
         # A condition may ask for the very code, as `scan == -999` does.
-        found[name] = kept[flagged & (name in chosen or not flagged.all())]
+        if flagged.size and (name in chosen or len(flagged) < len(kept)):
+            found[name] = flagged
     return found
 
 

@@ -1,7 +1,7 @@
 """A fit by the linear method: its best minimum, the rivals to that, and how it moves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,8 +39,19 @@ class Solution:
         )
 
 
-def find_solution(prepared: PreparedFit, known: Mapping[str, Estimate], *, is_item: bool) -> Solution:
-    """`known` has all that the fit is given."""
+@dataclass(frozen=True, eq=False)
+class Found:
+    """What is found by descending, whether for one fit or for a stack of them."""
+
+    start: Array
+    optimum: Optimum
+    sensitivity: Sensitivity
+    cuts: list[EndCut]
+    rivals: list[modes.Mode] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def _search(prepared: PreparedFit, *, is_item: bool) -> Found:
     fit, problem, starts = prepared.fit, prepared.problem, find_starts(prepared)
     low, high = np.array([p.physical for p in fit.parameters]).T
     # A model knows where its other minima lie. A formula's are sought from scattered starts, alike for every seed.
@@ -56,11 +67,30 @@ def find_solution(prepared: PreparedFit, known: Mapping[str, Estimate], *, is_it
     cuts = []
     if fit.abscissa is not None and prepared.response_is_read:
         cuts = cut_ends(problem, optimum, prepared.like_residuals(fit.rows.values[fit.abscissa]))
+    return Found(starts[0], optimum, sensitivity, cuts, rivals, notes)
+
+
+def find_solution(
+    prepared: PreparedFit, known: Mapping[str, Estimate], *, is_item: bool, found: Found | None = None
+) -> Solution:
+    """`known` has all that the fit is given. An item that was solved in a stack has been `found` already."""
+    found = found or _search(prepared, is_item=is_item)
+    fit, problem, optimum = prepared.fit, prepared.problem, found.optimum
     blind = find_shifts(prepared, optimum)
     # A result that moves by no more than its budgeted blind spots allow for is no news. A wander that was measured
     # from the residuals does not count, since any misfit swells it.
     budgeted = [s.terms for s in blind if fit.spec.blind_spots is not None and not s.sized.measured]
     allowed = lengths(np.hstack([np.zeros((problem.size, 1)), *budgeted]))
-    cuts = [replace(cut, expected=np.hypot(cut.expected, allowed)) for cut in cuts]
+    cuts = [replace(cut, expected=np.hypot(cut.expected, allowed)) for cut in found.cuts]
     alternatives = find_alternatives(prepared, optimum, known, allowed, is_item=is_item)
-    return Solution(prepared, starts[0], optimum, rivals, sensitivity, cuts, blind, alternatives, notes)
+    return Solution(
+        prepared,
+        found.start,
+        optimum,
+        found.rivals,
+        found.sensitivity,
+        cuts,
+        blind,
+        alternatives,
+        found.notes,
+    )

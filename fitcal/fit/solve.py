@@ -17,7 +17,7 @@ from fitcal.fit.mixtures import mixed_rows
 from fitcal.fit.problem import prepare
 from fitcal.fit.record import FitRecord, LikelihoodRecord, OptimiserRecord, SamplerRecord
 from fitcal.fit.scatter import with_scatter
-from fitcal.fit.solution import Solution, find_solution
+from fitcal.fit.solution import Found, Solution, find_solution
 from fitcal.fit.spikes import without_spikes
 from fitcal.inference.criteria import criteria
 from fitcal.progress import Progress
@@ -48,8 +48,12 @@ def run_fit(
     progress: Progress,
     *,
     is_item: bool = False,
+    found: Found | None = None,
 ) -> FitOutcome:
-    """`known` has all that the fit is given. An item of a repeated fit goes to lmfit only if it must."""
+    """`known` has all that the fit is given.
+
+    An item of a repeated fit goes to lmfit only if it must, and may have been `found` already.
+    """
     rows = fit.rows
     record = FitRecord(
         model=fit.spec.model,
@@ -70,7 +74,7 @@ def run_fit(
         progress(f"{fit.name}: fitting {len(rows.lines):,} rows", 0, 0)
         # Trial points overflow as a matter of course; what is not finite is dealt with where it lands.
         with np.errstate(all="ignore"):
-            _solve(fit, known, settings, outcome, progress, is_item=is_item)
+            _solve(fit, known, settings, outcome, progress, found, is_item=is_item)
     except (ArithmeticError, np.linalg.LinAlgError) as cause:
         record.converged, record.cause = False, "failed"
         message = (
@@ -91,6 +95,7 @@ def _solve(
     settings: Settings,
     outcome: FitOutcome,
     progress: Progress,
+    found: Found | None,
     *,
     is_item: bool,
 ) -> None:
@@ -104,7 +109,7 @@ def _solve(
         fit, record.scatter = with_scatter(fit, known)
     fewer, spikes = without_spikes(fit, known) if noise.robust and noise.correlated else (fit, [])
     prepared = prepare(fewer, known, draws)
-    solution, samples = find_solution(prepared, known, is_item=is_item), None
+    solution, samples = find_solution(prepared, known, is_item=is_item, found=found), None
     outcome.remarks.notes += solution.notes
     if draws is not None:
         samples = draw_samples(
@@ -164,10 +169,9 @@ def _record_statistics(solution: Solution, samples: Samples | None, record: FitR
         problem.independent_rows - optimum.errors.fitted,
     )
     sigma = prepared.like_residuals(prepared.at(fit.noise.sigma, optimum.theta))
-    # In single precision, so that a change of unit and back leaves the data the same.
-    data = hashlib.sha256(prepared.like_residuals(prepared.response).astype(np.float32).tobytes()).hexdigest()
     record.likelihood = LikelihoodRecord(
-        data=data[:16], **criteria(problem, optimum, float(np.log(sigma).sum()))._asdict()
+        data=response_digest(prepared.like_residuals(prepared.response)),
+        **criteria(problem, optimum, float(np.log(sigma).sum()))._asdict(),
     )
     if samples is not None and (checks := samples.checks) is not None:
         record.sampler = SamplerRecord(
@@ -179,6 +183,11 @@ def _record_statistics(solution: Solution, samples: Samples | None, record: FitR
             unmoved=checks.unmoved,
             missing=checks.missing,
         )
+
+
+def response_digest(response: Array) -> str:
+    """In single precision, so that a change of unit and back leaves the data the same."""
+    return hashlib.sha256(response.astype(np.float32).tobytes()).hexdigest()[:16]
 
 
 def _optimiser_record(solution: Solution, *, is_item: bool) -> OptimiserRecord:

@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fitcal import units
-from fitcal.arrays import Array
+from fitcal.arrays import Array, Mask
 from fitcal.data.terms import COLUMN
 from fitcal.fit.bind import BoundFit, at_columns
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.record import PlotLabels
+from fitcal.fit.stacked import StackedFits
 from fitcal.formulas.expression import Expression, across_rows
 from fitcal.formulas.program import Program
 from fitcal.inference.optimum import Optimum
+from fitcal.inference.stack import Optima
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import correlation, coverage_factor
 
@@ -37,9 +39,7 @@ def view_of(
     scale = np.exp(prepared.problem.noise.log_scale(optimum.hyper[None]))[0]
     sigma = prepared.at(fit.noise.sigma, optimum.theta) * scale
     grid, columns = x, rows.values
-    varying = {symbol for symbol in fit.model.symbols if symbol.startswith(COLUMN)}
-    smooth = varying <= {f"{COLUMN}{fit.abscissa}"} and not any(across_rows(fit.model))
-    if smooth and fit.abscissa is not None:
+    if _is_smooth(fit) and fit.abscissa is not None:
         grid = np.linspace(x.min(), x.max(), _GRID_POINTS)
         columns = {fit.abscissa: grid}
     values = prepared.outer | dict(zip(fit.symbols, optimum.theta, strict=True))
@@ -59,20 +59,61 @@ def view_of(
     }
     if fit.remainder is not None:
         arrays |= _remainder(fit, fit.remainder, known, float(np.median(sigma)), k)
+    labels = labels_of(fit, joined=bool(_is_joined(fit, x)))
+    if labels.x_unit == "Hz" and fit.noise.spent:  # spectra
+        arrays, labels.x_unit = arrays | {"x": x / 1e6, "grid": grid / 1e6}, "MHz"
+    return labels, arrays
+
+
+def stack_views(stacked: StackedFits, optima: Optima, coverage: float) -> tuple[Mask, dict[str, Array]]:
+    """`view_of` for items with no outlier and no remainder: which are joined, and each array as (items, points)."""
+    fit, values = stacked.fits[0], stacked.symbols(optima)
+    if fit.abscissa is None:
+        grid = x = np.array([stacked.fits[item].rows.lines for item in optima.items], float)
+    else:
+        grid = x = values[COLUMN + fit.abscissa]
+        if _is_smooth(fit):
+            low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
+            values[COLUMN + fit.abscissa] = grid = low + (high - low) * np.linspace(0, 1, _GRID_POINTS)
+    curve, slopes = Program(fit.model).derivatives(values, fit.symbols)
+    jacobian = np.stack(
+        [np.broadcast_to(slopes.get(symbol, 0.0), grid.shape) for symbol in fit.symbols], axis=1
+    )
+    return _is_joined(fit, x), {
+        "x": x,
+        "y": stacked.at(fit.response.tree, optima),
+        "fitted": stacked.at(fit.model, optima),
+        "sigma": stacked.at(fit.noise.sigma, optima) * np.exp(optima.log_scale)[:, None],
+        "outlier": np.zeros(x.shape),
+        "grid": grid,
+        "curve": np.broadcast_to(curve, grid.shape),
+        "band": coverage_factor(optima.dof, coverage) * np.linalg.norm(optima.factor.mT @ jacobian, axis=1),
+    }
+
+
+def _is_smooth(fit: BoundFit) -> bool:
+    """Whether the model is a function of the abscissa alone."""
+    varying = {symbol for symbol in fit.model.symbols if symbol.startswith(COLUMN)}
+    return varying <= {f"{COLUMN}{fit.abscissa}"} and not any(across_rows(fit.model))
+
+
+def _is_joined(fit: BoundFit, x: Array) -> Mask:
+    """For `x`, (..., rows): whether the model can be drawn as a line."""
+    one_way = np.abs(np.sign(np.diff(x)).sum(axis=-1)) == x.shape[-1] - 1
+    return np.asarray(_is_smooth(fit) | (one_way & (fit.abscissa is not None)))
+
+
+def labels_of(fit: BoundFit, *, joined: bool) -> PlotLabels:
     recipe = fit.parsed.recipe
-    x_unit = "" if fit.abscissa is None else units.unit_name(fit.column_units[fit.abscissa])
-    if x_unit == "Hz" and fit.noise.spent:  # spectra
-        arrays, x_unit = arrays | {"x": x / 1e6, "grid": grid / 1e6}, "MHz"
-    labels = PlotLabels(
+    return PlotLabels(
         x=fit.abscissa or fit.parsed.file.row_word,
-        x_unit=x_unit,
+        x_unit="" if fit.abscissa is None else units.unit_name(fit.column_units[fit.abscissa]),
         y=(fit.spec.response or recipe.response_name or recipe.response)
         + ", less the bandpass" * bool(fit.noise.spent),
         y_unit=units.unit_name(fit.response.unit),
-        joined=bool(smooth or (abs(np.sign(np.diff(x)).sum()) == len(x) - 1 and fit.abscissa is not None)),
+        joined=joined,
         remainder=None if recipe.remainder is None else recipe.remainder.name,
     )
-    return labels, arrays
 
 
 def _remainder(

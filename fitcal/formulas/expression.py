@@ -29,6 +29,14 @@ class Operation:
     exact: bool = True  # false where the derivatives are finite differences
     series: int = 0  # how many of its first arguments it reads as whole columns, and not row by row
 
+    @property
+    def is_elementwise(self) -> bool:
+        """Whether no element of its result can depend on another, even by rounding.
+
+        The functions that have a `check` are the large ones, which interpolate between their arguments' elements.
+        """
+        return not self.series and self.check is None
+
     def checked(self, arguments: list[Any]) -> Any:
         if self.check is not None:
             self.check(*arguments)
@@ -148,10 +156,12 @@ def has_rows(node: Expression) -> bool:
     return isinstance(node, Constant) and np.ndim(node.value) > 0
 
 
-def operations(node: Expression) -> set[Operation]:
-    if not isinstance(node, Apply):
-        return set()
-    return {node.operation}.union(*map(operations, node.arguments))
+def applications(node: Expression) -> Iterator[Apply]:
+    """Every operation in an expression, with its arguments."""
+    if isinstance(node, Apply):
+        yield node
+        for argument in node.arguments:
+            yield from applications(argument)
 
 
 def across_rows(node: Expression) -> Iterator[tuple[str, str]]:
@@ -159,11 +169,9 @@ def across_rows(node: Expression) -> Iterator[tuple[str, str]]:
 
     An expression that has any cannot be evaluated on just some of its rows.
     """
-    if isinstance(node, Apply):
-        for argument in node.arguments[: node.operation.series]:
-            yield from ((node.operation.name, symbol) for symbol in sorted(argument.symbols))
-        for argument in node.arguments:
-            yield from across_rows(argument)
+    for part in applications(node):
+        for argument in part.arguments[: part.operation.series]:
+            yield from ((part.operation.name, symbol) for symbol in sorted(argument.symbols))
 
 
 def _rewrite(

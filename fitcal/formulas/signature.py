@@ -102,8 +102,11 @@ def _differences(
         x, before, after = arguments[index], arguments[:index], arguments[index + 1 :]
         if units[index] in (ANY, PER_ANY):
             # The unit may be watts or counts, so the other arguments in it must say what is small.
-            peers = [np.abs(a).max() for a, unit in zip(arguments, units, strict=True) if unit == ANY]
-            typical = min((p for p in peers if p > 0), default=1.0) ** (1 if units[index] == ANY else -1)
+            least: Any = np.inf
+            for peer in (np.abs(a) for a, unit in zip(arguments, units, strict=True) if unit == ANY):
+                size = peer.max(axis=-1, keepdims=True) if peer.ndim > 1 else peer.max()  # for each point
+                least = np.minimum(least, np.where(size > 0, size, np.inf))
+            typical: Real = np.where(least < np.inf, least, 1.0) ** (1 if units[index] == ANY else -1)
         else:
             typical = sizes[index]
         step = _RELATIVE_STEP * np.maximum(np.abs(x), _LEAST_SIZE * typical)

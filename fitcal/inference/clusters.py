@@ -78,7 +78,9 @@ def _refine(residuals: Array, basis: Array, marked: Mask, least_sd: float) -> Cl
         left = levelled - gap * marked
         if min(marked.sum(), (~marked).sum()) < least:
             return None
-        core = np.abs(left) <= _CORE * max(robust_sd(left[marked]), robust_sd(left[~marked]), least_sd)
+        core = np.abs(left) <= _CORE * max(
+            *(float(robust_sd(left[side])) for side in (marked, ~marked)), least_sd
+        )
     groups = [left[core & group] for group in (marked, ~marked)]
     if min(map(len, groups)) < least or core.mean() < 1 - _MOST_STRAYS:
         return None

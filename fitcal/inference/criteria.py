@@ -1,7 +1,7 @@
 """The criteria that rank models of the same data: AICc (Hurvich & Tsai 1989) and BIC (Schwarz 1978)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fitcal.inference.noise_estimate import estimate_noise
 from fitcal.inference.optimum import Optimum
@@ -22,7 +22,13 @@ def criteria(problem: Problem, optimum: Optimum, log_sigmas: float) -> Criteria:
     """
     stacked = optimum.stacked
     hyper = estimate_noise(problem.noise, stacked, 0.0, optimum.hyper).hyper
-    best = float(problem.noise.log_likelihood(stacked[-1:], hyper[None])[0]) - log_sigmas
+    return criteria_of(
+        problem, float(problem.noise.log_likelihood(stacked[-1:], hyper[None])[0]) - log_sigmas
+    )
+
+
+def criteria_of(problem: Problem, best: Any) -> Criteria:
+    """From the `best` log likelihood. For a stack that is (items,), and so are the criteria."""
     count, rows = problem.size + problem.noise.size, problem.rows
     # Hurvich and Tsai's correction for few rows comes from estimating the variance.
     spare = rows - count - 1

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, Mask, blocks, lengths, upper_root
+from fitcal.arrays import Array, Mask, blocks
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import width_of
 
@@ -37,10 +37,13 @@ def qr_factors(problem: Problem, theta: Array, upstream: Array, hyper: Array) ->
     found = np.zeros((len(theta), size, size))
     for part in blocks(len(theta), width_of(problem.residuals)):
         system = problem.system(theta[part], upstream[part], hyper[part])
-        broken = ~(np.abs(system).max(axis=(1, 2)) < 1e150)
+        flat = system.reshape(len(system), -1)
+        with np.errstate(all="ignore"):
+            broken = ~(np.vecdot(flat, flat) < 1e300)
         if any_broken := broken.any():
             system[broken] = 0.0
-        found[part, : system.shape[2]] = upper_root(system.mT)
+        triangle = problem.triangle(system)
+        found[part, : triangle.shape[1]] = triangle
         if any_broken:
             found[part][broken] = np.nan
     return found
@@ -62,25 +65,28 @@ def descend(
     `upstream` is (points, quantities given), and `hyper` (points, hyperparameters).
     """
     pinned = np.zeros(start.shape, bool) if pinned is None else pinned
-    theta = problem.clip(start)
+    low, high, floor = problem.limits(upstream)
+    theta = np.minimum(np.maximum(start, low), high)
     r_factor = qr_factors(problem, theta, upstream, hyper)
     cost = _cost(r_factor)
     damping = np.zeros(len(theta))
     settled = np.zeros(len(theta), bool)
     active = np.flatnonzero(np.isfinite(cost))
     # Below this the cost is rounding error, and comparing two values of it means nothing.
-    rounding = problem.noise.floor * 1e-2 * np.exp(-problem.noise.log_scale(hyper))
+    rounding = floor * 1e-2 * np.exp(-problem.noise.log_scale(hyper))
     for remaining in range(iterations, -1, -1):
         if not active.size:
             break
-        step, gain = _step(problem, theta[active], r_factor[active], damping[active], pinned[active])
+        here = theta[active]
+        ends = here <= low[active], here >= high[active]
+        step, gain = _step(problem, r_factor[active], damping[active], pinned[active], *ends)
         misfit = np.maximum(cost[active] / problem.rows, 0 if problem.noise.scaled else 1)
         done = gain <= tolerance**2 * misfit + problem.size * rounding[active] ** 2
         settled[active[done]] = True
         active, step = active[~done], step[~done]
         if not (remaining and active.size):
             break
-        trial = problem.clip(theta[active] + step)
+        trial = np.minimum(np.maximum(theta[active] + step, low[active]), high[active])
         tried = qr_factors(problem, trial, upstream[active], hyper[active])
         new_cost = _cost(tried)
         better = new_cost <= cost[active] * (1 + 1e-14) + 2 * rounding[active] * np.sqrt(cost[active])
@@ -99,20 +105,38 @@ def _cost(r_factor: Array) -> Array:
 
 
 def _step(
-    problem: Problem, theta: Array, r_factor: Array, damping: Array, pinned: Mask
+    problem: Problem, r_factor: Array, damping: Array, pinned: Mask, at_low: Mask, at_high: Mask
 ) -> tuple[Array, Array]:
-    """The damped step, (points, parameters), and the fall in cost that an undamped one promises, (points,)."""
+    """The damped step, (points, parameters), and the fall in cost that an undamped one promises, (points,).
+
+    Each point takes its own way to that, so that not even its rounding depends on the others.
+    """
     size = problem.size
     jacobian, residual = r_factor[:, :size, :size], r_factor[:, :size, size]
-    gradient = np.vecdot(jacobian.mT, residual[:, None])
-    held = pinned | ((theta <= problem.low) & (gradient > 0)) | ((theta >= problem.high) & (gradient < 0))
-    norms = lengths(jacobian.mT)
+    gradient = np.einsum("wij,wi->wj", jacobian, residual)
+    held = pinned | (at_low & (gradient > 0)) | (at_high & (gradient < 0))
+    norms = np.sqrt(np.einsum("wij,wij->wj", jacobian, jacobian))
     scale = np.where(held | (norms < 1e-150), 0.0, 1 / np.maximum(norms, 1e-150))
     scaled = jacobian * scale[:, None, :]
-    if not damping.any() and np.abs(scaled.diagonal(0, 1, 2)).min() > _WELL_CONDITIONED:
-        return -np.linalg.solve(scaled, residual[:, :, None])[:, :, 0] * scale, np.vecdot(residual, residual)
-    left, singular, right = np.linalg.svd(scaled)
-    usable = singular > problem.residuals.precision * singular[:, :1]
-    along = np.einsum("wij,wi->wj", left, residual) * usable
-    shrunk = along * singular / np.where(usable, singular**2 + damping[:, None], 1.0)
-    return -np.einsum("wij,wi->wj", right, shrunk) * scale, np.einsum("wi,wi->w", along, along)
+    plain = (damping == 0) & (np.abs(scaled.diagonal(0, 1, 2)) > _WELL_CONDITIONED).all(axis=1)
+    step, gain = np.empty(scale.shape), np.einsum("wi,wi->w", residual, residual)
+    if plain.any():
+        step[plain] = _back_substitute(scaled[plain], residual[plain])
+    if not plain.all():
+        left, singular, right = np.linalg.svd(scaled[~plain])
+        usable = singular > problem.residuals.precision * singular[:, :1]
+        along = np.einsum("wij,wi->wj", left, residual[~plain]) * usable
+        shrunk = along * singular / np.where(usable, singular**2 + damping[~plain, None], 1.0)
+        step[~plain], gain[~plain] = (
+            np.einsum("wij,wi->wj", right, shrunk),
+            np.einsum("wi,wi->w", along, along),
+        )
+    return -step * scale, gain
+
+
+def _back_substitute(triangle: Array, x: Array) -> Array:
+    """Solve an upper `triangle`, (points, size, size), for `x`, (points, size), which is overwritten."""
+    for j in reversed(range(x.shape[1])):
+        x[:, j] /= triangle[:, j, j]
+        x[:, :j] -= triangle[:, :j, j] * x[:, j, None]
+    return x

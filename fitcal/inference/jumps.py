@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from fitcal.arrays import Array, Indices, Mask, lengths, median
+from fitcal.arrays import Array, Indices, Mask, Real, lengths, median, medians
 from fitcal.inference.residual_tests import FALSE_ALARM, robust_sd
 
 _FEWEST_ROWS = 20  # fewer leave too little to judge a step by, once a curve has been fitted
@@ -52,8 +52,7 @@ def level_jump(
     """
     if len(residuals) < _FEWEST_ROWS:
         return None
-    differences = np.diff(residuals)
-    noise = max(robust_sd(np.diff(differences)) / math.sqrt(6), least_sd)  # whatever the slope
+    differences, noise = np.diff(residuals), float(_noise(residuals, least_sd))
     if not (places := list(_nominate(residuals, noise))):
         return None
     model, columns = design()
@@ -70,6 +69,29 @@ def level_jump(
     return None
 
 
+def may_jump(residuals: Array, least_sd: Real) -> Mask:
+    """For `residuals`, (..., rows): whether `level_jump` would have any place to look at."""
+    if residuals.shape[-1] < _FEWEST_ROWS:
+        return np.zeros(residuals.shape[:-1], bool)
+    steps, least, _ = _median_steps(residuals, _noise(residuals, least_sd))
+    return np.asarray(steps.max(axis=-1) > least)
+
+
+def _noise(residuals: Array, least_sd: Real) -> Array:
+    """From second differences, and so whatever the slope."""
+    return np.maximum(robust_sd(np.diff(residuals, 2)) / math.sqrt(6), least_sd)
+
+
+def _median_steps(residuals: Array, noise: Real) -> tuple[Array, Array, int]:
+    """The steps of the running median, (..., places); the least that is nominated, (...); and the median's window."""
+    window = min(max(residuals.shape[-1] // 10, _LASTING), 12)
+    levels = medians(sliding_window_view(residuals, window, axis=-1))
+    steps = levels[..., window:] - levels[..., :-window]
+    steps = np.abs(steps - medians(steps)[..., None])
+    scatter = np.maximum(1.4826 * medians(steps), 1.25 * noise * math.sqrt(2 / window))
+    return steps, np.maximum(_NOMINATED * scatter, _LEAST_SIZE * robust_sd(residuals)), window
+
+
 def _in_ranges(series: Array) -> Array:
     """Each of `series`, (series, rows), from its first value and in units of its range."""
     spans = np.maximum(np.ptp(series, axis=1, keepdims=True), 1e-300)
@@ -78,14 +100,7 @@ def _in_ranges(series: Array) -> Array:
 
 def _nominate(residuals: Array, noise: float) -> Iterator[Indices]:
     """The rows among which a new level may begin, for each of the largest steps of the running median."""
-    count = len(residuals)
-    window = min(max(count // 10, _LASTING), 12)
-    ordered = np.sort(sliding_window_view(residuals, window))
-    medians = (ordered[:, (window - 1) // 2] + ordered[:, window // 2]) / 2
-    steps = medians[window:] - medians[:-window]
-    steps = np.abs(steps - median(steps))
-    scatter = max(1.4826 * median(steps), 1.25 * noise * math.sqrt(2 / window))
-    least = max(_NOMINATED * scatter, _LEAST_SIZE * robust_sd(residuals))
+    count, (steps, least, window) = len(residuals), _median_steps(residuals, noise)
     for _ in range(_MOST_PLACES):
         if not steps[place := int(steps.argmax())] > least:
             return

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array, upper_root
-from fitcal.inference.descent import descend
+from fitcal.arrays import Array, Indices, Mask, lengths, upper_root
+from fitcal.inference.descent import Descent, descend
 from fitcal.inference.optimum import Optimum, find_optimum, first_hyper
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import width_of
+from fitcal.inference.stack import Optima, Stack, find_optima
 
 _SEPARATE = 4.0  # standard deviations between two minima; at less, their 95 % regions touch
 _WORTH_MENTION = 25.0  # in -2 log likelihood: five standard deviations
@@ -23,6 +24,8 @@ _CLEARLY_BETTER = 4.0  # likewise two, which it takes to overrule the start that
 WORTH_MENTION_IF_SOUGHT = _WORTH_MENTION / 2
 # Scattered starts: as many as this many evaluations of one row's derivatives allow, so that long tables stay quick.
 _EFFORT, _FEWEST_SCATTERED, _MOST_SCATTERED = 2e6, 2, 28
+# The tolerance and the most steps of a descent: from a model's own starts, from any other, and from a hopeful one.
+_ROUGH, _GLANCE, _PURSUIT = (0.03, 60), (0.1, 12), (0.02, 15)
 _SCATTER = 0.9  # in the logarithm of a parameter, so that most starts lie within a factor of six
 
 
@@ -55,7 +58,7 @@ def search(
     if len(starts) > 1:
         hyper = np.tile(first_hyper(problem, starts[0]), (len(starts), 1))
         upstream = np.tile(problem.nominal, (len(starts), 1))
-        found = descend(problem, starts, upstream, hyper, tolerance=0.03, iterations=60)
+        found = descend(problem, starts, upstream, hyper, tolerance=_ROUGH[0], iterations=_ROUGH[1])
         # A model's own start that ends with residuals several times the best one's is no rival.
         order = np.argsort(found.cost, kind="stable")
         starts = found.theta[
@@ -88,17 +91,22 @@ def _worst_ratio(problem: Problem) -> float:
 
 
 def _scatter(problem: Problem, start: Array, best: Array, rng: np.random.Generator) -> Array:
-    """(starts, parameters): `best` with signs changed, and multiples of it and of `start`, or anywhere in a box."""
+    """(..., starts, parameters): `best` with signs changed, and multiples of it and of `start`, or anywhere in a box.
+
+    Both are (..., parameters). The items of a stack have the same bounds here, and get the same random numbers.
+    """
     count = int(
         np.clip(_EFFORT / (width_of(problem.residuals) * problem.size), _FEWEST_SCATTERED, _MOST_SCATTERED)
     )
-    shape = (count, problem.size)
+    shape, start, best = (count, problem.size), start[..., None, :], best[..., None, :]
+    low, high = (bound.reshape(-1, problem.size)[0] for bound in (problem.low, problem.high))
     base = np.where(rng.random((count, 1)) < 0.3, start, best)
     changed = base * np.exp(rng.normal(0, _SCATTER, shape)) * rng.choice([1, 1, 1, -1], shape)
-    boxed = np.isfinite(problem.high - problem.low)
-    changed[:, boxed] = rng.uniform(problem.low[boxed], problem.high[boxed], (count, boxed.sum()))
-    flipped = (best * (1 - 2 * np.eye(problem.size)))[:count]
-    return np.vstack([flipped, -best, np.where(rng.random(shape) < 0.5 + 0.5 / problem.size, changed, base)])
+    boxed = np.isfinite(high - low)
+    changed[..., boxed] = rng.uniform(low[boxed], high[boxed], (count, boxed.sum()))
+    flipped = best * (1 - 2 * np.eye(problem.size))[:count]
+    mixed = np.where(rng.random(shape) < 0.5 + 0.5 / problem.size, changed, base)
+    return np.concatenate([flipped, -best, mixed], axis=-2)
 
 
 def find_rivals(
@@ -106,14 +114,18 @@ def find_rivals(
 ) -> list[Mode]:
     """The distinct minima below `starts`, (starts, parameters), other than `optimum`; the best first."""
     hyper, upstream = np.tile(optimum.hyper, (len(starts), 1)), np.tile(problem.nominal, (len(starts), 1))
-    found = descend(problem, starts, upstream, hyper, tolerance=0.1, iterations=12)
-    # Only a start that has come near the best fit, and is not just sliding into it, is worth following further.
-    away = np.linalg.norm((found.theta - optimum.theta) @ optimum.system[:-1], axis=1) > _SEPARATE
-    hopeful = np.flatnonzero(away & (found.cost < 4 * optimum.cost + 100))
+    found = descend(problem, starts, upstream, hyper, tolerance=_GLANCE[0], iterations=_GLANCE[1])
+    distance = np.linalg.norm((found.theta - optimum.theta) @ optimum.system[:-1], axis=1)
+    hopeful = np.flatnonzero(_are_hopeful(distance, found.cost, optimum.cost))
     if not hopeful.size:
         return []
     found = descend(
-        problem, found.theta[hopeful], upstream[hopeful], hyper[hopeful], tolerance=0.02, iterations=15
+        problem,
+        found.theta[hopeful],
+        upstream[hopeful],
+        hyper[hopeful],
+        tolerance=_PURSUIT[0],
+        iterations=_PURSUIT[1],
     )
     jacobian, size = optimum.system[:-1], problem.size
     own_volume = np.linalg.slogdet(upper_root(jacobian.T)[:size])[1] if problem.rows >= size else 0.0
@@ -144,6 +156,49 @@ def find_rivals(
         mirror = np.linalg.norm((residuals - optimum.system[-1])[: problem.rows]) < 0.1 + math.sqrt(rounding)
         rivals.append(Mode(theta, excess, math.sqrt(ratio), weight, root, is_physical(theta), bool(mirror)))
     return rivals
+
+
+def _are_hopeful(distance: Array, cost: Array, best: Array | float) -> Mask:
+    """Only a start that has come near the `best` cost, and is not just sliding into it, is worth following further."""
+    return np.asarray((distance > _SEPARATE) & (cost < 4 * best + 100))
+
+
+def search_stack(stack: Stack, items: Indices, starts: Array, rng: np.random.Generator | None) -> Optima:
+    """`search` for a stack, which gives only the items that have no rival minimum.
+
+    `items`, (starts,), rises, and says whose each of the `starts` is. With `rng` each item has one, as a
+    formula does.
+    """
+    first = np.diff(items, prepend=-1) > 0
+    if rng is None:
+        scales = stack.first_scales(items[first], starts[first])[first.cumsum() - 1]
+        found = stack.downhill(items, starts, scales, *_ROUGH)
+        order = np.lexsort((found.cost, items))
+        starts, cost = found.theta[order], found.cost[order]
+        kept = first | (cost < cost[first][first.cumsum() - 1] * _worst_ratio(stack))
+        items, starts, first = items[kept], starts[kept], first[kept]
+    optima = find_optima(stack, items[first], starts[first])
+    if rng is None:
+        others = ~first & np.isin(items, optima.items)
+        places, starts = np.searchsorted(optima.items, items[others]), starts[others]
+    else:
+        starts = _scatter(stack, starts[np.searchsorted(items, optima.items)], optima.theta, rng)
+        places, starts = np.arange(len(starts)).repeat(starts.shape[1]), starts.reshape(-1, stack.size)
+
+    def follow(places: Indices, starts: Array, tolerance: float, steps: int) -> tuple[Descent, Array]:
+        found = stack.downhill(optima.items[places], starts, optima.log_scale[places], tolerance, steps)
+        return found, lengths(np.vecdot((found.theta - optima.theta[places])[:, None], roots[places]))
+
+    roots = stack.triangle(optima.system[:, :-1].copy())
+    found, distance = follow(places, starts, *_GLANCE)
+    places = places[hopeful := _are_hopeful(distance, found.cost, optima.cost[places])]
+    found, distance = follow(places, found.theta[hopeful], *_PURSUIT)
+    excess = max(stack.rows - stack.size, 1) * np.log(found.cost / optima.cost[places])
+    if not stack.noise.scaled:
+        excess = np.minimum(excess, found.cost - optima.cost[places])
+    worth = _WORTH_MENTION if rng is None else WORTH_MENTION_IF_SOUGHT
+    rival = (excess < worth) & ((found.settled & (distance > _SEPARATE)) | (excess <= -_CLEARLY_BETTER))
+    return optima.take(~np.isin(np.arange(len(optima.items)), places[rival]))
 
 
 def _has_full_rank(root: Array) -> bool:

@@ -17,6 +17,7 @@ from fitcal.inference.problem import Problem
 # A minimum has settled if the next step would be under this many standard deviations. Rounding may well keep
 # the last digits moving, and that is no failure.
 _SETTLED = 1e-3
+POLISHED, POLISHING_STEPS = 1e-8, 40  # what the batched descent aims at, in the same unit, and for how long
 # The turns end when the noise's logarithms change by less than this. A drift's are known only to some tenths,
 # and their search is good to 2e-3.
 _NOISE_STEADY, _DRIFT_STEADY = 1e-7, 1e-2
@@ -73,7 +74,12 @@ def by_descent(problem: Problem, start: Array, hyper: Array) -> Optimum:
 
     def downhill(problem: Problem, theta: Array, hyper: Array) -> Minimum:
         found = descend(
-            problem, theta[None], problem.nominal[None], hyper[None], tolerance=1e-8, iterations=40
+            problem,
+            theta[None],
+            problem.nominal[None],
+            hyper[None],
+            tolerance=POLISHED,
+            iterations=POLISHING_STEPS,
         )
         return Minimum(found.theta[0])
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fitcal.arrays import Array, Indices, blocks
+from fitcal.arrays import Array, Indices, blocks, upper_root
 from fitcal.inference.noise import Noise, deviance
 from fitcal.inference.residuals import Residuals, Selection, width_of
 from fitcal.uncertainty.distributions import Distribution
@@ -47,6 +47,15 @@ class Problem:
 
     def clip(self, theta: Array) -> Array:
         return np.minimum(np.maximum(theta, self.low), self.high)
+
+    def limits(self, upstream: Array) -> tuple[Array, Array, Array]:
+        """The bounds, each (points, parameters), and the noise's floor, (points,)."""
+        every = np.ones((len(upstream), 1))
+        return self.low * every, self.high * every, self.noise.floor * every[:, 0]
+
+    def triangle(self, system: Array) -> Array:
+        """R of the QR factors of each point's `system`, which may be overwritten."""
+        return upper_root(system.mT)
 
     def on_rows(self, kept: Indices) -> "Problem":
         """The same problem on fewer rows."""

@@ -8,6 +8,7 @@ from fitcal.arrays import Array, blocks
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
 from fitcal.inference.residuals import width_of
+from fitcal.inference.stack import Optima
 
 # Of the central differences, in standard deviations. Their own error is its square, and rounding's 1e-16 over it.
 _STEP = 1e-3
@@ -17,6 +18,8 @@ _LEAST_CURVATURE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
+    """For a stack, each array has the items as a further, first axis."""
+
     theta: Array  # (parameters, quantities given)
     log_scale: Array  # (quantities given,), of an estimated noise
 
@@ -33,7 +36,7 @@ def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivit
     sd = optimum.errors.sd
     # In this basis the determined parameters have unit covariance.
     basis = sd[:, None] * left[:, :rank] * singular[:rank]
-    steps = np.where(u > 0, np.maximum(_STEP * u, 1e-9 * np.abs(problem.nominal)), 0.0)
+    steps = _steps(problem.nominal, u)
     moves = np.zeros((rank + given, size + given))
     moves[:rank, :size], moves[rank:, size:] = _STEP * basis.T, np.diag(steps)
     jacobian, residual = optimum.system[:-1], optimum.system[-1]
@@ -65,6 +68,38 @@ def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivit
     theta = -basis @ np.linalg.solve(hessian, basis.T @ mixed.T) * per_unit
     log_scale = slope[rank:, size] * per_unit / max(optimum.cost, 1.0)
     return Sensitivity(theta, log_scale)
+
+
+def find_sensitivities(optima: Optima, u: Array) -> Sensitivity:
+    """`find_sensitivity` for a stack. `u` is (items, quantities given). They are NaN if the model ends within a step."""
+    stack, basis = optima.stack, optima.factor
+    size, (count, given) = stack.size, u.shape
+    centre = np.hstack([optima.theta, stack.nominal[optima.items]])
+    steps, hyper = _steps(centre[:, size:-1], u), stack.hyper_of(optima.log_scale)
+    curvature, slope = np.empty((count, size + given, size)), np.empty((count, size + given, size + 1))
+    for k in range(size + given):
+        move = np.zeros_like(centre)
+        if k < size:
+            move[:, :size] = _STEP * basis[:, :, k]
+        else:
+            move[:, k] = steps[:, k - size]
+        up, down = (stack.system(x[:, :size], x[:, size:], hyper) for x in (centre + move, centre - move))
+        change = (up - down) / 2
+        curvature[:, k] = np.vecdot(change[:, :-1], optima.system[:, -1:])
+        slope[:, k] = np.vecdot(change[:, -1:], optima.system)
+    bend = curvature[:, :size] @ basis
+    full = np.eye(size) + np.nan_to_num(bend + bend.mT, posinf=0, neginf=0) / (2 * _STEP)
+    curved = (np.linalg.eigvalsh(full)[:, 0] > _LEAST_CURVATURE)[:, None, None]
+    mixed = slope[:, size:, :size] + curved * curvature[:, size:] + 0 * bend.sum(axis=(1, 2), keepdims=True)
+    per_unit = np.divide(1, steps, out=np.zeros_like(steps), where=steps > 0)
+    theta = (
+        -basis @ np.linalg.inv(np.where(curved, full, np.eye(size))) @ (mixed @ basis).mT * per_unit[:, None]
+    )
+    return Sensitivity(theta, slope[:, size:, size] * per_unit / np.maximum(optima.cost, 1.0)[:, None])
+
+
+def _steps(nominal: Array, u: Array) -> Array:
+    return np.where(u > 0, np.maximum(_STEP * u, 1e-9 * np.abs(nominal)), 0.0)
 
 
 def _normalised(factor: Array) -> Array:

@@ -252,6 +252,8 @@ def grid(**axes: Array) -> dict[str, Array]:
     The last of the `axes` changes fastest. Starts are taken where the cost dips along this list, so that should be
     the parameter in which the model may have several minima.
     """
+    if len(axes) == 1:
+        return axes
     return {
         name: mesh.ravel()
         for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)

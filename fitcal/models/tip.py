@@ -227,8 +227,7 @@ def _checks(findings: Findings, *, in_kelvin: bool) -> Iterable[tuple[str, str]]
     if "tau" not in findings.values:
         return
     airmass = np.asarray(sky.curved_airmass(_elevation(findings.data)))
-    tau, u = findings.values["tau"], findings.u("tau")
-    if np.ptp(airmass) < _LEAST_AIRMASS_RANGE:
+    if airmass.max() - airmass.min() < _LEAST_AIRMASS_RANGE:
         yield (
             "short-airmass-range",
             f"The airmass runs only from {airmass.min():.2f} to {airmass.max():.2f}, so any drift passes for "
@@ -241,10 +240,13 @@ def _checks(findings: Findings, *, in_kelvin: bool) -> Iterable[tuple[str, str]]
             "Check that the channel is live and that columns: names the right one.",
         )
     spill = [name for name in ("t_spill", "spill_scale", "spill_factor") if name in findings.values]
+    if not spill:
+        return
+    tau, u = findings.values["tau"], findings.u("tau")
     vague = not u < _VAGUE_TAU * abs(tau) or any(
         not findings.u(n) < _VAGUE_SPILLOVER * abs(findings.values[n]) for n in spill
     )
-    if spill and vague and not u < _INFLATION * findings.u("tau", spill):
+    if vague and not u < _INFLATION * findings.u("tau", spill):
         yield (
             "spillover-degenerate",
             "The data cannot tell spillover from opacity: both rise toward the horizon. Under given:, "
@@ -257,12 +259,13 @@ def _rises(airmass: Array, response: Array, *, in_kelvin: bool) -> bool:
 
     The model is not asked, because it can explain a flat response as an opaque sky.
     """
-    x, y = airmass - airmass.mean(), response - response.mean()
-    slope = float(x @ y / (x @ x))
-    u = float(np.sqrt(((y - slope * x) ** 2).sum() / max(len(x) - 2, 1) / (x @ x)))
+    x, y = airmass - airmass.sum() / len(airmass), response - response.sum() / len(response)
+    slope = x @ y / (x @ x)
+    left = y - slope * x
+    u = np.sqrt(left @ left / max(len(x) - 2, 1) / (x @ x))
     if not in_kelvin:
-        return abs(slope) > _CHANGE_ERRORS * u
-    return slope > _RISE_ERRORS * u and slope + _RISE_ERRORS * u > _LEAST_RISE
+        return bool(abs(slope) > _CHANGE_ERRORS * u)
+    return bool(slope > _RISE_ERRORS * u and slope + _RISE_ERRORS * u > _LEAST_RISE)
 
 
 TIP = Model(

@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, Mask, Real
 from fitcal.formulas.expression import Apply, Expression
 from fitcal.formulas.program import Program
 from fitcal.uncertainty.linear import Linear, correlation
@@ -45,28 +45,50 @@ def hidden_uncertainty(tree: Expression, parts: Mapping[str, Linear], u: float) 
 
     slopes = program.derivatives(values, names)[1]
     uncancelled = math.hypot(*(float(slopes[name]) * parts[name].u for name in names))
-    if not abs(_spread(at, np.eye(len(names))) - uncancelled) > _STRAIGHT * uncancelled:
+    if not _bends(_spread(at, np.eye(len(names))), uncancelled):
         return None
     correlations = np.eye(len(names))
     for (i, a), (j, b) in combinations(enumerate(names), 2):
         correlations[i, j] = correlations[j, i] = correlation(parts[a], parts[b])
     variances, directions = np.linalg.eigh(correlations)
-    spread = _spread(at, (directions * np.sqrt(variances.clip(0))).T)
+    spread = float(_spread(at, (directions * np.sqrt(variances.clip(0))).T))
     if not _TOO_SMALL * max(u, uncancelled) < spread < math.inf:
         return None
     rounding = np.ptp(at(_TINY * np.random.default_rng(0).normal(size=(64, len(names)))))
     return spread if spread > _ABOVE_ROUNDING * rounding else None
 
 
-def _spread(at: Callable[[Array], Array], axes: Array) -> float:
+def may_hide(tree: Expression, values: Mapping[str, Array], u: Mapping[str, Array]) -> Mask:
+    """For many items, whose parts have `values` and `u`, each (items, 1): whether to ask `hidden_uncertainty`."""
+    program, names = Program(tree), list(u)
+
+    def at(offsets: Array) -> Array:
+        return np.asarray(
+            program({**values} | {n: values[n] + offsets[:, j] * u[n] for j, n in enumerate(names)})
+        )
+
+    slopes = program.derivatives(values, names)[1]
+    uncancelled = np.sqrt(sum((slopes[name] * u[name]) ** 2 for name in names))
+    return _bends(_spread(at, np.eye(len(names))), uncancelled[:, 0])
+
+
+def _bends(spread: Array, uncancelled: Real) -> Mask:
+    return np.asarray(np.abs(spread - uncancelled) > _STRAIGHT * uncancelled)
+
+
+def _spread(at: Callable[[Array], Array], axes: Array) -> Array:
     """The standard deviation to second order. Each row of `axes` is the parts' response to one independent error."""
     count = len(axes)
     found = at(_STEP * _stencil(count) @ axes)
     with np.errstate(all="ignore"):
-        up, down, corners = np.split(found[1:] - found[0], [count, 2 * count])
+        up, down, corners = np.split(found[..., 1:] - found[..., :1], [count, 2 * count], axis=-1)
         slopes, bends = (up - down) / (2 * _STEP), (up + down) / _STEP**2
-        twists = corners.reshape(-1, 4) @ np.array([1, -1, -1, 1]) / (2 * _STEP) ** 2
-        return math.sqrt(slopes @ slopes + bends @ bends / 2 + twists @ twists)
+        twists = (corners[..., ::4] - corners[..., 1::4] - corners[..., 2::4] + corners[..., 3::4]) / (
+            2 * _STEP
+        ) ** 2
+        return np.asarray(
+            np.sqrt(np.vecdot(slopes, slopes) + np.vecdot(bends, bends) / 2 + np.vecdot(twists, twists))
+        )
 
 
 @cache

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +29,18 @@ class SourceRecord(Stored):
     fading: tuple[str, float] | None = None
 
 
+def source_record(source: Source) -> SourceRecord:
+    return SourceRecord(
+        label=source.label,
+        dof=source.dof,
+        u=source.u,
+        correlations=dict(source.correlations),
+        group=source.group,
+        unbounded=source.unbounded,
+        **{name: share for name, share in vars(source.shares).items() if share},
+    )
+
+
 class Sensitivities(Stored):
     """The `Linear` of every quantity, but for its value.
 
@@ -47,18 +58,7 @@ class Sensitivities(Stored):
     @classmethod
     def of(cls, estimates: Mapping[str, Estimate]) -> Self:
         sources = {source.key: source for estimate in estimates.values() for source in estimate.linear.terms}
-        described = {
-            key: SourceRecord(
-                label=s.label,
-                dof=s.dof,
-                u=s.u,
-                correlations=dict(s.correlations),
-                group=s.group,
-                unbounded=s.unbounded,
-                **{name: share for name, share in asdict(s.shares).items() if share},
-            )
-            for key, s in sources.items()
-        }
+        described = {key: source_record(source) for key, source in sources.items()}
         terms = {
             name: {s.key: term.tolist() for s, term in e.linear.terms.items()}
             for name, e in estimates.items()

@@ -17,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from fitcal.arrays import Array, Mask
+from fitcal.arrays import Array, Mask, standard_scores
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.problem import Problem
 from fitcal.inference.sensitivity import Sensitivity
@@ -121,7 +121,9 @@ def sample(
         if interpolation is not None and not interpolation.holds(problem, drawn, given, drawn_hyper):
             return again(every_row=True)
     kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
-    found[draw_of_walker[sound[kept]]] = np.hstack([drawn, drawn_hyper, *of_noise])[kept]
+    found[draw_of_walker[sound[kept]]] = (
+        np.vstack([x.T for x in (drawn, drawn_hyper, *of_noise)]).compress(kept, 1).T
+    )
     return Samples(theta, hyper, own, chains.steps, chains.exploring_steps, ensemble.acceptance, checks)
 
 
@@ -180,4 +182,4 @@ def _context(upstream: Array, optimum: Optimum, sensitivity: Sensitivity) -> Arr
     with np.errstate(all="ignore"):
         influence = np.nan_to_num(np.abs(sensitivity.theta * spread / sd[:, None]).max(axis=0))
     chosen = [i for i in np.argsort(-influence, kind="stable") if spread[i] > 0][:_MOST_CONTEXTS]
-    return np.ascontiguousarray(((upstream - upstream.mean(axis=0))[:, chosen] / spread[chosen]).T)
+    return standard_scores(upstream)[chosen]

@@ -9,7 +9,7 @@ where the proposal reaches further than the target (Mengersen & Tweedie 1996).
 
 import itertools
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -93,6 +93,7 @@ class Transport:
     reach: Array  # (variables, 2): where their powers are clipped
 
     @classmethod
+    @lru_cache(maxsize=64)
     def plain(cls, size: int, dof: float | None = None) -> "Transport":
         """A standard normal with widened tails.
 

@@ -18,7 +18,7 @@ from fitcal.arrays import Array
 CORRELATIONS = "correlations"  # the label of the budget row that holds the covariance terms
 
 # Degrees of freedom beyond the reciprocal of this are reported as infinite, which in effect they are.
-_LEAST_RECIPROCAL_DOF = 1e-12
+LEAST_RECIPROCAL_DOF = 1e-12
 # Above this, Student's t and the normal give the same 95 % coverage factor to one part in eight million.
 _NORMAL_DOF = 1e7
 _DOF_ROUNDING = 1e-9  # so that a computed 8.999999999999 is rounded down to 9, and not to 8
@@ -174,7 +174,7 @@ class Linear:
         if self.linked:
             # Where linked errors cancel the formula fails, but no sum is worse known than its worst part.
             reciprocal = min(abs(reciprocal), max(1 / source.dof for source in self.terms))
-        return 1 / reciprocal if reciprocal > _LEAST_RECIPROCAL_DOF else math.inf
+        return 1 / reciprocal if reciprocal > LEAST_RECIPROCAL_DOF else math.inf
 
     def scaled(self, factors: Mapping[str, float]) -> "Linear":
         """The same quantity if the sources of some budget rows were multiplied by `factors`, given by label."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitcal.arrays import Array
+from fitcal.arrays import Array, standard_scores
 from fitcal.uncertainty.linear import CORRELATIONS
 
 REMAINDER = "non-linear remainder"
@@ -69,7 +69,8 @@ def summarise(draws: Array, coverage: float) -> DrawSummary | None:
     start = int(np.argmin(ordered[inside:] - ordered[: count - inside]))
     offsets = ordered - ordered[count // 2]
     with np.errstate(over="ignore", invalid="ignore"):
-        mean, sd = float(ordered[count // 2] + offsets.mean()), float(offsets.std(ddof=1))
+        offsets -= (shift := offsets.sum() / count)
+        mean, sd = float(ordered[count // 2] + shift), math.sqrt(offsets @ offsets / (count - 1))
     shortest = float(ordered[start]), float(ordered[start + inside])
     return DrawSummary(
         mean, sd, quantile(0.5), (quantile(tail), quantile(1 - tail)), shortest, (low_noise, high_noise)
@@ -84,23 +85,22 @@ def variance_shares(draws: Array, sources: Mapping[str, Array], *, correlated: b
     sources are `correlated`, their covariances get a share of their own. The shares add up to one.
     """
     keep = np.flatnonzero(np.isfinite(draws))[:_MOST_DRAWS_FOR_SHARES]
-    y = draws[keep] - np.median(draws[keep])
+    y = draws[keep] - draws[keep[0]]
     y = y / max(np.abs(y).max(), 1e-300)
     if not sources or not y.std() > 0:
         return {}
     y = (y - y.mean()) / y.std()
     degree = 3 if _DRAWS_FOR_A_CUBIC * sum(x.shape[1] for x in sources.values()) < len(y) else 1
-    design = np.empty((degree * sum(x.shape[1] for x in sources.values()), len(y)))
-    for row, column in enumerate(column for x in sources.values() for column in x.T):
-        x = column[keep]
-        x = (
-            np.where(np.isfinite(x), x - x[np.isfinite(x)].mean(), 0.0)
-            if np.isfinite(x).any()
-            else np.zeros(len(y))
-        )
-        x /= max(x.std(), 1e-300)
-        for power, values in enumerate((x, x * x, x * x * x)[:degree]):
-            design[degree * row + power] = values - values.mean()
+    x = np.vstack([source.T for source in sources.values()]).take(keep, axis=1)
+    if not (finite := np.isfinite(x)).all():
+        middle = np.where(finite, x, 0.0).sum(axis=1) / np.maximum(finite.sum(axis=1), 1)
+        x = np.where(finite, x, middle[:, None])
+    powers = np.empty((len(x), degree, len(y)))
+    powers[:, 0] = x = standard_scores(x.T)
+    for power in range(1, degree):
+        np.multiply(powers[:, power - 1], x, out=powers[:, power])
+    design = powers.reshape(-1, len(y))
+    design -= design.mean(axis=1, keepdims=True)
     gram = design @ design.T / len(y)
     slopes = np.linalg.lstsq(gram, design @ y / len(y), rcond=_RANK_CUT)[0]
     ends = np.cumsum([0, *(degree * x.shape[1] for x in sources.values())])

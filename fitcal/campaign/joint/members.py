@@ -55,7 +55,7 @@ class Member:
 
 def member_of(job: Job, task: Task) -> Member | str:
     """The item, or the reason why it cannot take part. One that has an error raises it."""
-    fit, own, _ = bound_item(job, task)
+    fit, own = bound_item(job, task)
     known, names = {**job.known, **task.matched, **own}, [parameter.name for parameter in fit.parameters]
     shared = np.array([names.index(name) for name in job.spec.shared])
     if any(known[name].failed for name in fit.parsed.outer if name in known):

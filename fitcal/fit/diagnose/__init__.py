@@ -1,4 +1,7 @@
-"""The last stage of a fit: what should be said about it. A finding is a code, and a message that names the mend."""
+"""The last stage of a fit: what should be said about it. A finding is a code, and a message that names the mend.
+
+The items of a stack come here only if `plain` cannot rule out every finding. A new finding needs its test there too.
+"""
 
 from collections.abc import Mapping
 

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from fitcal.arrays import Array, Mask
 from fitcal.errors import listing
 from fitcal.fit.diagnose.sense import missing_states
 from fitcal.fit.problem import PreparedFit
-from fitcal.inference.end_cuts import EndCut
+from fitcal.inference.end_cuts import EndCut, EndCuts
 from fitcal.inference.modes import Mode
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.residual_tests import FALSE_ALARM
+from fitcal.inference.stack import Optima
 from fitcal.models.base import Findings
 from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
@@ -45,6 +47,16 @@ def examine(
     yield from _range_dependence(prepared, optimum, cuts)
 
 
+def are_plain(optima: Optima, cuts: list[EndCuts]) -> Mask:
+    """The items of a stack for which `examine` would find nothing, but for the model's own checks."""
+    stack = optima.stack
+    room = np.minimum(optima.theta - stack.low[optima.items], stack.high[optima.items] - optima.theta)
+    found = (room <= _AT_BOUND * optima.sd) | _tied(optima.theta, optima.covariance)
+    for cut in cuts:
+        found |= cut.made[:, None] & (np.abs(cut.shift) > _significant(optima.dof, stack.size) * cut.expected)
+    return np.asarray(~found.any(axis=1))
+
+
 def _shown(prepared: PreparedFit, j: int, value: float, digits: int = 4) -> str:
     return with_unit(value, unit_name(prepared.fit.parameters[j].unit), digits)
 
@@ -62,21 +74,22 @@ def _inseparable(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
         what = f"cannot separate {listing(free)}" if len(free) > 1 else f"say nothing about {free[0]}"
         yield "degenerate-parameters", f"The data {what}, so no uncertainty can be given. {mend}"
         return
-    covariance = optimum.errors.covariance
-    sd = np.sqrt(np.diag(covariance))
-    vague = sd > _VAGUE * np.abs(optimum.theta)
-    tied = (
-        (np.abs(covariance / np.outer(sd, sd)) > _TIED)
-        & ~np.eye(len(sd), dtype=bool)
-        & vague
-        & vague[:, None]
-    )
-    if tied.any():
-        which = listing([names[j] for j in np.flatnonzero(tied.any(axis=1))])
+    if (tied := _tied(optimum.theta, optimum.errors.covariance)).any():
+        which = listing([names[j] for j in np.flatnonzero(tied)])
         yield (
             "degenerate-parameters",
             f"The data can hardly separate {which}: each is uncertain by over half its value. {mend}",
         )
+
+
+def _tied(theta: Array, covariance: Array) -> Mask:
+    """(..., parameters): those that are vague, and tied to another that is."""
+    sd = np.sqrt(covariance.diagonal(0, -2, -1))
+    vague = sd > _VAGUE * np.abs(theta)
+    close = (np.abs(covariance / sd[..., None] / sd[..., None, :]) > _TIED) & ~np.eye(
+        sd.shape[-1], dtype=bool
+    )
+    return np.asarray(vague & (close & vague[..., None, :]).any(axis=-1))
 
 
 def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
@@ -128,10 +141,14 @@ def _second_minimum(prepared: PreparedFit, optimum: Optimum, rivals: list[Mode])
     )
 
 
+def _significant(dof: float, parameters: int) -> float:
+    """Standard deviations of a shift, with Bonferroni's correction for two ends and two signs of each parameter."""
+    return -float(special.stdtrit(min(dof, 1e6), FALSE_ALARM / (4 * parameters)))
+
+
 def _range_dependence(prepared: PreparedFit, optimum: Optimum, cuts: list[EndCut]) -> Iterator[Finding]:
     fit = prepared.fit
-    # Bonferroni's correction, for two ends and two signs of each parameter.
-    limit = -special.stdtrit(min(optimum.noise.dof, 1e6), FALSE_ALARM / (4 * prepared.problem.size))
+    limit = _significant(optimum.noise.dof, prepared.problem.size)
     moved = []
     for cut in cuts:
         if (significant := np.flatnonzero(np.abs(cut.shift) > limit * cut.expected)).size:

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fitcal.arrays import Array, Indices
+from fitcal.arrays import Array, Indices, Mask, Real
 from fitcal.data.terms import COLUMN
 from fitcal.fit.diagnose.parameters import Finding
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.record import FitRecord
 from fitcal.inference import residual_tests
 from fitcal.inference.clusters import Clusters, two_clusters
-from fitcal.inference.jumps import level_jump
+from fitcal.inference.jumps import level_jump, may_jump
 from fitcal.inference.optimum import Optimum
+from fitcal.inference.stack import Optima
 from fitcal.quantities.quantity import with_unit
 from fitcal.units import unit_name
 
@@ -56,7 +57,7 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
         far = np.flatnonzero(np.abs(whitened) > _ROBUST_OUTLIER)
     else:
         least = 0.0 if noise.scaled else 1.0
-        far = residual_tests.outliers(residuals, free, max(least, step))
+        far = np.flatnonzero(residual_tests.outliers(residuals, free, max(least, step)))
     record.outliers = tuple(lines[far].tolist())
     rest = np.delete(np.arange(len(residuals)), far)
     least_sd = max(step, noise.rounding)
@@ -76,6 +77,24 @@ def examine(prepared: PreparedFit, optimum: Optimum, record: FitRecord) -> list[
             whitened[rest] if noise.robust else whitened, optimum.errors.fitted + noise.spent
         )
     return findings
+
+
+def are_plain(optima: Optima, response: Array, abscissa: Array | None) -> tuple[Mask, Array]:
+    """The items of a stack for which `examine` would find nothing, and their `noise_understated_by`.
+
+    `response` and `abscissa` are (items, rows).
+    """
+    stack, residuals = optima.stack, optima.stacked[:, -1]
+    free, scaled = stack.rows - stack.size, stack.noise.scaled
+    levels = 1 + np.count_nonzero(np.diff(np.sort(response)), axis=1)
+    plain = levels >= max(stack.rows / 2, 2)  # neither dead nor coarse
+    plain &= ~residual_tests.outliers(residuals, free, 0.0 if scaled else 1.0).any(axis=1)
+    plain &= ~may_jump(residuals, optima.rounding) & (scaled | ~_contradicts(optima.cost, free))
+    factor = residual_tests.understatement(residuals)[0]
+    if abscissa is not None:
+        along = np.take_along_axis(residuals, np.argsort(abscissa, kind="stable"), axis=1)
+        factor = np.maximum(factor, residual_tests.understatement(along)[0])
+    return plain & (factor < _WORTH_A_WARNING), factor
 
 
 def resolution(prepared: PreparedFit, optimum: Optimum) -> float:
@@ -144,11 +163,12 @@ def _correlation(
 ) -> Iterator[Finding]:
     """In the order of the rows or, failing that, of the abscissa. `rest` picks the `residuals` that are no outliers."""
     share = prepared.problem.independent_rows / prepared.problem.rows
-    factor, lag_one = residual_tests.understatement(residuals[rest], share)
+    factor, lag_one = map(float, residual_tests.understatement(residuals[rest], share))
     column, along = prepared.fit.abscissa, None
     if factor < _WORTH_A_WARNING and column is not None and prepared.response_is_read:
         order = np.argsort(prepared.like_residuals(prepared.fit.rows.values[column])[rest], kind="stable")
-        factor, lag_one = max((factor, lag_one), residual_tests.understatement(residuals[rest][order], share))
+        other, its_lag = map(float, residual_tests.understatement(residuals[rest][order], share))
+        factor, lag_one = max((factor, lag_one), (other, its_lag))
         along = column
     record.noise_understated_by = factor
     if factor >= _WORTH_A_WARNING:
@@ -164,14 +184,18 @@ def _correlation(
         )
 
 
+def _contradicts(chi_square: Real, free: float) -> Mask:
+    """Whether a chi-square with `free` degrees of freedom speaks against the stated noise."""
+    ratio, above = np.sqrt(chi_square / max(free, 0.5)), special.chdtrc(max(free, 0.5), chi_square)
+    too_large = (above < residual_tests.FALSE_ALARM) & (ratio > _TOO_LARGE)
+    too_small = (above > 1 - residual_tests.FALSE_ALARM) & (ratio < _TOO_SMALL)
+    return np.asarray((too_large | too_small) & (free >= 0.5))
+
+
 def _chi_square(whitened: Array, fitted: float) -> Iterator[Finding]:
     chi_square, free = float(whitened @ whitened), len(whitened) - fitted
-    if free < 0.5:
-        return
-    ratio, above = math.sqrt(chi_square / free), special.chdtrc(free, chi_square)
-    if (above < residual_tests.FALSE_ALARM and ratio > _TOO_LARGE) or (
-        above > 1 - residual_tests.FALSE_ALARM and ratio < _TOO_SMALL
-    ):
+    if _contradicts(chi_square, free):
+        ratio = math.sqrt(chi_square / free)
         yield (
             "poor-chi-square",
             f"Chi-square is {chi_square:.4g} for {free:.0f} degrees of freedom: the residuals are {ratio:.2g} times the "

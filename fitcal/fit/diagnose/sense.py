@@ -48,13 +48,17 @@ def of_given(fit: BoundFit, known: Mapping[str, Estimate]) -> Iterator[Notice]:
         yield Notice("unphysical-given", f"{name} is given as {value}{where}, {what}", fit.name)
 
 
-def of_results(fit: BoundFit, results: Mapping[str, Estimate]) -> Iterator[Notice]:
-    """The senseless results. One that follows from an unphysical result is only its symptom, and is passed over."""
+def senses_of(fit: BoundFit) -> dict[str, Sense]:
+    """Of the results that the model has one for."""
     arguments, outputs = fit.parsed.arguments, fit.parsed.outputs
     senses = {name: arguments[name].sense for name in fit.parsed.parameters if name in arguments}
-    senses |= {name: output.sense for name, output in outputs.items() if output is not None}
+    return senses | {name: output.sense for name, output in outputs.items() if output is not None}
+
+
+def of_results(fit: BoundFit, results: Mapping[str, Estimate]) -> Iterator[Notice]:
+    """The senseless results. One that follows from an unphysical result is only its symptom, and is passed over."""
     spoiled: set[str] = set()
-    for result, sense in senses.items():
+    for result, sense in senses_of(fit).items():
         name = f"{fit.name}.{result}"
         if result in fit.outputs and fit.outputs[result].term.tree.symbols & spoiled:
             spoiled.add(name)
