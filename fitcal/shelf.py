@@ -59,7 +59,7 @@ class Shelf(MutableMapping[str, T], Generic[T]):
     """Records of one `kind` by name, in order. Up to `UNPACKED` of them are kept as objects, and the rest as text.
 
     Reading one of the rest gives a copy, so a record that has been changed must be put back. As the type of a pydantic
-    field, a shelf is read and written as a dict.
+    field, a shelf is read and written as a dict; one of the kind `Any` is checked as a dict would be.
     """
 
     def __init__(self, kind: Any, records: Mapping[str, T] | None = None) -> None:
@@ -126,9 +126,9 @@ class Shelf(MutableMapping[str, T], Generic[T]):
         as_dict = handler.generate_schema(dict[str, kind])  # type: ignore[valid-type]
 
         def read(records: Any, check: Callable[[Any], dict[str, Any]]) -> Any:
-            if isinstance(records, Shelf):
+            if isinstance(records, Shelf) and records._kind is not Any:
                 return records
-            if not isinstance(records, dict) or len(records) <= UNPACKED:
+            if not isinstance(records, Mapping):
                 return cls(kind, check(records))
             shelf = cls(kind)
             for name, record in records.items():

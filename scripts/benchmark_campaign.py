@@ -1,7 +1,7 @@
 """Wall time and memory of the `fitcal` command on large campaigns of simulated tips, and on a large table.
 
 Memory is the peak of the command and its workers together.
-Usage: python scripts/benchmark_campaign.py [growth], the latter for 10,000 and 100,000 tips, in a quarter of an hour.
+Usage: python scripts/benchmark_campaign.py [growth], the latter for 10,000 and 100,000 tips, in ten minutes.
 """
 
 import subprocess
@@ -98,6 +98,7 @@ def growth(root: Path) -> None:
         config = campaign(root / str(count), count)
         flags = ("--method", "linear", "--jobs", 2, "--out", root / f"{count}-out")
         measure(f"{count:,} tips, linear, 2 jobs", "run", config, *flags)
+        measure("the same again, with nothing changed", "run", config, *flags)
 
 
 if __name__ == "__main__":

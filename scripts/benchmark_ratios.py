@@ -23,7 +23,7 @@ from scipy.signal import lfilter
 import fitcal
 from fitcal.arrays import Array
 
-ROUNDS, ROWS, LONG = 3, 40, 7498
+ROUNDS, ROWS, LONG = 7, 40, 7498
 PLAIN_SCRIPT = """
 import sys
 import lmfit, matplotlib.pyplot as plt, numpy as np

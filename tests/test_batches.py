@@ -216,7 +216,7 @@ CASES = {
                 given={"t_atm": "mean_radiating_temperature(22 GHz, t_ground, 50 %, 1000 hPa, 0 km)"},
             )
         ),
-        "columns",
+        "finished",
     ),
     "a weather of its own": (
         config(

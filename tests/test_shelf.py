@@ -11,6 +11,7 @@ import pytest
 import fitcal
 from fitcal import shelf
 from fitcal.shelf import Shelf
+from fitcal.storage.record import Summary
 
 
 def config(count=12):
@@ -69,3 +70,21 @@ def test_a_packed_record_is_replaced_copied_and_small(monkeypatch):
     records["7"] = entry
     for twin in (records, copy.deepcopy(records), pickle.loads(pickle.dumps(records))):
         assert [twin[name].value for name in ("0", "7", "8")] == [0, entry.value, 8]
+
+
+def test_a_large_result_is_read_piece_by_piece_and_damage_to_it_is_noticed(tmp_path, monkeypatch):
+    expected = fitcal.run(config(), method="linear", jobs=1, out=tmp_path, plots=False).to_dict()
+    monkeypatch.setattr(shelf, "PLAIN_BYTES", 0)
+    text = (tmp_path / "result.json").read_text()
+    assert isinstance(Summary.parse(text)["quantities"], Shelf)
+    assert Summary.parse(' { "fits" : { } , "a" : 1 } ') == {"fits": {}, "a": 1}
+    assert fitcal.load(tmp_path).to_dict() == expected
+    for damaged in (
+        text[:-9],
+        text + "}",
+        text.replace('"kind": "item"', '"kind": 7'),
+        text.replace('},\n  "', '}"'),
+    ):
+        (tmp_path / "result.json").write_text(damaged)
+        with pytest.raises(fitcal.FitcalError, match="it is damaged"):
+            fitcal.load(tmp_path)

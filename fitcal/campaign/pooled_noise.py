@@ -78,7 +78,7 @@ class PooledNoise:
 
     def _recorded_size(self, source: Source) -> float | None:
         owner = _owner(source, self.campaigns)
-        return owner[0].done[owner[1]].report.sizes.get(source.key) if owner else None
+        return owner[0].reports.lines(owner[1])[0].sizes.get(source.key) if owner else None
 
     def moderated(self, linear: Linear) -> Linear:
         if not self.factors:

@@ -64,9 +64,9 @@ def read_record(path: Path) -> Record:
     with readable(folder) as source:
         file = source / RESULT
         try:
-            _check_format(written := json.loads(file.read_text(encoding="utf-8")), file)
+            _check_format(written := Summary.parse(file.read_text(encoding="utf-8")), file)
             summary = Summary.model_validate(written)
-            written = json.loads((file := source / SENSITIVITIES).read_text(encoding="utf-8"))
+            written = Sensitivities.parse((file := source / SENSITIVITIES).read_text(encoding="utf-8"))
             sensitivities = Sensitivities.model_validate(written)
             draws = _read_arrays(file := source / DRAWS)
             views = _read_arrays(file := source / VIEWS)
