@@ -82,6 +82,7 @@ def medians(x: Array) -> Array:
 
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Split `count` items of `width` floats each into slices of a cache-friendly size."""
-    step = max(1, BLOCK_ELEMENTS // max(width, 1))
+    parts = max(1, round(count * width / BLOCK_ELEMENTS))
+    step = max(1, -(-count // parts))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))

@@ -26,7 +26,7 @@ _PUNCTUATION = re.compile(r"\s*([{:,}])\s*")
 
 
 def _walk(text: str, at: int, member: Callable[[str, int], int]) -> int:
-    """The end of the JSON object that begins `at`. `member` is given each key and the start of its value, and finds its end."""
+    """The end of the JSON object that begins `at`. `member` finds the end of each value, from its key and its start."""
 
     def skip(allowed: str) -> str:
         nonlocal at

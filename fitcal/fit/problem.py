@@ -141,7 +141,10 @@ def prepare(
     outer = {name: known[name].value for name in (tree.symbols | held) - set(fit.symbols)}
     hoisted: dict[str, Expression] = {}
     tree = hoist(tree, frozenset(outer), hoisted)
-    upstream = [derive(part, "", known, draws) for part in hoisted.values()]
+    upstream = [
+        known[name] if draws and name in known else derive(part, "", known, draws)
+        for name, part in hoisted.items()
+    ]
     response = np.broadcast_to(evaluate(fit.response.tree, outer | column_symbols(fit.rows.values)), count)
     _require(
         fit,

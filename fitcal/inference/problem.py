@@ -103,7 +103,7 @@ class Problem:
         """
         inside = np.ones(len(theta), bool)
         for x, (low, high) in ((theta, (self.low, self.high)), (hyper, self.noise.bounds)):
-            for j in np.flatnonzero(np.isfinite(low) | np.isfinite(high)).tolist():
+            for j in (np.isfinite(low) | np.isfinite(high)).nonzero()[0].tolist():
                 inside &= (x[:, j] >= low[j]) & (x[:, j] <= high[j])
         if self.noise.correlated:
             hyper = np.clip(np.nan_to_num(hyper), *self.noise.bounds)

@@ -5,7 +5,7 @@ rest. If that misses, the descent finds them all. They only shape the proposal, 
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -106,7 +106,13 @@ class _Solver:
             )
             if np.abs(hyper[:, -1] - before).max() < 0.05:
                 break
-            found = downhill(found.theta, 10)
+            if problem.noise.robust or problem.informative_priors:
+                found = downhill(found.theta, 10)
+            else:  # the size of a Gaussian noise moves no minimum
+                shrink = np.exp(before - hyper[:, -1])
+                found = replace(
+                    found, cost=found.cost * shrink**2, r_factor=found.r_factor * shrink[:, None, None]
+                )
         return self.assemble(found.theta, found.r_factor, hyper)
 
     def assemble(self, theta: Array, r_factor: Array, hyper: Array) -> tuple[Array, Array]:

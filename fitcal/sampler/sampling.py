@@ -77,8 +77,8 @@ def sample(
 ) -> Samples:
     """A draw for each row of `upstream`, (draws, quantities given). `progress` hears the number of steps taken."""
     size = problem.size + problem.noise.size
-    found = np.full((len(upstream), 2 * size), np.nan)
-    theta, hyper, own = np.split(found, [problem.size, size], axis=1)
+    found = np.full((2 * size, len(upstream)), np.nan)
+    theta, hyper, own = np.split(found.T, [problem.size, size], axis=1)
     geometry = find_geometry(problem, optimum)
     if endless := free_without_limit(problem, optimum) or endless_parameters(problem, optimum, geometry):
         return Samples(theta, hyper, own, runaway=endless)
@@ -92,7 +92,8 @@ def sample(
     sound = np.flatnonzero(np.isfinite(standardisation.theta.centre).all(axis=0))
     if len(sound) < _FEWEST_SOUND_WALKERS:
         raise ArithmeticError("the model is not finite for most draws of what it is given")
-    target = Target(standardisation, _context(standardisation.upstream, optimum, sensitivity)).take(sound)
+    target = Target(standardisation, _context(standardisation.upstream, optimum, sensitivity))
+    target = target if len(sound) == target.walkers else target.take(sound)
     if fenced:
         target = replace(target, fence=_fence(target, optimum))
     again = partial(sample, problem, optimum, sensitivity, upstream, rng, max_steps, progress)
@@ -121,9 +122,9 @@ def sample(
         if interpolation is not None and not interpolation.holds(problem, drawn, given, drawn_hyper):
             return again(every_row=True)
     kept = np.isfinite(ensemble.log_density) & (sound < len(usable))
-    found[draw_of_walker[sound[kept]]] = (
-        np.vstack([x.T for x in (drawn, drawn_hyper, *of_noise)]).compress(kept, 1).T
-    )
+    places = draw_of_walker[sound[kept]]
+    for row, values in zip(found, (row for x in (drawn, drawn_hyper, *of_noise) for row in x.T), strict=True):
+        row[places] = values[kept]
     return Samples(theta, hyper, own, chains.steps, chains.exploring_steps, ensemble.acceptance, checks)
 
 

@@ -36,7 +36,7 @@ class BoundedAffine:
 
     def take(self, walkers: Indices) -> "BoundedAffine":
         factor = self.factor if self.factor.shape[2] == 1 else self.factor.take(walkers, axis=2)
-        return replace(self, centre=self.centre.take(walkers, axis=1), factor=factor)
+        return BoundedAffine(self.centre.take(walkers, axis=1), factor, self.low, self.high, self.near_bound)
 
     def _limits(self, j: int, truncated: Array, scale: Array | float) -> tuple[Array, Array]:
         """The bounds of coordinate j in its own standard deviations, given the earlier rows of `truncated`."""
@@ -47,15 +47,19 @@ class BoundedAffine:
     def forward(self, standardised: Array, scale: Array | float = 1.0) -> tuple[Array, Array]:
         """As many rows of x as `standardised` has, and their log Jacobian, (walkers,), less that of the factor."""
         size = len(standardised)
-        truncated, log_jacobian = standardised.copy(), np.zeros(standardised.shape[1]) + size * np.log(scale)
-        for j in np.flatnonzero(self.near_bound[:size]).tolist():
+        near, log_jacobian = (
+            self.near_bound[:size].nonzero()[0],
+            np.full(standardised.shape[1], size * np.log(scale)),
+        )
+        truncated = standardised.copy() if near.size else standardised
+        for j in near.tolist():
             truncated[j], log_mass = _truncated_normal(standardised[j], *self._limits(j, truncated, scale))
             log_jacobian += log_mass + 0.5 * (truncated[j] - standardised[j]) * (
                 truncated[j] + standardised[j]
             )
         factor = self.factor[:size, :size]
         offsets = (
-            factor[:, :, 0] @ truncated
+            np.dot(factor[:, :, 0], truncated)
             if factor.shape[2] == 1
             else np.einsum("ijw,jw->iw", factor, truncated)
         )
@@ -115,12 +119,12 @@ class Standardisation:
         return self.problem.size + self.problem.noise.size
 
     def take(self, walkers: Indices) -> "Standardisation":
-        return replace(
-            self,
-            upstream=self.upstream.T.take(walkers, axis=1).T,
-            hyper=self.hyper.take(walkers),
-            theta=self.theta.take(walkers),
+        upstream, hyper, theta = (
+            self.upstream.T.take(walkers, axis=1).T,
+            self.hyper.take(walkers),
+            self.theta.take(walkers),
         )
+        return Standardisation(self.problem, upstream, self.order, hyper, theta, self.solved)
 
     def _scale(self, hyper: Array) -> Array | float:
         return np.exp(hyper[0] - self.hyper.centre[0]) if len(hyper) == 1 else 1.0

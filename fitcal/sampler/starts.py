@@ -111,16 +111,15 @@ def _reject(first: Ensemble, ceiling: Array, stragglers: float) -> Ensemble:
     waiting, tried, density = np.arange(target.walkers), first.reference, first.log_density
     for remaining in reversed(range(_MOST_ROUNDS)):
         excess = log_weight(density, tried) - ceiling[waiting]
-        taken = excess > -rng.standard_exponential(len(waiting))
-        over = excess > 0
-        retained[waiting[taken]] = 0.0
-        retained[waiting[over]] = -np.expm1(-excess[over])
-        waiting = waiting[~taken]
+        refused = ~(excess > -rng.standard_exponential(len(waiting)))
+        retained[waiting] = refused - np.expm1(-np.maximum(excess, 0))
+        waiting = waiting.compress(refused)
         if len(waiting) < stragglers * target.walkers or not remaining:
             break
         tried = rng.standard_normal((target.size, len(waiting)))
         density = target.take(waiting).log_density(tried, first.transport)
-        first.reference[:, waiting], first.log_density[waiting] = tried, density
+        for row, values in zip((*first.reference, first.log_density), (*tried, density), strict=True):
+            row[waiting] = values
     return replace(first, ceiling=ceiling)
 
 
