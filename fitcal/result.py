@@ -82,6 +82,17 @@ class Result:
             raise KeyError(f"no series '{name}'. {did_you_mean(name, self._record.series, 'series')}")
         return series_table.to_astropy(self._record, name, left_out=left_out)
 
+    def fit_table(self, fit: str, part: str = "rows") -> "Table":
+        """The numbers behind a fit's plot, to draw your own.
+
+        `part` is "rows" (data, model and noise), "curve" (the model, its band, and a tip's terms), "left out" (by a
+        condition), or "remainder" (a tip's spillover, with that option). An item has them if it has a plot.
+        """
+        if f"{fit}/x" not in self._record.views:
+            plotted = [name for name in self._record.fits if f"{name}/x" in self._record.views]
+            raise KeyError(f"no plotted fit '{fit}'. {did_you_mean(fit, plotted, 'fits')}")
+        return tables.to_astropy(tables.fit_grid(self._record, fit, part))
+
     @property
     def figure_names(self) -> list[str]:
         """The names of the plots, which are those of their files."""

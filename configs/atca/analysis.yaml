@@ -3,7 +3,7 @@
 # Values are the paper's. So are the uncertainties of 0.1 dB and 1 K; the others are assumed.
 title: ATCA 6 cm band, from loads to efficiency
 simulated: true
-corner: [linearity, flux, loads.t_sys, diode.t_cal, tip.tau, virgo.efficiency]
+answers: [virgo.efficiency, loads.t_sys, diode.t_cal, tip.tau]
 
 inputs:
   linearity: 0 +/- 0.1 dB

@@ -1,5 +1,6 @@
 title: A season of tips, seven antennas in four bands
 simulated: true
+answers: [tip.tau, t_rx_6cm, t_rx_3cm, rate]
 
 inputs:                             # shared by every item, so they never average down
   scale: 1 +/- 2.7 %                # of every Tsys that calibrated a diode
@@ -28,9 +29,13 @@ fits:
     parameters: {t_start: 40, rate: 0}
 
 derived:                            # t_rx here includes the antenna's own ground noise
-  t_rx_6cm: mean(tip.t_rx, where=band == "6cm", scatter=true)
-  t_rx_3cm: mean(tip.t_rx, where=band == "3cm", scatter=true)
+  t_rx_6cm:
+    formula: mean(tip.t_rx, where=band == "6cm", scatter=true)
+    description: mean receiver temperature at 6 cm
+  t_rx_3cm:
+    formula: mean(tip.t_rx, where=band == "3cm", scatter=true)
+    description: mean receiver temperature at 3 cm
   t_rx_ratio: t_rx_3cm / t_rx_6cm
   tau_first_day: weighted_mean(tip.tau, where=band == "3cm" and date == "2024-03-04")
-  rate: mean(ageing.rate)
+  rate: {formula: mean(ageing.rate), description: mean rate at which the 6 cm receivers warm}
   change: tip[ca01_6cm_2024-03-25].t_rx - tip[ca01_6cm_2024-03-04].t_rx

@@ -91,6 +91,8 @@ class _Builder:
         for name in self.config.settings.corner:
             if self.term(name) is None or self.is_of_each_item(name):
                 self.problems.add(("corner",), f"unknown name {quoted(name)}", did_you_mean(name, self.scope))
+        for name in (name for name in self.config.settings.answers if self.term(name) is None):
+            self.problems.add(("answers",), f"unknown name {quoted(name)}", did_you_mean(name, self.scope))
         unused = set(graph.inputs).difference(*graph.uses.values())
         # A slip in an override would add an input that nothing uses, and leave every result as it was.
         for name in sorted(name for name in unused if f"inputs.{name}" in self.config.document.added):

@@ -10,10 +10,11 @@ from fitcal.campaign.running import Campaign
 from fitcal.errors import listing
 from fitcal.fit.record import FitRecord
 from fitcal.quantities.quantity import Notice
-from fitcal.quantities.record import QuantityRecord, as_shown, quantity_record
+from fitcal.quantities.record import QuantityRecord, as_shown, quantity_record, with_description
 from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.series.record import series_record
 from fitcal.shelf import Shelf
+from fitcal.storage.outline import Outline
 from fitcal.storage.provenance import provenance, resolved
 from fitcal.storage.record import FORMAT, Record, Summary
 from fitcal.uncertainty.links import attach
@@ -28,6 +29,9 @@ def make_record(graph: Graph, found: Evaluation, *, item_plots: bool = False) ->
     quantities = {
         n: quantity_record(e, found.kinds[n], settings.coverage, found.sources) for n, e in shown.items()
     }
+    outline = Outline(stored := resolved(config))
+    for name, quantity in quantities.items():
+        quantity.description = outline.describe(name)
     for name, reductions in found.reductions.items():
         quantities[name].reductions = tuple(reductions)
     summary = Summary(
@@ -46,7 +50,7 @@ def make_record(graph: Graph, found: Evaluation, *, item_plots: bool = False) ->
     draws: dict[str, ArraySource] = {name: e.draws for name, e in shown.items() if e.draws is not None}
     views: dict[str, ArraySource] = dict(found.views)
     for name, campaign in found.campaigns.items():
-        _add_campaign(name, campaign, summary, sensitivities)
+        _add_campaign(name, campaign, summary, sensitivities, outline)
         plotted = set(campaign.done) if item_plots else _worth_plotting(campaign)
         for key in (
             campaign.done if settings.method == "mcmc" else filter(plotted.__contains__, campaign.done)
@@ -59,12 +63,14 @@ def make_record(graph: Graph, found: Evaluation, *, item_plots: bool = False) ->
                     views[f"{name}[{key}]/{part}"] = source
     for name, run in found.series.items():
         entry, arrays = series_record(run, lambda linear: attach(linear, found.links.every))
+        for result, about in entry.results.items():
+            about.description = outline.describe(f"{name}.{result}")
         summary.series = {**summary.series, name: entry}
         views |= arrays
     sensitivities.add_links(found.links)
     summary.notes = list(dict.fromkeys(summary.notes))
     folder = config.document.folder.resolve()
-    return Record(summary, arrays_from(draws), arrays_from(views), sensitivities, resolved(config), folder)
+    return Record(summary, arrays_from(draws), arrays_from(views), sensitivities, stored, folder)
 
 
 def _worth_plotting(campaign: Campaign) -> set[str]:
@@ -79,8 +85,11 @@ def _worth_plotting(campaign: Campaign) -> set[str]:
     return set(list(dict.fromkeys(wanted))[:MOST_ITEM_PLOTS])
 
 
-def _add_campaign(name: str, campaign: Campaign, summary: Summary, sensitivities: Sensitivities) -> None:
+def _add_campaign(
+    name: str, campaign: Campaign, summary: Summary, sensitivities: Sensitivities, outline: Outline
+) -> None:
     items, noted = [], dict[str, list[str]]()
+    described = {result: outline.describe(f"{name}.{result}") for result in campaign.repeated.job.results}
     for key, done in campaign.done.items():
         full, (head, lines) = f"{name}[{key}]", campaign.reports.lines(key)
         items.append(
@@ -100,7 +109,7 @@ def _add_campaign(name: str, campaign: Campaign, summary: Summary, sensitivities
             if source not in sensitivities.sources:
                 sensitivities.sources.put_text(source, text)
         for result, entry, terms in zip(head.results, lines.quantities, lines.terms, strict=True):
-            summary.quantities.put_text(f"{full}.{result}", entry)
+            summary.quantities.put_text(f"{full}.{result}", with_description(entry, described[result]))
             sensitivities.terms.put_text(f"{full}.{result}", terms)
     if campaign.emptied:
         summary.notes.append(f"{name}: where leaves no row of {listing(campaign.emptied, 24)}.")

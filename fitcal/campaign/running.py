@@ -143,7 +143,7 @@ def _fingerprint(job: Job) -> str:
     # A `dist` that is stated differs from the default one, where there is a `dof`.
     stated = [name for name, entry in job.spec.inputs.items() if "dist" in entry.model_fields_set]
     spec = job.spec.model_dump(exclude={"data": {"file"}}), stated
-    settings = job.settings.model_dump(exclude={"title", "simulated", "corner"})
+    settings = job.settings.model_dump(exclude={"title", "simulated", "answers", "corner"})
     given = {
         name: (estimate.value, estimate.unit, estimate.converged)
         for name, estimate in sorted(job.known.items())

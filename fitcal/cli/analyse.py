@@ -53,9 +53,10 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Run the items on a Dask cluster.")
     ] = None,
     strict: Strict = False,
+    everything: console.Everything = False,
 ) -> None:
     """Fit, propagate the errors, and write a report."""
-    with console.Run() as shown:
+    with console.Run(everything=everything) as shown:
         from fitcal import api
         from fitcal.campaign.executors import Placement
 

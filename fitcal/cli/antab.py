@@ -42,9 +42,10 @@ def antab(
     settings: Overrides = None,
     no_plots: NoPlots = False,
     strict: Strict = False,
+    everything: console.Everything = False,
 ) -> None:
     """An ANTAB file, and its errors, from a Field System log."""
-    with console.Run() as shown:
+    with console.Run(everything=everything) as shown:
         from fitcal import api, saving
         from fitcal.quick.antab import AntabFlags, fill, sort_files
         from fitcal.quick.draft import CONFIG, Draft
@@ -77,9 +78,9 @@ def antab(
         shown.progress("reading the log", 0, 0)
         plan = fill(draft, flags)
         code = station_code(plan.station)
-        record = api.run(draft.finish(), progress=shown.progress)._record
+        record = draft.explained(api.run(draft.finish(), progress=shown.progress)._record)
         warnings = plan.warnings + record.summary.warnings
-        record = record.with_summary(notes=draft.assumptions + record.summary.notes, warnings=warnings)
+        record = record.with_summary(warnings=warnings)
         text, more = antab_text(record, plan.results, code, sealed=True)
         record = record.with_summary(warnings=warnings + more)
         record = write_results(

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -33,6 +33,9 @@ MethodFlag = Annotated[Method | None, typer.Option(help="linear skips the draws.
 Draws = Annotated[int | None, option("--draws", "N", "The number of draws. [default: 4000]")]
 Seed = Annotated[int | None, option("--seed", "N", "The seed. [default: 1]")]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no plots.")]
+Everything = Annotated[
+    bool, typer.Option("--all", help="Print every result and assumption, not only the answers.")
+]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 1 if there is a warning.")]
 Overrides = Annotated[
     list[str] | None,
@@ -65,13 +68,10 @@ def show(text: Any) -> None:
 
 
 class Run:
-    """One analysis as the terminal shows it: its `progress`, then its answers, and last where they are.
+    """One analysis as the terminal shows it: its `progress`, then its answers or `everything`, and last where they are."""
 
-    `explain` has the names of results whose largest error is worth a sentence; the first that the run has gets one.
-    """
-
-    def __init__(self, explain: Sequence[str] = ()) -> None:
-        self.explain, self._stack = explain, ExitStack()
+    def __init__(self, *, everything: bool) -> None:
+        self.everything, self._stack = everything, ExitStack()
         self._draw: Progress = silent
         self._announced: Record | None = None
 
@@ -91,9 +91,8 @@ class Run:
         from fitcal.report import terminal
 
         self.__exit__()
-        names = (full for one in self.explain for full in record.quantities if full.rpartition(".")[2] == one)
         self._announced = record
-        show(terminal.summary(record, width(), explain=None if record.campaigns else next(names, None)))
+        show((terminal.everything if self.everything else terminal.summary)(record, width()))
 
     def conclude(self, record: "Record", folder: Path, *, strict: bool, last: str = "") -> NoReturn:
         """Print what has not been yet, and where the results are; and exit with the run's status."""
@@ -103,7 +102,8 @@ class Run:
             self.announce(record)
         elif late := record.summary.warnings[len(self._announced.summary.warnings) :]:
             show(terminal.remarks(late, [], width()))
-        show(f"\nReport: {folder / 'report.html'}\n{last}")
+        more = " (--all prints every result and assumption)" * (not self.everything)
+        show(f"\nReport: {folder / 'report.html'}{more}\n{last}")
         raise typer.Exit(int(not record.complete or (strict and bool(record.summary.warnings))))
 
 

@@ -17,8 +17,8 @@ from fitcal.quick.flags import EfficiencyFlags, Flags, FocusFlags, TipFlags, YFa
 Out = Annotated[Path | None, option("--out", "DIR", "For the config and the results. [default: fitcal-NAME]")]
 
 
-def _command(name: str, declared: type[Flags], explain: tuple[str, ...]) -> Callable[..., None]:
-    """The subcommand whose config `fitcal.quick.NAME.fill` drafts. Its main result is the first of `explain` that it has."""
+def _command(name: str, declared: type[Flags]) -> Callable[..., None]:
+    """The subcommand whose config `fitcal.quick.NAME.fill` drafts."""
     fields = inspect.signature(declared).parameters
     own = [
         _parameter(declared, fields[field]) for field in {**declared.__annotations__, **Flags.__annotations__}
@@ -28,7 +28,7 @@ def _command(name: str, declared: type[Flags], explain: tuple[str, ...]) -> Call
     def command(**given: Any) -> None:
         values = {field: given.pop(field) for field in fields}
         values |= {field: value.value for field, value in values.items() if isinstance(value, StrEnum)}
-        _run(name, declared(**values), explain, **given)
+        _run(name, declared(**values), **given)
 
     # This is all that typer knows a subcommand by.
     command.__name__, command.__doc__ = name, declared.__doc__
@@ -57,7 +57,6 @@ def _parameter(declared: type[Flags], field: inspect.Parameter) -> inspect.Param
 def _run(
     name: str,
     flags: Flags,
-    explain: tuple[str, ...],
     *,
     out: Out = None,
     method: MethodFlag = None,
@@ -66,12 +65,13 @@ def _run(
     settings: Overrides = None,
     no_plots: NoPlots = False,
     strict: Strict = False,
+    everything: console.Everything = False,
 ) -> None:
     if flags.file is None and (flags.table or flags.where or flags.missing):
         raise error("--table, --where and --missing are about a FILE", "Name one, or remove them.")
     if flags.file is None and (flags.bin or flags.band or flags.axis or flags.column):
         raise error("--bin, --band, --axis and --column are about a FILE", "Name one, or remove them.")
-    with console.Run(explain) as shown:
+    with console.Run(everything=everything) as shown:
         from fitcal import api
         from fitcal.data.patterns import is_pattern
         from fitcal.quick.draft import CONFIG, Draft
@@ -88,8 +88,7 @@ def _run(
             draft.put(key, value, flag=f"--{key}")
         shown.progress("choosing the model and the noise", 0, 0)
         import_module(f"fitcal.quick.{name}").fill(draft, flags)
-        record = api.run(draft.finish(), progress=shown.progress)._record
-        record = record.with_summary(notes=draft.assumptions + record.summary.notes)
+        record = draft.explained(api.run(draft.finish(), progress=shown.progress)._record)
         record = write_results(
             record, folder, source=draft.source, plots=not no_plots, announce=shown.announce
         )
@@ -97,7 +96,7 @@ def _run(
     shown.conclude(record, folder, strict=strict, last=last)
 
 
-tip = _command("tip", TipFlags, explain=("tau",))
-yfactor = _command("yfactor", YFactorFlags, explain=("t_sys", "noise_figure"))
-focus = _command("focus", FocusFlags, explain=("best",))
-efficiency = _command("efficiency", EfficiencyFlags, explain=("efficiency", "g_over_t"))
+tip = _command("tip", TipFlags)
+yfactor = _command("yfactor", YFactorFlags)
+focus = _command("focus", FocusFlags)
+efficiency = _command("efficiency", EfficiencyFlags)

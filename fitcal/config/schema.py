@@ -22,7 +22,12 @@ def _fraction(value: Any) -> Any:
     return value
 
 
-class DistributionSpec(Spec):
+class Described(Spec):
+    description: Text | None = None
+    """What it is, in a few words, for the report."""
+
+
+class DistributionSpec(Described):
     """An input or a prior. Text such as `25 +/- 1 deg_C` stands for `value`."""
 
     value: Measure | None = None
@@ -48,7 +53,7 @@ class DistributionSpec(Spec):
     """Truncates the distribution from above."""
 
 
-class ReadingsSpec(Spec):
+class ReadingsSpec(Described):
     """An input that is the mean of repeated readings, with n - 1 degrees of freedom."""
 
     readings: list[Measure] = Field(min_length=2)
@@ -57,7 +62,7 @@ class ReadingsSpec(Spec):
     """The unit of bare readings."""
 
 
-class FluxSpec(Spec):
+class FluxSpec(Described):
     """An input that is a calibrator's flux density: on a published scale, or of a planet or the Moon."""
 
     source: Text
@@ -74,7 +79,7 @@ class FluxSpec(Spec):
     """Replaces the scale's overall error of 5 %, or the planet's."""
 
 
-class StoredSpec(Spec):
+class StoredSpec(Described):
     """An input that is a quantity of an earlier run, with its draws and its budget."""
 
     result: Text
@@ -155,7 +160,7 @@ class NoiseSpec(Spec):
     """Average the residuals of this many consecutive rows."""
 
 
-class DerivedSpec(Spec):
+class DerivedSpec(Described):
     """A formula of other quantities. A bare formula stands for `formula`."""
 
     formula: Text
@@ -298,6 +303,9 @@ class Settings(Spec):
     """Heads the report."""
     simulated: bool = False
     """Labels every page and plot as made from simulated data."""
+    answers: list[str] = []
+    """The results that the terminal and the report lead with. The default is each model's main results, and whatever
+    nothing else uses."""
     corner: list[str] = Field(default=[], max_length=_MOST_IN_CORNER)
     """The quantities of the main corner plot, in place of the automatic choice."""
     method: Literal["mcmc", "linear"] = "mcmc"

@@ -58,6 +58,7 @@ class BoundFit:
     remainder: Expression | None  # a result at each of `all_rows`
     disturbed: Expression | None  # the model with its blind spots, each as `FIT.NAME`
     other_shapes: list[Expression]  # the model as each of the recipe's other shapes has it
+    parts: dict[str, Expression]  # the recipe's, unless this is one of many items
     given: dict[str, Term]  # the model's arguments that the config gives
     outputs: dict[str, Formula]
     results: dict[str, Term]  # as later formulas see them, without the fit's name
@@ -210,6 +211,11 @@ def _assemble(scope: FitScope, all_rows: Rows, paired: Paired | None, remarks: R
         scope.convert("remainder", response.unit).tree if "remainder" in scope else None,
         scope.convert(DISTURBED, response.unit).tree if DISTURBED in scope else None,
         [scope.convert(role, response.unit).tree for role in parsed.formulas if role.startswith("shape ")],
+        {
+            label: scope.convert(role, response.unit).tree
+            for label in parsed.recipe.parts
+            if (role := f"part {label}") in scope
+        },
         {name: scope.term(f"given {name}") for name in parsed.spec.given if name in parsed.arguments},
         outputs,
         results | scope.results,

@@ -286,6 +286,8 @@ class _Parser:
             )
         for index, shape in enumerate(recipe.other_shapes):
             self.add_model_formula(f"shape {index}", shape.formula)
+        for label, text in () if spec.each else recipe.parts.items():
+            self.add_model_formula(f"part {label}", text)
         if recipe.abscissa:
             self.add_model_formula("abscissa", recipe.abscissa)
         for column in (column for extra in recipe.extras for column in extra.needs):

@@ -92,6 +92,8 @@ class PlotLabels(Stored):
     y_unit: str
     joined: bool
     remainder: str | None
+    states: tuple[str, ...] = ()  # by the number that each row has in the array "state"
+    parts: tuple[str, ...] = ()  # of the model, in the order of the arrays "part_0", "part_1" and so on
 
 
 class FitRecord(Stored):

@@ -44,11 +44,12 @@ class Rows:
     positions: Indices  # (rows,): in the table, so that a gap stays a gap
     dropped: list[tuple[int, str]]
     excluded: int  # by `where`
+    unwanted: "Rows | None" = None  # the rows that `where` has left out, for the plot
 
     def keep(self, mask: Mask) -> "Rows":
         values = {name: column[mask] if np.ndim(column) else column for name, column in self.values.items()}
         excluded = self.excluded + int((~mask).sum())
-        return Rows(values, self.lines[mask], self.positions[mask], self.dropped, excluded)
+        return Rows(values, self.lines[mask], self.positions[mask], self.dropped, excluded, self.unwanted)
 
 
 def read_columns(parsed: ParsedFit, remarks: Remarks, problems: Problems) -> dict[str, Series]:
@@ -219,14 +220,15 @@ def select_rows(
         keep[found] = False
     dropped = [*dict(pair for table in tables for pair in table.skipped).items()]
     dropped += [(int(lines[row]), reason) for row, reason in why.items()]
-    kept, excluded = keep.nonzero()[0], np.count_nonzero(~wanted & ~undecided)
-    rows = Rows(
-        {name: column[kept] for name, column in values.items()},
-        lines[kept],
-        kept,
-        sorted(dropped),
-        int(excluded),
-    )
+
+    def at(positions: Indices, dropped: list[tuple[int, str]], unwanted: Rows | None) -> Rows:
+        own = {name: column[positions] for name, column in values.items()}
+        return Rows(
+            own, lines[positions], positions, dropped, len(unwanted.lines) if unwanted else 0, unwanted
+        )
+
+    kept, excluded = keep.nonzero()[0], (~wanted & ~undecided).nonzero()[0]
+    rows = at(kept, sorted(dropped), at(excluded, [], None) if excluded.size else None)
     if not kept.size or len(tables[0].skipped) > len(lines):
         raise _no_rows(file, rows, by_condition=not (wanted & ~undecided).any() and rows.excluded > 0)
     for column in parsed.model.columns if parsed.model else ():

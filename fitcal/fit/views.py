@@ -1,25 +1,51 @@
 """The numbers behind a fit's plots, stored with the result so that no plot needs the data files again."""
 
+import itertools
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from fitcal import units
 from fitcal.arrays import Array, Mask
 from fitcal.data.terms import COLUMN
-from fitcal.fit.bind import BoundFit, at_columns
+from fitcal.errors import FitcalError
+from fitcal.fit.bind import BoundFit, at_columns, column_symbols
 from fitcal.fit.problem import PreparedFit
 from fitcal.fit.record import PlotLabels
 from fitcal.fit.stacked import StackedFits
-from fitcal.formulas.expression import Expression, across_rows
+from fitcal.formulas.expression import Expression, across_rows, evaluate
 from fitcal.formulas.program import Program
 from fitcal.inference.optimum import Optimum
 from fitcal.inference.stack import Optima
+from fitcal.models.base import Column
 from fitcal.quantities.quantity import Estimate
 from fitcal.uncertainty.linear import correlation, coverage_factor
 
-FIT_ARRAYS = ("x", "y", "fitted", "sigma", "outlier", "grid", "curve", "band")
+# Five with a value for each row, three for each point of the curve, and three that only some fits have.
+_ARRAYS = (
+    "x",
+    "y",
+    "fitted",
+    "sigma",
+    "outlier",
+    "grid",
+    "curve",
+    "band",
+    "state",
+    "left_out_x",
+    "left_out_y",
+)
+_MOST_LEFT_OUT = 5000  # rows; more are thinned, and still fill the plot
 _GRID_POINTS = 200  # of a smooth curve: a few pixels apart
+
+
+def arrays_of(views: Mapping[str, Array], fit: str) -> dict[str, Array]:
+    """Those of a record's `views` that one fit's plot is made from, by their own names."""
+    parts = itertools.takewhile(
+        lambda part: f"{fit}/{part}" in views, (f"part_{n}" for n in itertools.count())
+    )
+    return {name: views[f"{fit}/{name}"] for name in (*_ARRAYS, *parts) if f"{fit}/{name}" in views}
 
 
 def view_of(
@@ -29,7 +55,7 @@ def view_of(
     coverage: float,
     outliers: Sequence[int],
 ) -> tuple[PlotLabels, dict[str, Array]]:
-    """Labels for the record, and `FIT_ARRAYS`: five with a value for each row, and three for each point of the curve.
+    """Labels for the record, and the arrays.
 
     The band is the noise's alone, since inputs move the data with the model.
     """
@@ -40,7 +66,8 @@ def view_of(
     sigma = prepared.at(fit.noise.sigma, optimum.theta) * scale
     grid, columns = x, rows.values
     if _is_smooth(fit) and fit.abscissa is not None:
-        grid = np.linspace(x.min(), x.max(), _GRID_POINTS)
+        span = x if fit.remainder is None else fit.all_rows.values[fit.abscissa]
+        grid = np.linspace(span.min(), span.max(), _GRID_POINTS)
         columns = {fit.abscissa: grid}
     values = prepared.outer | dict(zip(fit.symbols, optimum.theta, strict=True))
     curve, slopes = Program(at_columns(fit.model, columns)).derivatives(values, fit.symbols)
@@ -57,6 +84,11 @@ def view_of(
         "curve": np.array(np.broadcast_to(curve, len(grid))),
         "band": band,
     }
+    arrays |= _states(fit, column_symbols(rows.values)) | left_out(fit, prepared.outer)
+    for place, part in enumerate(fit.parts.values()):
+        arrays[f"part_{place}"] = np.broadcast_to(
+            evaluate(part, values | column_symbols(columns)), len(grid)
+        ).copy()
     if fit.remainder is not None:
         arrays |= _remainder(fit, fit.remainder, known, float(np.median(sigma)), k)
     labels = labels_of(fit, joined=bool(_is_joined(fit, x)))
@@ -68,6 +100,7 @@ def view_of(
 def stack_views(stacked: StackedFits, optima: Optima, coverage: float) -> tuple[Mask, dict[str, Array]]:
     """`view_of` for items with no outlier and no remainder: which are joined, and each array as (items, points)."""
     fit, values = stacked.fits[0], stacked.symbols(optima)
+    states = _states(fit, values)
     if fit.abscissa is None:
         grid = x = np.array([stacked.fits[item].rows.lines for item in optima.items], float)
     else:
@@ -88,7 +121,50 @@ def stack_views(stacked: StackedFits, optima: Optima, coverage: float) -> tuple[
         "grid": grid,
         "curve": np.broadcast_to(curve, grid.shape),
         "band": coverage_factor(optima.dof, coverage) * np.linalg.norm(optima.factor.mT @ jacobian, axis=1),
+        **states,
     }
+
+
+def _switched(fit: BoundFit) -> list[Column]:
+    return [
+        c
+        for c in (fit.parsed.model.columns if fit.parsed.model else ())
+        if c.states and c.name in fit.rows.values
+    ]
+
+
+def _states(fit: BoundFit, columns: Mapping[str, Array]) -> dict[str, Array]:
+    """Each row's place among the labels' states, if it has one. The `columns` go by their symbols."""
+    places = [2**bit * columns[COLUMN + column.name] for bit, column in enumerate(_switched(fit))]
+    return {"state": np.sum(places, axis=0)} if places else {}
+
+
+def _state_words(fit: BoundFit) -> tuple[str, ...]:
+    def words(column: Column) -> list[str]:
+        form = "{} source" if column.name == "on_source" else f"{column.name} {{}}"
+        return [form.format(state.split()[0]) for state in column.states or ()]
+
+    return tuple(
+        ", ".join(state[::-1]) for state in itertools.product(*map(words, _switched(fit)[::-1])) if state
+    )
+
+
+def left_out(fit: BoundFit, outer: Mapping[str, float]) -> dict[str, Array]:
+    """Where the rows lie that a condition has left out. There is no telling if the response needs other rows too."""
+    if not fit.rows.excluded or fit.noise.spent or any(across_rows(fit.response.tree)):
+        return {}
+    unfitted = fit.all_rows.keep(~np.isin(fit.all_rows.positions, fit.rows.positions))
+    points = np.empty((2, 0))
+    for rows in filter(None, (fit.rows.unwanted, unfitted)):
+        with suppress(
+            FitcalError, KeyError
+        ):  # beyond a function's domain, or without a column that the model makes
+            x = rows.lines if fit.abscissa is None else rows.values[fit.abscissa]
+            y = evaluate(fit.response.tree, {**outer, **column_symbols(rows.values)})
+            points = np.hstack([points, np.broadcast_arrays(x, y)])
+    points = points[:, np.isfinite(points).all(axis=0)]
+    x, y = points[:, :: 1 + points.shape[1] // _MOST_LEFT_OUT]
+    return {"left_out_x": x, "left_out_y": y} if len(x) else {}
 
 
 def _is_smooth(fit: BoundFit) -> bool:
@@ -113,6 +189,11 @@ def labels_of(fit: BoundFit, *, joined: bool) -> PlotLabels:
         y_unit=units.unit_name(fit.response.unit),
         joined=joined,
         remainder=None if recipe.remainder is None else recipe.remainder.name,
+        **{
+            name: words
+            for name, words in (("states", _state_words(fit)), ("parts", tuple(fit.parts)))
+            if words
+        },
     )
 
 

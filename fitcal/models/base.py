@@ -52,6 +52,8 @@ class Argument:
 
     One that is `only_given` can never be fitted. A fit keeps within the `bounds`. A value that makes no `sense`, given
     or fitted, is only warned of: a bound there would hide a wrong unit or a wrong model.
+
+    The `meaning`, less any remark in brackets at its end, describes the result in reports. So does an `Output`'s.
     """
 
     name: str
@@ -213,6 +215,9 @@ class Recipe:
     spectra: str = (
         "unpaired"  # or "paired" or "auto": whether `fit.bandpass` takes the bandpass out of the power
     )
+    parts: Mapping[str, str] = field(
+        default_factory=dict
+    )  # terms that add up to the formula, by their words for a plot
     rests_on_fluxes: bool = False  # whether each row is in inverse proportion to its calibrator's flux
 
 
@@ -233,7 +238,8 @@ class Setup:
 class Model:
     """A model as a config names it. `summary` and `example`, a config to start from, appear in the manual.
 
-    `answers` are the results that it is mostly run for.
+    `answers` are the results that it is mostly run for, the chief one first. For a report, `readings` says what it is
+    fitted to, `shows` what its response is, and `source` which paper its equations are from.
     """
 
     name: str
@@ -244,6 +250,9 @@ class Model:
     example: str
     options: Sequence[Option] = ()
     answers: tuple[str, ...] = ()
+    readings: str = ""
+    shows: str = ""
+    source: str = ""
 
 
 def grid(**axes: Array) -> dict[str, Array]:

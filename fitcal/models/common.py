@@ -20,6 +20,7 @@ _HIGHEST = 20
 # So few positions cannot by themselves rule out that a peak which they show is a dip beside it, or only noise.
 _FEW_POSITIONS = 9
 
+SINCLAIR_GOUGH = "Sinclair & Gough 1991"
 ELEVATION = Column(
     "elevation",
     "elevation; above 90 is past the zenith",
@@ -43,19 +44,21 @@ ZERO = Argument("zero", "the detector's reading with no signal", "= power", "0")
 
 CALIBRATOR = (
     Argument("flux", "the calibrator's total flux density", "Jy", only_given=True, sense=FLUX),
-    Argument("diameter", "of the dish", "m", only_given=True, sense=ABOVE_ZERO),
+    Argument("diameter", "diameter of the dish", "m", only_given=True, sense=ABOVE_ZERO),
     Argument(
         "size",
-        "total over peak flux, from size_gaussian() and its kin",
+        "the calibrator's total over its peak flux (from size_gaussian() and its kin)",
         "",
         "1",
         only_given=True,
         sense=Sense(1, below="It is the total flux over the peak's: give the inverse."),
     ),
-    Argument("tau", "zenith opacity, to correct for the atmosphere", "", only_given=True, sense=NOT_NEGATIVE),
+    Argument(
+        "tau", "zenith opacity (to correct for the atmosphere)", "", only_given=True, sense=NOT_NEGATIVE
+    ),
     Argument(
         "elevation",
-        "of the calibrator; needed with tau",
+        "elevation of the calibrator (needed with tau)",
         "deg",
         only_given=True,
         sense=Sense(0, 180, ABOVE_ZERO.below, ABOVE_ZERO.below, strict=True),

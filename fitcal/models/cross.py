@@ -121,8 +121,8 @@ def _recipe(setup: Setup) -> Recipe:
         outputs=[
             *misses,
             *peaks,
-            Output("peak", "the mean of those two", "(peak_x + peak_y) / 2"),
-            Output("balance", "their ratio", "peak_y / peak_x", sense=_BALANCE),
+            Output("peak", "the mean corrected height of the two scans", "(peak_x + peak_y) / 2"),
+            Output("balance", "the ratio of the two corrected heights", "peak_y / peak_x", sense=_BALANCE),
             Output("offset", "the mean baseline", "(offset_x + offset_y) / 2"),
             *scans.from_peak(setup, total=total),
             *outputs,
@@ -137,11 +137,11 @@ def _recipe(setup: Setup) -> Recipe:
 
 def _arguments(a: str) -> list[Argument]:
     return [
-        Argument(f"height_{a}", f"of the scan along {a}, above its baseline", "= response"),
+        Argument(f"height_{a}", f"height of the scan along {a}, above its baseline", "= response"),
         Argument(f"centre_{a}", f"the source's position in {a}", "= position"),
-        Argument(f"width_{a}", "full width at half maximum", "= position", bounds=POSITIVE),
-        Argument(f"offset_{a}", "the baseline at the peak", "= response"),
-        Argument(f"slope_{a}", "of the baseline", "= response / position"),
+        Argument(f"width_{a}", f"full width at half maximum along {a}", "= position", bounds=POSITIVE),
+        Argument(f"offset_{a}", f"the baseline at the peak along {a}", "= response"),
+        Argument(f"slope_{a}", f"slope of the baseline along {a}", "= response / position"),
         Argument(
             f"cross_{a}",
             f"the {a} at which the other scan crosses this one",
@@ -169,5 +169,7 @@ fits:
     given: {t_sys: t_sys, flux: flux, diameter: 22 m}
 """,
     [scans.BASELINE],
-    answers=("t_source", "sefd", "efficiency"),
+    answers=("efficiency", "sefd", "t_source", "centre_x", "centre_y"),
+    readings="a cross scan of a calibrator",
+    shows="power",
 )

@@ -20,9 +20,15 @@ def _recipe(setup: Setup) -> Recipe:
         {"power": "from_db(-attenuation)"} if attenuated else {},
         [top],
         [
-            Output("bend", "for linearise(), and the argument of the same name", "quadratic / gain^2"),
             Output(
-                "nonlinearity", "the error at the highest power", "to_db(1 + quadratic * full_scale / gain)"
+                "bend",
+                "the detector's curve (for linearise(), and the argument of the same name)",
+                "quadratic / gain^2",
+            ),
+            Output(
+                "nonlinearity",
+                "non-linearity at the highest power",
+                "to_db(1 + quadratic * full_scale / gain)",
             ),
         ],
         checks=no_signal("gain"),
@@ -49,4 +55,7 @@ fits:
     model: detector
     data: {file: attenuator.csv}
 """,
+    answers=("nonlinearity", "zero"),
+    readings="a detector's response",
+    shows="reading",
 )

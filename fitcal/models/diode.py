@@ -15,7 +15,7 @@ from fitcal.models.base import (
     Setup,
     no_signal,
 )
-from fitcal.models.common import POWER, TIME
+from fitcal.models.common import POWER, SINCLAIR_GOUGH, TIME
 from fitcal.models.sense import ABOVE_ZERO, NOT_NEGATIVE, T_CAL
 from fitcal.models.steps import (
     DETECTOR_ARGUMENTS,
@@ -70,4 +70,7 @@ fits:
 """,
     [GAIN_DRIFT, T_SYS_STATE, SPECTRA],
     answers=("t_cal", "t_sys"),
+    readings="readings of a noise diode",
+    shows="power",
+    source=SINCLAIR_GOUGH,
 )

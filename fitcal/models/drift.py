@@ -44,8 +44,8 @@ def _switched(setup: Setup, single: Recipe, of_calibrator: list[Output]) -> Reci
         formula=formula,
         outputs=[
             Output("peak", "the mean height of the two lobes", "(peak_a + peak_b) / 2"),
-            Output("separation", "between the two beams", "abs(throw)"),
-            Output("balance", "of the two lobes", "peak_b / peak_a", sense=two_beams.BALANCE),
+            Output("separation", "separation of the two beams", "abs(throw)"),
+            Output("balance", "ratio of the two lobes", "peak_b / peak_a", sense=two_beams.BALANCE),
             *scans.from_peak(setup, total=False),
             *of_calibrator,
         ],
@@ -69,7 +69,7 @@ DRIFT = Model(
         Argument("centre", "position of the peak", "= position"),
         Argument("width", "full width at half maximum", "= position", bounds=POSITIVE),
         Argument("offset", "the baseline at the peak", "= response"),
-        Argument("slope", "of the baseline", "= response / position"),
+        Argument("slope", "slope of the baseline", "= response / position"),
         Argument("peak_a", "height of the positive lobe, which is at centre (beams: 2)", "= response"),
         Argument("peak_b", "depth of the negative lobe (beams: 2)", "= response"),
         Argument("throw", "position of the negative lobe, from centre (beams: 2)", "= position"),
@@ -90,5 +90,7 @@ fits:
         Option("beams", "2 is a beam-switched scan, whose response is in K or comes with per_kelvin", (1, 2)),
         scans.BASELINE,
     ],
-    answers=("t_source", "sefd", "efficiency"),
+    answers=("efficiency", "sefd", "t_source"),
+    readings="a scan through a calibrator",
+    shows="power",
 )

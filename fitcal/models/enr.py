@@ -97,7 +97,7 @@ ENR = Model(
         Argument("t_cold", "the source's physical temperature", "K", only_given=True, sense=ABOVE_ZERO),
         Argument(
             "loss",
-            "of a pad or a cable after the source, at t_cold",
+            "loss of a pad or a cable after the source (at t_cold)",
             "dB",
             only_given=True,
             sense=Sense(0, below="A loss is a positive number of dB."),
@@ -118,5 +118,7 @@ fits:
     given: {enr: enr, t_cold: t_room, loss: pad}
 """,
     [GAIN_DRIFT, SPECTRA],
-    answers=("t_rx", "noise_figure"),
+    answers=("noise_figure", "t_rx"),
+    readings="readings of a calibrated noise source",
+    shows="power",
 )

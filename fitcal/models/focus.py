@@ -109,13 +109,15 @@ FOCUS = Model(
     ],
     [
         Argument("peak", "height above the baseline", "= response"),
-        Argument("best", "position of the peak", "= position"),
+        Argument("best", "best position", "= position"),
         Argument("width", "full width at half maximum", "= position", bounds=POSITIVE),
         Argument("offset", "the baseline at the peak", "= response"),
-        Argument("slope", "of a linear baseline", "= response / position"),
-        Argument("lag", "of the signal behind the position; negative if ahead (sweep: lag)", "s"),
+        Argument("slope", "slope of a linear baseline", "= response / position"),
+        Argument("lag", "lag of the signal behind the position (negative if ahead; sweep: lag)", "s"),
         Argument("backlash", "apparent peak going up less that going down (sweep: backlash)", "= position"),
-        Argument("taper", "of the illumination at the rim (shape: defocus)", "dB", "12 dB", only_given=True),
+        Argument(
+            "taper", "taper of the illumination at the rim (shape: defocus)", "dB", "12 dB", only_given=True
+        ),
         Argument("in_use", "a position at which to give the loss", "= position", only_given=True),
     ],
     _recipe,
@@ -133,4 +135,6 @@ fits:
         Option("sweep", "why sweeps up and down peak at different positions", tuple(_SWEEPS)),
     ],
     answers=("best", "width", "loss"),
+    readings="a focus scan",
+    shows="gain",
 )

@@ -15,7 +15,7 @@ def _recipe(setup: Setup) -> Recipe:
     degree = setup.options["degree"]
     outputs = [
         Output("best", "the elevation of the highest gain", "-c1 / (2 * c2)", "deg"),
-        Output("peak", "the highest gain; in K/Jy it is the DPFU", "c0 - c1^2 / (4 * c2)"),
+        Output("peak", "the highest gain (in K/Jy it is the DPFU)", "c0 - c1^2 / (4 * c2)"),
     ]
     terms = ["c0", "c1 * elevation", *(f"c{n} * elevation^{n}" for n in range(2, degree + 1))]
     return Recipe(
@@ -59,4 +59,7 @@ fits:
     data: {file: gain.csv}
 """,
     [Option("degree", "of the polynomial", (2, 0, 1, *range(3, _HIGHEST_DEGREE + 1)))],
+    answers=("peak", "best"),
+    readings="gains against elevation",
+    shows="gain",
 )

@@ -17,7 +17,7 @@ from fitcal.models.base import (
     no_signal,
 )
 from fitcal.models.blind_spots import mispointing
-from fitcal.models.common import CALIBRATOR, POWER, TIME, calibrator
+from fitcal.models.common import CALIBRATOR, POWER, SINCLAIR_GOUGH, TIME, calibrator
 from fitcal.models.sense import ABOVE_ZERO, NOT_NEGATIVE, T_CAL, Sense, step_up
 from fitcal.models.steps import (
     DETECTOR_ARGUMENTS,
@@ -108,11 +108,17 @@ ONOFF = Model(
             "the fractional rise in power on the source",
             sense=step_up("on and off", "on the source", "off it"),
         ),
-        Argument("step", "the diode's fractional step, if there is a diode column", sense=DIODE_STEP),
-        Argument("step_on", "the same on the source, as a fraction of the power off it"),
-        Argument("compression", f"in place of step_on, {_COMPRESSION}", sense=_LINEAR),
+        Argument("step", "the diode's fractional step (if there is a diode column)", sense=DIODE_STEP),
+        Argument("step_on", "the diode's step on the source, as a fraction of the power off it"),
+        Argument("compression", f"{_COMPRESSION} (in place of step_on)", sense=_LINEAR),
         Argument("t_sys", "system temperature off source", "K", only_given=True, sense=ABOVE_ZERO),
-        Argument("t_cal", "in place of t_sys, if there is a diode column", "K", only_given=True, sense=T_CAL),
+        Argument(
+            "t_cal",
+            "the diode's temperature (in place of t_sys, if there is a diode column)",
+            "K",
+            only_given=True,
+            sense=T_CAL,
+        ),
         *CALIBRATOR,
         *DETECTOR_ARGUMENTS,
     ],
@@ -129,5 +135,8 @@ fits:
     given: {t_sys: t_sys, flux: flux, diameter: 22 m, tau: tau, elevation: 47.3 deg}
 """,
     [GAIN_DRIFT, T_SYS_STATE, SPECTRA],
-    answers=("t_source", "sefd", "efficiency"),
+    answers=("efficiency", "sefd", "t_source"),
+    readings="readings on and off a calibrator",
+    shows="power",
+    source=SINCLAIR_GOUGH,
 )

@@ -34,4 +34,8 @@ fits:
     model: ruze
     data: {file: efficiency.csv}
 """,
+    answers=("surface", "eta0"),
+    readings="efficiencies against frequency",
+    shows="aperture efficiency",
+    source="Ruze 1966",
 )

@@ -12,10 +12,14 @@ BASELINE = Option(
 )
 SCALES = (
     Argument(
-        "t_sys", "scales a response that is not in K, by its baseline", "K", only_given=True, sense=ABOVE_ZERO
+        "t_sys",
+        "system temperature (scales a response that is not in K, by its baseline)",
+        "K",
+        only_given=True,
+        sense=ABOVE_ZERO,
     ),
     Argument(
-        "per_kelvin", "in place of t_sys: the reading for each kelvin", "= response / 1 K", only_given=True
+        "per_kelvin", "the reading for each kelvin (in place of t_sys)", "= response / 1 K", only_given=True
     ),
     Argument(ZERO.name, ZERO.meaning, "= response", "0", only_given=True),
     *CALIBRATOR,

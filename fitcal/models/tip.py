@@ -32,7 +32,7 @@ from fitcal.models.base import (
     Setup,
     grid,
 )
-from fitcal.models.common import ELEVATION, POWER, ZERO
+from fitcal.models.common import ELEVATION, POWER, SINCLAIR_GOUGH, ZERO
 from fitcal.models.sense import ABOVE_ZERO, AIR, GROUND, NOT_NEGATIVE, SHARE
 from fitcal.physics import constants, sky
 
@@ -137,13 +137,19 @@ def _recipe(setup: Setup) -> Recipe:
         knee = "t_spill * gaussian(fold_elevation(elevation) / (3 * spill_scale))"
         meaning = "a spillover that levels off toward the horizon"
         other_shapes.append(OtherShape(meaning, formula.replace(spill, knee), ("t_spill", "spill_scale")))
+    parts = {
+        "receiver": "t_rx",
+        "background and antenna": f"{background} + {antenna}",
+        "atmosphere": atmosphere,
+    }
+    parts |= {"spillover": spill} if spill != "0" else {}
     return Recipe(
         formula,
         "power" if form == "load" else "t_sys",
         abscissa,
         definitions,
         extras,
-        [Output("t_zenith", "the atmosphere's noise at the zenith (eq. 8)", zenith, "K", at_mean=True)],
+        [Output("t_zenith", "atmosphere's noise at the zenith (eq. 8)", zenith, "K", at_mean=True)],
         lambda data: _starts(data, form, spillover == "exponential"),
         lambda findings: _checks(findings, in_kelvin=form != "load"),
         fitted_rows="fold_elevation(elevation) >= clear_above" if remainder else None,
@@ -151,6 +157,7 @@ def _recipe(setup: Setup) -> Recipe:
         notes=[f"No t_cmb is given, so it is {constants.T_CMB} K."] * ("t_cmb" not in setup.named),
         blind_spots=_blind_spots(formula, abscissa, fits_spillover=spillover == "exponential" or all_given),
         other_shapes=other_shapes,
+        parts={} if form in ("corrected", "load") else parts,
     )
 
 
@@ -303,14 +310,22 @@ TIP = Model(
     ],
     [
         Argument("t_rx", "receiver temperature", "K", sense=NOT_NEGATIVE),
-        Argument("tau", "zenith opacity in nepers", bounds=(-1, 15), sense=NOT_NEGATIVE),
+        Argument("tau", "zenith opacity (in nepers)", bounds=(-1, 15), sense=NOT_NEGATIVE),
         Argument("t_atm", "mean radiating temperature of the atmosphere", "K", sense=AIR),
         Argument("t_cmb", "cosmic background", "K", f"{constants.T_CMB} K", sense=NOT_NEGATIVE),
         Argument(
             "t_antenna", "ground noise that does not change with elevation", "K", "0", sense=NOT_NEGATIVE
         ),
-        Argument("frequency", "asks for Planck's correction", "GHz", only_given=True, sense=ABOVE_ZERO),
-        Argument("height", "of the uniform shell that gives the curved airmass", "km", f"{sky.SHELL_KM} km"),
+        Argument(
+            "frequency",
+            "observing frequency (asks for Planck's correction)",
+            "GHz",
+            only_given=True,
+            sense=ABOVE_ZERO,
+        ),
+        Argument(
+            "height", "height of the uniform shell that gives the curved airmass", "km", f"{sky.SHELL_KM} km"
+        ),
         Argument("eta", "forward efficiency (form: coupling)", sense=SHARE),
         Argument(
             "t_ground", "what the rest of the beam sees (form: coupling)", "K", only_given=True, sense=GROUND
@@ -319,13 +334,13 @@ TIP = Model(
         Argument("p_load", "reading on the load (form: load)", "= power", only_given=True),
         ZERO,
         Argument("t_spill", "spillover at the horizon (spillover: exponential)", "K", bounds=(0, 300)),
-        Argument("spill_scale", "elevation over which it falls by e", "deg", bounds=(3, 30)),
+        Argument("spill_scale", "elevation over which the spillover falls by e", "deg", bounds=(3, 30)),
         Argument(
             "t_spill_high",
             "mean spillover above clear_above (spillover: remainder, with all else given)",
             "K",
         ),
-        Argument("spill_factor", "multiplies a spillover table", "", "1", sense=NOT_NEGATIVE),
+        Argument("spill_factor", "factor on the table of spillover", "", "1", sense=NOT_NEGATIVE),
         Argument(
             "clear_above", "no spillover above this (spillover: remainder)", "deg", "40 deg", only_given=True
         ),
@@ -361,4 +376,7 @@ fits:
         ),
     ],
     answers=("tau", "t_zenith", "t_rx"),
+    readings="a tipping curve",
+    shows="system temperature",
+    source=SINCLAIR_GOUGH,
 )

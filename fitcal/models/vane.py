@@ -96,15 +96,32 @@ VANE = Model(
     ],
     [
         *RATIO_ARGUMENTS,
-        Argument("t_cal", "in place of t_hot, t_atm, tau and elevation", "K", only_given=True, sense=_T_CAL),
         Argument(
-            "t_hot", "temperature of the vane, if t_cal is not given", "K", only_given=True, sense=_AMBIENT
+            "t_cal",
+            "the step from sky to vane (in place of t_hot, t_atm, tau and elevation)",
+            "K",
+            only_given=True,
+            sense=_T_CAL,
         ),
-        Argument("t_atm", "the atmosphere's mean temperature, likewise", "K", only_given=True, sense=AIR),
-        Argument("tau", "zenith opacity, likewise", only_given=True, sense=NOT_NEGATIVE),
-        replace(next(a for a in CALIBRATOR if a.name == "elevation"), meaning="of the sky, likewise"),
+        Argument(
+            "t_hot", "temperature of the vane (if t_cal is not given)", "K", only_given=True, sense=_AMBIENT
+        ),
+        Argument(
+            "t_atm",
+            "the atmosphere's mean temperature (if t_cal is not given)",
+            "K",
+            only_given=True,
+            sense=AIR,
+        ),
+        Argument("tau", "zenith opacity (if t_cal is not given)", only_given=True, sense=NOT_NEGATIVE),
+        replace(
+            next(a for a in CALIBRATOR if a.name == "elevation"),
+            meaning="elevation of the sky (if t_cal is not given)",
+        ),
         Argument("t_cmb", "the cosmic background", "K", f"{T_CMB} K", only_given=True, sense=NOT_NEGATIVE),
-        replace(PLANCK, meaning="asks for Planck's correction of t_hot, t_atm and t_cmb"),
+        replace(
+            PLANCK, meaning="observing frequency (asks for Planck's correction of t_hot, t_atm and t_cmb)"
+        ),
         *DETECTOR_ARGUMENTS,
     ],
     _recipe,
@@ -121,4 +138,7 @@ fits:
 """,
     [GAIN_DRIFT, SPECTRA],
     answers=("t_sys",),
+    readings="readings on a vane and on the sky",
+    shows="power",
+    source="Ulich & Haas 1976",
 )

@@ -5,7 +5,7 @@ given, so the errors of the loads and of the detector's `linearity` are rows of 
 """
 
 from fitcal.models.base import Argument, Column, Model, Option, Output, Recipe, Setup
-from fitcal.models.common import POWER, TIME
+from fitcal.models.common import POWER, SINCLAIR_GOUGH, TIME
 from fitcal.models.sense import ABOVE_ZERO, NOT_NEGATIVE, Sense, step_up
 from fitcal.models.steps import (
     COLD_HOT,
@@ -87,4 +87,7 @@ fits:
         SPECTRA,
     ],
     answers=("t_sys", "t_rx"),
+    readings="readings on a hot and a cold load",
+    shows="power",
+    source=SINCLAIR_GOUGH,
 )

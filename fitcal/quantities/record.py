@@ -1,5 +1,6 @@
 """A quantity as result.json holds it. docs/results.md describes each field."""
 
+import json
 import math
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
@@ -83,6 +84,12 @@ class QuantityRecord(Stored):
     budget: list[BudgetEntry]
     budget_mcmc: tuple[BudgetEntry, ...] = ()
     reductions: tuple[ReductionRecord, ...] = ()
+    description: str = ""
+
+
+def with_description(record: str, description: str) -> str:
+    """The JSON of a `QuantityRecord` that has none, with that last field added."""
+    return f'{record[:-1]}, "description": {json.dumps(description)}}}'
 
 
 def as_shown(estimate: Estimate) -> Estimate:

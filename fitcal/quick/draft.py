@@ -21,6 +21,8 @@ from fitcal.errors import FitcalError, Problem, error, quoted
 from fitcal.filenames import legible, path_from
 from fitcal.quick.flags import Flag, Flags
 from fitcal.storage.folder import hand_over
+from fitcal.storage.outline import UNWORDED
+from fitcal.storage.record import Record
 
 CONFIG = "analysis.yaml"
 _HEADER = "# Written by 'fitcal {command}' {seal}. Edit it, and run it with 'fitcal run'.\n"
@@ -152,6 +154,16 @@ class Draft:
         ]
         self.overrides = {}
         return self.save()
+
+    def explained(self, record: Record) -> Record:
+        """The result of this config, with its assumptions. An input that has no description gets its comment for one."""
+        for name, entry in record.overall.items():
+            if (comment := self.comments.get(("inputs", name))) and entry.description.startswith(UNWORDED):
+                entry.description = (
+                    comment.partition(";")[0].removeprefix("the ").replace("from --set", "an input")
+                )
+                record.quantities[name] = entry
+        return record.with_summary(notes=self.assumptions + record.summary.notes)
 
     def check_replaceable(self) -> None:
         """A config that the user has written or edited is never overwritten."""

@@ -80,6 +80,6 @@ def _atmosphere(draft: Draft, flags: TipFlags) -> str:
         why = "that spans most sites and seasons, and --t-air narrows it"
         return draft.guessed("t_atm", "270 +/- 15 K", _ATMOSPHERE, why)
     draft.measured("t_air", "the air's temperature at the site")
-    draft.put("inputs.below_air", "16 +/- 7 K", f"how far {_ATMOSPHERE} lies below it; assumed")
+    draft.put("inputs.below_air", "16 +/- 7 K", f"how far {_ATMOSPHERE} lies below the air's; assumed")
     draft.assume(f"{_ATMOSPHERE.capitalize()} lies 16 +/- 7 K below the air's. --t-atm states it outright.")
     return "t_air - below_air"

@@ -1,5 +1,6 @@
 """The items of repeated fits as tables."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.campaign.record import ItemRecord
-from fitcal.quantities.record import QuantityRecord
+from fitcal.campaign.table import UNFIT
 from fitcal.report import reading, rounding
 from fitcal.report.tables import Grid
 from fitcal.storage.record import Record
@@ -21,25 +22,31 @@ _MOST_RESULTS = 6
 _FIXED = ("fit", "key", "rows_used", "converged", "flags", "error")
 
 
-def entry_of(record: Record, name: str, item: ItemRecord, result: str) -> QuantityRecord | None:
-    return record.quantities.get(f"{name}[{item.key}].{result}")
-
-
 def column(record: Record, name: str, items: list[ItemRecord], result: str) -> tuple[Array, Array, str]:
-    """One result's values and uncertainties, each (items,) with NaN where there is none, and their unit."""
-    found, unit = np.full((len(items), 2), np.nan), ""
-    for row, item in enumerate(items):
-        if entry := entry_of(record, name, item, result):
-            found[row], unit = np.array([entry.value, entry.u], float), entry.unit
-    return found[:, 0], found[:, 1], unit
+    """`Record.of_items` for some of a repeated fit's items."""
+    values, errors, unit = record.of_items[f"{name}.{result}"]
+    place = {item.key: row for row, item in enumerate(record.campaigns[name].items)}
+    rows = [place[item.key] for item in items]
+    return values[rows], errors[rows], unit
+
+
+def _known(numbers: Array) -> list[float | None]:
+    return [None if math.isnan(number) else number for number in numbers.tolist()]
+
+
+def usable_items(record: Record, name: str) -> list[ItemRecord]:
+    """Those that converged, and are a measurement at all."""
+    unfit = {*UNFIT, "item-failed", "fit-failed", "not-converged"}
+    return [item for item in record.campaigns[name].items if unfit.isdisjoint(item.flags)]
 
 
 def main_results(record: Record, name: str) -> list[str]:
     """The names of a repeated fit's results, without those of the noise. The ones that most people want come first."""
-    campaign = record.campaigns[name]
+    campaign, model = record.campaigns[name], record.outline.model(name)
     item = next((item for item in campaign.items if item.error is None), campaign.items[0])
     results = [r for r in campaign.results if not reading.of_the_noise(record, f"{name}[{item.key}].{r}")]
-    first = ("tau", "t_rx", "efficiency", "gain", "sefd", "t_sys", "t_cal", "best")
+    chosen = (full.removeprefix(f"{name}.") for full in record.config.get("answers", ()))
+    first = [*chosen, *(model.answers if model else ())]
     return sorted(results, key=lambda result: first.index(result) if result in first else len(first))
 
 
@@ -56,7 +63,7 @@ def tally(record: Record, name: str) -> str:
     failed = sum(item.error is not None for item in items)
     flagged = sum(bool(item.flags) for item in items) - failed
     return (
-        f"{len(items):,} items"
+        f"{len(items):,} item{'s' * (len(items) != 1)}"
         + f", {failed:,} failed" * bool(failed)
         + f", {flagged:,} flagged" * bool(flagged)
     )
@@ -80,30 +87,20 @@ def summary_grid(record: Record) -> Grid:
     units: dict[str, str] = {}
     rows = []
     for name, campaign in record.campaigns.items():
-        keys = key_names(record, name)
-        for item in campaign.items:
-            fit = record.fits[f"{name}[{item.key}]"]
-            row: dict[str, Any] = {"fit": name, "key": item.key} | {
-                f"key_{key}": item.keys.get(key) for key in keys
-            }
-            for result in campaign.results:
-                if entry := entry_of(record, name, item, result):
-                    title = (
-                        result
-                        if units.setdefault(result, entry.unit) == entry.unit and result not in _FIXED
-                        else f"{name}.{result}"
-                    )
-                    units[title] = units[f"u_{title}"] = entry.unit
-                    row |= {title: entry.value, f"u_{title}": entry.u}
+        keys, columns = key_names(record, name), dict[str, list[float | None]]()
+        for result in campaign.results if any(item.error is None for item in campaign.items) else ():
+            values, errors, unit = record.of_items[f"{name}.{result}"]
+            is_free = units.setdefault(result, unit) == unit and result not in _FIXED
+            title = result if is_free else f"{name}.{result}"
+            units[title] = units[f"u_{title}"] = unit
+            columns |= {title: _known(values), f"u_{title}": _known(errors)}
+        for place, item in enumerate(campaign.items):
+            row: dict[str, Any] = {"fit": name, "key": item.key}
+            row |= {f"key_{key}": item.keys.get(key) for key in keys}
+            row |= {title: numbers[place] for title, numbers in columns.items()}
+            of_fit = record.fits.fields(f"{name}[{item.key}]", "rows_used", "converged")
             rows.append(
-                row
-                | dict(
-                    zip(
-                        _FIXED[2:],
-                        (fit.rows_used, fit.converged, " ".join(item.flags), item.error or ""),
-                        strict=True,
-                    )
-                )
+                row | dict(zip(_FIXED[2:], (*of_fit, " ".join(item.flags), item.error or ""), strict=True))
             )
     heading = list(dict.fromkeys(title for row in rows for title in row))
     heading.sort(key=lambda title: (title in _FIXED[2:], title in units))
@@ -128,30 +125,38 @@ class Overview:
     rows: list[tuple[bool, list[tuple[str, float | None]]]]
     omitted: int
     plotted: list[str]
+    legend: dict[str, str]  # what the results in the heading are
 
 
 def overview(record: Record, name: str) -> Overview:
-    items, units = record.campaigns[name].items, record.campaigns[name].results
+    items = record.campaigns[name].items
     keys, results = key_names(record, name), main_results(record, name)[:_MOST_RESULTS]
     listed = (
         items if len(items) <= _MOST_ROWS else sorted(items, key=lambda item: not item.flags)[:_MOST_ROWS]
     )
-    rows = []
-    for item in listed:
+    rows, found = [], {result: column(record, name, listed, result) for result in results}
+    pairs = [list(zip(_known(values), _known(errors), strict=True)) for values, errors, _ in found.values()]
+    for place, item in enumerate(listed):
         cells: list[tuple[str, float | None]] = [
             (text, None) for text in (item.key, *(item.keys.get(k, "") for k in keys))
         ]
-        for entry in (entry_of(record, name, item, result) for result in results):
-            cells.append((rounding.plus_minus(entry.value, entry.u), entry.value) if entry else ("", None))
+        cells += [("" if item.error else rounding.plus_minus(*of[place]), of[place][0]) for of in pairs]
         rows.append((bool(item.flags), [*cells, (", ".join(item.flags), None)]))
-    sample = next((item for item in items if item.error is None), items[0])
-    shown = {r: e.unit if (e := entry_of(record, name, sample, r)) else units[r] for r in results}
+    sample, shown = items[0], {result: unit for result, (_, _, unit) in found.items()}
+    key_units = dict(record.campaigns[name].key_units)
+    if len(sample.keys) == 1:
+        key_units["item"] = key_units.get(next(iter(sample.keys)), "")
     plotted = [f"{name}[{item.key}]" for item in sorted(items, key=lambda item: -len(item.flags))]
     return Overview(
         name,
         tally(record, name),
-        ["item", *keys, *(reading.label(result, unit) for result, unit in shown.items()), "flags"],
+        [
+            *(reading.label(key, key_units.get(key, "")) for key in ("item", *keys)),
+            *(reading.label(result, unit) for result, unit in shown.items()),
+            "flags",
+        ],
         rows,
         len(items) - len(listed),
         [full for full in plotted if f"{full}/x" in record.views][:_MOST_PLOTS],
+        {result: words for result in results if (words := record.outline.words(f"{name}.{result}"))},
     )

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from fitcal.fit.views import FIT_ARRAYS
+from fitcal.fit.views import arrays_of
 from fitcal.processes import core_count, new_pool
 from fitcal.progress import Progress
 from fitcal.quantities.quantity import Notice
@@ -53,8 +53,8 @@ def _excerpt(record: Record, fit: str) -> Record:
         "provenance": None,
     }
     summary = record.summary.model_copy(update=without | {"fits": {fit: record.fits[fit]}})
-    views = {f"{fit}/{part}": record.views[f"{fit}/{part}"] for part in FIT_ARRAYS}
-    return Record(summary, {}, views, Sensitivities.of({}))
+    views = {f"{fit}/{part}": array for part, array in arrays_of(record.views, fit).items()}
+    return Record(summary, {}, views, Sensitivities.of({}), record.outline.without_tables)
 
 
 def _draw_item(record: Record, fit: str, kinds: tuple[str, ...]) -> Files:

@@ -1,21 +1,29 @@
 """Results as a notebook shows them, and in ArviZ's form."""
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from fitcal.errors import error
-from fitcal.report import campaign_table, reading
-from fitcal.report.page import templates
+from fitcal.report import reading
+from fitcal.report.answers import answers
+from fitcal.report.page import Picture, leading_picture, templates
 from fitcal.storage.record import Record
 
 
 def fragment(record: Record) -> str:
     """The HTML that a notebook shows for a result."""
-    tallies = {name: campaign_table.tally(record, name) for name in record.campaigns}
-    template = templates().get_template("notebook.html")
-    return str(
-        template.render(record=record, about=record.summary, results=reading.results(record), tallies=tallies)
-    )
+    from fitcal.report.plots import list_plots
+
+    # Only the one picture that is shown is drawn.
+    plots = {Picture(plot.kind, plot.caption, plot.fit, b""): plot for plot in list_plots(record).values()}
+    picture = None
+    with suppress(Exception):  # whatever goes wrong in a plot must not hide the numbers
+        if leading := leading_picture(record, list(plots)):
+            picture = replace(leading, png=plots[leading].render("png"))
+    shown = {"found": answers(record), "results": reading.results(record), "picture": picture}
+    return str(templates().get_template("notebook.html").render(record=record, about=record.summary, **shown))
 
 
 def to_arviz(record: Record, names: list[str]) -> Any:

@@ -1,6 +1,7 @@
 """How to read a result: which quantities, budgets and intervals the terminal, the plots and the page quote."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fitcal.errors import listing
@@ -8,6 +9,7 @@ from fitcal.quantities.names import split_name
 from fitcal.quantities.quantity import Notice
 from fitcal.quantities.record import BudgetEntry, QuantityRecord
 from fitcal.report import blind_spots, rounding
+from fitcal.storage.outline import OF_THE_NOISE
 from fitcal.storage.record import Record
 
 SIMULATED = "simulated data"
@@ -15,9 +17,10 @@ _MOST_FAILURES = 8  # failed items of one fit whose causes are told; summary.csv
 # The budget from the draws is shown once their standard deviation is this far from u, relatively. Our choice: it is
 # well above the Monte Carlo error, which is about 1 % for 4000 draws.
 _LINEAR_OFF_BY = 0.1
+_SOURCES_NAMED = 3
 _LEAST_SHARE = 0.005  # a source with less of the variance is not named among the largest
 # Warnings that are listed first, since the result cannot be used.
-_GRAVE = (
+GRAVE = (
     "fit-failed",
     "item-failed",
     "not-converged",
@@ -27,7 +30,6 @@ _GRAVE = (
     "two-beams",
     "far-off-source",
 )
-_OF_THE_NOISE = ("sigma", "noise_sigma", "drift_length", "white_share")
 
 
 def results(record: Record) -> dict[str, QuantityRecord]:
@@ -83,50 +85,51 @@ def value_of(entry: QuantityRecord) -> str:
     return rounding.plus_minus(entry.value, entry.u, entry.unit)
 
 
-def largest(entry: QuantityRecord, most: int = 3) -> str:
-    """The sources with the largest shares of the variance, as text."""
-    rows = sorted(budget(entry), key=lambda row: -abs(row.fraction))[:most]
-    return ", ".join(
-        f"{row.source} {rounding.percent(row.share)}" for row in rows if abs(row.fraction) >= _LEAST_SHARE
-    )
+def shares_of(entry: QuantityRecord) -> list[tuple[str, float]]:
+    """Each source of the `budget` with its share of the variance, the largest first."""
+    return sorted(((row.source, row.fraction) for row in budget(entry)), key=lambda row: -abs(row[1]))
+
+
+def largest(entry: QuantityRecord) -> str:
+    return largest_of(shares_of(entry))
+
+
+def largest_of(shares: Sequence[tuple[str, float]]) -> str:
+    """The first few of these `shares`, as text."""
+    named = ((source, share) for source, share in shares[:_SOURCES_NAMED] if abs(share) >= _LEAST_SHARE)
+    return ", ".join(f"{source} {rounding.percent(share)}" for source, share in named)
 
 
 def coverage(record: Record) -> str:
     return f"{100 * record.summary.coverage:.6g} %"
 
 
-def limit_sentence(name: str, entry: QuantityRecord, record: Record) -> str:
-    """What limits a result, and what halving that term would gain."""
+def gain_sentence(name: str, record: Record) -> str:
+    """What halving the largest term of a result's budget would gain, and how to if it is a blind spot."""
+    entry = record.quantities[name]
     rows = [row for row in budget(entry) if row.source not in ("correlations", "non-linear remainder")]
-    u = spread(entry)
-    if not rows or not u:
+    if not rows or not (u := spread(entry)):
         return ""
     top = max(rows, key=lambda row: row.fraction)
-    remainder = next((row.fraction for row in budget(entry) if row.source == "non-linear remainder"), 0)
-    if remainder > top.fraction:
-        return f"{name} is limited by errors acting together ({rounding.percent(remainder)} of the variance), not by any one."
-    source, unit = top.source, f" {entry.unit}".rstrip()
+    if any(row.source == "non-linear remainder" and row.fraction > top.fraction for row in budget(entry)):
+        return f"{name} is limited by errors acting together, and not by any one."
+    source, spot = top.source, blind_spots.behind(record, top.source)
     halved = (
         u * math.sqrt(max(1 - 0.75 * top.fraction, 0))
         if needs_draws(entry)
         else record.linear(name).scaled({source: 0.5}).u
     )
-    is_noise = source.endswith(".noise")
-    what = f"the noise in the data of {source.removesuffix('.noise')}" if is_noise else source
-    how = "Halving it, with four times as many independent readings," if is_noise else "Halving that term"
-    spot = blind_spots.behind(record, source)
-    what += f", {spot.meaning}" if spot else ""
-    return (
-        f"{name} is limited by {what} ({rounding.percent(top.fraction)} of the variance). {how} would take the "
-        f"uncertainty from {rounding.number(u, 2)}{unit} to {rounding.number(halved, 2)}{unit}."
-        + (f" {spot.remedy}" if spot else "")
-    )
+    how = f"Halving the error of {source}"
+    if source.endswith(".noise"):
+        how = f"Four times as many independent readings in {source.removesuffix('.noise')}"
+    change = f"from {with_unit(u, entry.unit, 2)} to {with_unit(halved, entry.unit, 2)}"
+    return f"{how} would take the uncertainty of {name} {change}." + (f" {spot.remedy}" if spot else "")
 
 
 def of_the_noise(record: Record, name: str) -> bool:
     """Whether a quantity describes a fit's noise, and is not a parameter that happens to be called sigma."""
     fit, _, result = name.rpartition(".")
-    return result in _OF_THE_NOISE and fit in record.fits and result not in record.fits[fit].parameters
+    return result in OF_THE_NOISE and fit in record.fits and result not in record.fits[fit].parameters
 
 
 def label(name: str, unit: str) -> str:
@@ -152,4 +155,4 @@ def grouped_warnings(record: Record) -> list[Notice]:
         if rest := list(dict.fromkeys(split_name(warning.fit or "")[1] for warning in group[told:])):
             more = "Others failed too, for causes that summary.csv gives" if failed else "Likewise"
             found[-1] = replace(found[-1], message=f"{found[-1].message} {more}: {listing(rest, 5)}.")
-    return sorted(found, key=lambda warning: warning.code not in _GRAVE)
+    return sorted(found, key=lambda warning: warning.code not in GRAVE)

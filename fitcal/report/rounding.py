@@ -45,7 +45,14 @@ def interval(low: float | None, high: float | None) -> str:
     """Such as `47.2 to 52.7`, rounded as for a u of a quarter of its length, which a 95 % interval about has."""
     if low is None or high is None or not high - low > 1e-300:
         return ""
-    (first, last), power = rounded([low, high], (high - low) / 4)
+    return between(low, high, (high - low) / 4)
+
+
+def between(low: float, high: float, u: float) -> str:
+    """The same for the ends of a range of values that are each uncertain by `u`."""
+    if not u > 1e-300:
+        return f"{low:.6g} to {high:.6g}"
+    (first, last), power = rounded([low, high], u)
     return f"{first}{power} to {last}{power}"
 
 

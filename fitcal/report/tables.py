@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from fitcal.errors import listing
+from fitcal.fit.views import arrays_of
 from fitcal.report import reading
 from fitcal.saving import encoded
 from fitcal.storage.record import Record
@@ -73,6 +77,29 @@ def results_grid(record: Record, names: list[str] | None = None) -> Grid:
         cells = [entry.unit, entry.value, entry.u, entry.dof]
         grid.rows.append([name, *cells, *reading.limits(entry), entry.linear_valid, entry.converged])
     return grid
+
+
+def fit_grid(record: Record, fit: str, part: str) -> Grid:
+    """The numbers behind a fit's plot: its "rows", its "curve", those "left out", or its "remainder"."""
+    labels, view = record.labels(fit), arrays_of(record.views, fit)
+    columns = {
+        "rows": {labels.x: "x", "data": "y", "model": "fitted", "noise": "sigma"},
+        "curve": {labels.x: "grid", "model": "curve", "band": "band"},
+        "left out": {labels.x: "left_out_x", "data": "left_out_y"},
+    }
+    columns["curve"] |= {label: f"part_{place}" for place, label in enumerate(labels.parts)}
+    if part == "remainder" and labels.remainder:
+        return remainder_grid(record, fit)
+    if part not in columns:
+        raise KeyError(
+            f"no part '{part}'. It has {listing([*columns, *['remainder'] * bool(labels.remainder)])}."
+        )
+    cells = [view.get(array, np.empty(0)).tolist() for array in columns[part].values()]
+    units = dict.fromkeys(columns[part], labels.y_unit) | {labels.x: labels.x_unit}
+    if part == "rows" and labels.states:
+        units["state"] = ""
+        cells.append([labels.states[int(state)] for state in view["state"]])
+    return Grid(list(units), [list(row) for row in zip(*cells, strict=True)], units)
 
 
 def remainder_grid(record: Record, fit: str) -> Grid:

@@ -27,7 +27,7 @@ def columns(rows: Sequence[Sequence[str]], styles: Sequence[str] = ()) -> Text:
 
 def paragraph(head: str, body: str, style: str, width: int = 100) -> Text:
     lines = textwrap.wrap(
-        printable(f"{head} {body}"),
+        printable(f"{head} {body}".lstrip()),
         width,
         subsequent_indent="    ",
         break_on_hyphens=False,

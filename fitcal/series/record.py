@@ -42,6 +42,7 @@ class SeriesResult(Stored):
     high: Number = None
     u: Number = None
     shares: dict[str, Number]
+    description: str = ""
 
 
 class SeriesRecord(Stored):

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from fitcal.arrays import Array
@@ -16,6 +17,7 @@ from fitcal.quantities.record import QuantityRecord
 from fitcal.quantities.sensitivities import Sensitivities
 from fitcal.series.record import SeriesRecord
 from fitcal.shelf import Shelf
+from fitcal.storage.outline import Outline
 from fitcal.storage.provenance import Provenance
 from fitcal.stored import Stored
 from fitcal.uncertainty.linear import Linear
@@ -59,7 +61,32 @@ class Record:
     @cached_property
     def overall(self) -> dict[str, QuantityRecord]:
         """The quantities that are not an item's."""
-        return {name: entry for name, entry in self.quantities.items() if entry.kind != "item"}
+        return {name: self.quantities[name] for name in self.quantities if "[" not in name}
+
+    @cached_property
+    def of_items(self) -> dict[str, tuple[Array, Array, str]]:
+        """By `FIT.RESULT`: each item's value and uncertainty, (items,) with NaN where there is none, and their unit."""
+        found: dict[str, tuple[Array, Array, str]] = {}
+        for name, campaign in self.campaigns.items():
+            numbers = np.full((len(campaign.results), 2, len(campaign.items)), np.nan)
+            shown = dict(campaign.results)
+            for row, item in enumerate(campaign.items):
+                for place, result in enumerate(campaign.results):
+                    if (full := f"{name}[{item.key}].{result}") in self.quantities:
+                        *pair, shown[result] = self.quantities.fields(full, "value", "u", "unit")
+                        numbers[place, :, row] = pair
+            for (result, unit), (values, errors) in zip(shown.items(), numbers, strict=True):
+                found[f"{name}.{result}"] = values, errors, unit
+        return found
+
+    @cached_property
+    def outline(self) -> Outline:
+        return Outline(self.config)
+
+    def describe(self, name: str) -> str:
+        """What a quantity, or a result of a repeated fit or a series, is."""
+        entry = self.quantities.get(name)
+        return (entry.description if entry else "") or self.outline.describe(name)
 
     @property
     def campaigns(self) -> dict[str, CampaignRecord]:
@@ -69,13 +96,15 @@ class Record:
     def series(self) -> dict[str, SeriesRecord]:
         return self.summary.series
 
-    @property
+    @cached_property
     def complete(self) -> bool:
         """Whether every fit has converged and every quantity has a value."""
-        converged = all(fit.converged for fit in self.fits.values()) and all(
-            s.converged for s in self.series.values()
+        return (
+            all(self.fits.fields(name, "converged")[0] for name in self.fits)
+            and all(series.converged for series in self.series.values())
+            and all(entry.value is not None for entry in self.overall.values())
+            and not any(np.isnan(values).any() for values, _, _ in self.of_items.values())
         )
-        return converged and all(entry.value is not None for entry in self.quantities.values())
 
     def linear(self, name: str) -> Linear:
         """A quantity with its sensitivities, as the run had it."""

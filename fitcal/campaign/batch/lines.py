@@ -21,7 +21,7 @@ from fitcal.data.terms import COLUMN
 from fitcal.fit.estimates import own_source
 from fitcal.fit.solve import response_digest
 from fitcal.fit.stacked import StackSolution
-from fitcal.fit.views import labels_of, stack_views
+from fitcal.fit.views import labels_of, left_out, stack_views
 from fitcal.formulas import maths
 from fitcal.formulas.expression import apply
 from fitcal.formulas.program import Program
@@ -77,10 +77,12 @@ def pack_stack(
     lengths = {f"view/{name}": array.shape[1] for name, array in view.items()}
     has_size = pattern.parsed.estimates_noise and optima.dof < WELL_KNOWN_DOF
     sizes, own_keys = np.exp(optima.log_scale).tolist(), json.dumps(f"{pattern.name}.")[:-1]
+    outer = {name: estimate.value for name, estimate in job.known.items()}
     for place, (key, fit, entries) in enumerate(zip(keys, fits, quantities, strict=True)):
         name = f"{job.name}[{key}]"
         columns, footprints[place, :, 0] = noisy_columns(fit, signs[place])
-        footprint = each_once(footprints[place])
+        own = {f"view/{part}": array for part, array in left_out(fit, outer).items()}
+        own["footprint"] = each_once(footprints[place])
         head = {
             "converged": True,
             "results": list(results),
@@ -88,10 +90,10 @@ def pack_stack(
             "means": column_means(fit),
             "warnings": [asdict(replace(notice, fit=name)) for notice in fit.remarks.warnings],
             "notes": fit.remarks.notes,
-            "arrays": lengths | {"footprint": footprint.size},
+            "arrays": lengths | {part: array.size for part, array in own.items()},
             "sizes": {own_source(name, "noise").key: sizes[place]} if has_size else {},
             "noisy_columns": [dict(column) for column in columns],
-            "footprint_width": footprint.shape[1],
+            "footprint_width": footprints.shape[2],
             "calibrator": calibrator_of(fit),
         }
         text = ItemLines(
@@ -99,7 +101,7 @@ def pack_stack(
         ).text
         yield Packed(
             text.replace(own_keys, json.dumps(f"{name}.")[:-1]),
-            numbers[place].tobytes() + footprint.astype("<f8").tobytes(),
+            b"".join(np.asarray(array, "<f8").tobytes() for array in (numbers[place], *own.values())),
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal.arrays import Array, Indices
+from fitcal.campaign.table import UNFIT
 from fitcal.campaign.worker import Job, Task, bound_item
 from fitcal.errors import FitcalError
 from fitcal.fit.problem import PreparedFit, prepare
@@ -15,9 +16,6 @@ from fitcal.inference.joint import Block
 from fitcal.inference.optimum import Optimum
 from fitcal.progress import silent
 from fitcal.quantities.quantity import Estimate
-
-# Fitted by itself, an item with one of these warnings is no measurement, and has no say in the shared parameters.
-_UNFIT = ("dead-channel", "level-jump", "unphysical-given", "two-beams")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +67,7 @@ def member_of(job: Job, task: Task) -> Member | str:
         solution = outcome.solution
         is_sound = solution is not None and solution.optimum.is_sound
         for warning in outcome.remarks.warnings:
-            if warning.code in _UNFIT and (is_sound or not np.ptp(prepared.response)):
+            if warning.code in UNFIT and (is_sound or not np.ptp(prepared.response)):
                 return warning.code
     if solution is None or not solution.optimum.is_sound:
         return Member(task.key, prepared, known, shared, find_starts(prepared)[0], None)

@@ -56,8 +56,8 @@ def list_plots(record: Record) -> dict[str, Plot]:
         plots[stems.new(stem)] = plot
 
     if main := corner_plot.main_names(record):
-        caption = "The results, with the inputs that matter most to them"
-        add("corner", Plot("corner", caption, partial(corner_plot.plot_corner, record, main, "results")))
+        caption = "The answers, and the inputs that limit them. Where the contours are tilted, two errors go together"
+        add("corner", Plot("corner", caption, partial(corner_plot.plot_corner, record, main, "answers")))
     if names := budget_plot.budget_names(record):
         add("budget", Plot("budget", "Error budgets", partial(budget_plot.plot_budgets, record, names)))
     for name in record.campaigns:

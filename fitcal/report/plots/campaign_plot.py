@@ -3,17 +3,15 @@
 import re
 from typing import Any
 
-import matplotlib.dates
 import numpy as np
 from matplotlib.figure import Figure
 
 from fitcal import dates, units
 from fitcal.campaign.record import ItemRecord
-from fitcal.campaign.table import UNFIT
 from fitcal.data.headings import split_suffix
 from fitcal.report import campaign_table, reading
 from fitcal.report.item_axes import megahertz
-from fitcal.report.plots import style
+from fitcal.report.plots import axis_words, style
 from fitcal.storage.record import Record
 
 _MOST_PANELS = 3
@@ -22,15 +20,12 @@ _MOST_TICKS = 30  # the names of more items than this would overlap
 _MOST_ERROR_BARS = 300  # more would hide the points
 
 
-def _shown(record: Record, name: str) -> list[ItemRecord]:
-    """The items to plot. Those that did not converge, or are no measurement, would only stretch the axes."""
-    fits = record.fits
-    items = record.campaigns[name].items
-    return [i for i in items if fits[f"{name}[{i.key}]"].converged and not set(i.flags) & set(UNFIT)]
-
-
 def plotted_results(record: Record, name: str) -> list[str]:
-    return campaign_table.main_results(record, name)[:_MOST_PANELS] if _shown(record, name) else []
+    return (
+        campaign_table.main_results(record, name)[:_MOST_PANELS]
+        if campaign_table.usable_items(record, name)
+        else []
+    )
 
 
 def _are_numbers(texts: list[str]) -> bool:
@@ -58,6 +53,10 @@ def _abscissa(record: Record, name: str, items: list[ItemRecord]) -> tuple[str, 
         return axis[0], reading.label(_without_unit(axis[0]), unit), [value / scale for value in axis[1]]
     for key, texts in varied.items():
         if len(set(texts)) > 1 and _are_numbers(texts):
+            if axis_words.are_dates(
+                np.array(texts, float), record.campaigns[name].key_units.get(key, ""), key
+            ):
+                return key, "date (UTC)", [dates.to_datetime(float(text)) for text in texts]
             return (
                 key,
                 reading.label(key, record.campaigns[name].key_units.get(key, "")),
@@ -67,7 +66,7 @@ def _abscissa(record: Record, name: str, items: list[ItemRecord]) -> tuple[str, 
 
 
 def plot_items(record: Record, name: str) -> Figure:
-    items, results = _shown(record, name), plotted_results(record, name)
+    items, results = campaign_table.usable_items(record, name), plotted_results(record, name)
     key, label, x = _abscissa(record, name, items)
     others = {k: [item.keys.get(k, "") for item in items] for k in items[0].keys if k != key}
     kinds = [
@@ -102,13 +101,11 @@ def plot_items(record: Record, name: str) -> Figure:
             axes.plot(
                 np.array(x)[flagged], y[flagged], "o", ms=10, mfc="none", color=style.GREY, label="flagged"
             )
-        axes.set_ylabel(reading.label(result, unit))
+        axes.set_ylabel(axis_words.of_quantity(record, f"{name}.{result}", unit, 22))
     if not key and len(items) <= _MOST_TICKS:
         panels[-1].set_xticks(x, [item.key[:20] for item in items], rotation=45, ha="right")
     elif label.endswith("(UTC)"):
-        panels[-1].xaxis.set_major_formatter(
-            matplotlib.dates.ConciseDateFormatter(panels[-1].xaxis.get_major_locator())
-        )
+        axis_words.show_dates(panels[-1], 10)
     elif label.rstrip(")]").endswith("Hz"):
         panels[-1].ticklabel_format(axis="x", style="plain", useOffset=False)
     panels[-1].set_xlabel(label)

@@ -1,6 +1,7 @@
 """Corner plots of results, with the inputs that matter to them."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,16 +9,17 @@ from matplotlib.figure import Figure
 
 from fitcal.arrays import Array
 from fitcal.imports import library
-from fitcal.report import reading, rounding
+from fitcal.report import answers, reading
 from fitcal.report.plots import style
 from fitcal.storage.record import Record
 
 # The panels grow as the square of the number of quantities, so few are chosen. All these limits are our choice.
-_MOST_RESULTS = 5
+_MOST_RESULTS = 4
 _MOST_PARAMETERS = 8  # in the plot of one fit
-_MOST_INPUTS = 3
-_MATTERS = 0.03  # an input is shown only if its shares of the results' variances add up to more than this
-_NEAR_COPY = 0.99  # a result that is this well correlated with one that is shown tells nothing new
+_MOST_INPUTS = 2
+_MATTERS = 0.1  # an input is shown only if its shares of the results' variances add up to more than this
+_NEAR_COPY = 0.95  # a result that is this well correlated with one that is shown tells nothing new
+_LONGEST_TITLE = 24  # characters, which reach across a panel
 _MOST_DRAWS = 50_000  # more would take longer, and not change the contours
 
 
@@ -41,19 +43,17 @@ def with_inputs(record: Record, names: Sequence[str]) -> list[str]:
 
 
 def main_names(record: Record) -> list[str]:
-    """The config's choice, or else the last results that are not near copies of one another."""
+    """The config's choice, or else the first answers that are not near copies of one another."""
     if record.config.get("corner"):
         return varying(record, record.config["corner"])
-    candidates = varying(record, list(reading.headlines(record)))
-    if len(candidates) > _MOST_RESULTS:
-        chosen: list[str] = []
-        for name in sorted(candidates, key=lambda n: len(reading.budget(record.quantities[n])) > 1)[::-1]:
-            drawn = np.nan_to_num(record.draws[name])
-            if len(chosen) < _MOST_RESULTS and all(
-                abs(np.corrcoef(drawn, np.nan_to_num(record.draws[o]))[0, 1]) < _NEAR_COPY for o in chosen
-            ):
-                chosen.append(name)
-        candidates = [name for name in candidates if name in chosen]
+    candidates: list[str] = []
+    for name in varying(record, [name for name in answers.answer_names(record) if name in record.quantities]):
+        drawn = np.nan_to_num(record.draws[name])
+        if len(candidates) < _MOST_RESULTS and all(
+            abs(np.corrcoef(drawn, np.nan_to_num(record.draws[other]))[0, 1]) < _NEAR_COPY
+            for other in candidates
+        ):
+            candidates.append(name)
     return with_inputs(record, candidates)
 
 
@@ -99,17 +99,17 @@ def plot_corner(record: Record, names: Sequence[str], subject: str) -> Figure:
     for axes in panels[np.triu_indices(len(names), 1)]:
         axes.set_visible(False)  # they are blank, and would be drawn all the same
     for index, entry in enumerate(entries):
-        posterior = entry.posterior
-        assert posterior is not None
-        robust = (posterior.high - posterior.low) / 2
-        text = rounding.plus_minus(posterior.median, min(posterior.sd or robust, robust), entry.unit)
-        panels[index, index].set_title(f"{names[index][:28]}\n{text}", fontsize=9, loc="left")
+        words = textwrap.fill(
+            answers.words(record, names[index]), _LONGEST_TITLE, max_lines=2, placeholder=" ..."
+        )
+        title = f"{words or names[index][:28]}\n{reading.value_of(entry)}"
+        panels[index, index].set_title(title, fontsize=9, loc="left")
         panels[-1, index].xaxis.set_label_coords(0.5, -0.42 if len(names) > 2 else -0.27)
         panels[index, 0].yaxis.set_label_coords(-0.42 if len(names) > 2 else -0.27, 0.5)
     figure.subplots_adjust(
-        left=1.05 / size, bottom=1.05 / size, right=1 - 0.3 / size, top=1 - 0.95 / (size + 0.4)
+        left=1.05 / size, bottom=1.05 / size, right=1 - 0.3 / size, top=1 - 1.1 / (size + 0.4)
     )
-    caption = f"{style.heading(record, subject)}\nMedian ± standard deviation. Contours hold 68 and 95 % of the draws."
+    caption = f"{style.heading(record, subject)}\nContours hold 68 and 95 % of the draws."
     figure.suptitle(caption, fontsize=9 if size < 7 else 11, y=1 - 0.08 / size)
     return figure
 

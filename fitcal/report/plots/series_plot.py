@@ -16,7 +16,7 @@ from fitcal.data.shaping import groups
 from fitcal.data.table import match_key
 from fitcal.fit.mixtures import FREQUENCIES, LABELS
 from fitcal.report import reading
-from fitcal.report.plots import style
+from fitcal.report.plots import axis_words, style
 from fitcal.report.series_table import series_columns
 from fitcal.series.fitting import OWN
 from fitcal.series.record import LINE, SeriesColumn
@@ -67,13 +67,11 @@ def plot_series(record: Record, name: str, result: str) -> Figure:
     for axes in grid[len(panels) :]:
         axes.set_axis_off()
     if columns[along][1].is_date:
-        locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=12 // across + 2)
-        grid[0].xaxis.set_major_locator(locator)
-        grid[0].xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+        axis_words.show_dates(grid[0], 12 // across + 2)
     grid[len(panels) - 1].tick_params(labelbottom=True)
     for axes in {*grid[down - 1 : len(panels) : down], grid[len(panels) - 1]}:
         axes.set_xlabel(x_label)
-    figure.supylabel(reading.label(result, unit), fontsize=10)
+    figure.supylabel(axis_words.of_quantity(record, f"{name}.{result}", unit, 60), fontsize=10)
     figure.suptitle(style.heading(record, f"{name}.{result}"), fontsize=10)
     legend = {
         label: handle

@@ -17,6 +17,7 @@ from fitcal.storage.record import Record
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 GREY = "#555555"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "#000000")
+STATES = (GREY, VERMILION, GREEN, ORANGE)  # of the rows of a fit, whose model is blue
 MARKERS = "os^vDPX"
 DPI = 110
 
