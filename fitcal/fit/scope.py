@@ -13,8 +13,9 @@ from fitcal.fit.parameters import written_unit
 from fitcal.fit.parsed import Meaning, ParsedFit, measured_column
 from fitcal.fit.timing import TIMING, TIMING_UNITS
 from fitcal.formulas import by_hand
-from fitcal.formulas.compiler import Term, compile_formula, names_in, refuse_opacity_in_decibels
+from fitcal.formulas.compiler import Term, compile_formula, names_in
 from fitcal.formulas.expression import Symbol, across_rows, number
+from fitcal.formulas.levels import refuse_opacity_in_decibels
 from fitcal.formulas.parser import Name, Number, Syntax, parse_own, rewrite, walk
 from fitcal.formulas.unit_inference import infer_units
 from fitcal.units import ONE, Unit

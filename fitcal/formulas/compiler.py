@@ -11,7 +11,7 @@ import numpy as np
 from fitcal import units
 from fitcal.dates import looks_like_date, parse_date
 from fitcal.errors import FitcalError, Problem, did_you_mean, error, quoted
-from fitcal.formulas import maths, temperatures
+from fitcal.formulas import levels, maths, temperatures
 from fitcal.formulas.expression import Constant, Expression, apply, number
 from fitcal.formulas.library import CONSTANTS, FUNCTIONS
 from fitcal.formulas.parser import COMPARISONS, Call, Name, Number, Syntax, Text, call, walk
@@ -30,11 +30,6 @@ _FAHRENHEIT = units.to_working(units.parse_unit("deg_F"))[1:]
 _THERMOMETERS = frozenset(
     {"t_air", "t_atm", "t_mean", "t_ground", "t_load", "t_hot", "t_absorber", "t_cold", "temperature"}
 )
-_OPACITIES = ("tau", "opacity")
-# In dB/K. A gain changes by some hundredths of a dB for each kelvin, so a value beyond this is a G/T. Our choice.
-_STEEPEST_SLOPE = 0.5
-_G_OVER_T = Warmth(is_slope=False)
-_TO_LINEAR = "Convert decibels to a ratio or a power with from_db(), or dBm with from_dbm()."
 
 
 @dataclass(frozen=True)
@@ -178,7 +173,7 @@ def compile_formula(syntax: Syntax, scope: Scope) -> Term:
         terms = {name: _as_date(term) or term for name, term in terms.items()}
     terms = _beside_names(syntax.function, function, terms)
     if syntax.function in ("+", "-"):
-        return _levels(function, *terms.values()) or _sum(syntax, function, terms)
+        return _sum_of_levels(function, *terms.values()) or _sum(syntax, function, terms)
     if syntax.function in COMPARISONS and any(term.is_text for term in terms.values()):
         if all(term.is_text for term in terms.values()) and syntax.function in ("==", "!="):
             same = apply(maths.SAME_TEXT, *(term.tree for term in terms.values()))
@@ -195,7 +190,7 @@ def compile_formula(syntax: Syntax, scope: Scope) -> Term:
 def warmth_of(value: float, unit: Unit) -> Warmth:
     """That of a quantity whose typical value is known."""
     if units.same(unit, DB_PER_KELVIN):
-        return Warmth(is_slope=abs(value) < _STEEPEST_SLOPE)
+        return Warmth(is_slope=abs(value) < levels.STEEPEST_SLOPE)
     return Warmth(value if units.same(unit, units.KELVIN) else None)
 
 
@@ -254,14 +249,14 @@ def _call(name: str, function: Function, terms: dict[str, Term]) -> Term:
         if name == "to_db" and (level := _level_of_kelvins(term)):
             return level
         what = f"the argument of {name}()" if len(terms) == 1 else f"'{argument}' of {name}()"
-        refuse_opacity_in_decibels(argument, term)
+        levels.refuse_opacity_in_decibels(argument, term)
         trees.append(term.to(unit, what))
     if name == "y_factor" and units.is_decibel(shared):
-        raise error(f"y_factor() needs powers, but is given {describe(shared)}", _TO_LINEAR)
+        raise error(f"y_factor() needs powers, but is given {describe(shared)}", levels.TO_LINEAR)
     result = generic[function.result] if function.result in generic else units.parse_unit(function.result)
     made = Term(function.applied(*trees), result)
     if function.result != ANY:
-        return replace(made, warmth=_G_OVER_T) if units.same(result, DB_PER_KELVIN) else made
+        return replace(made, warmth=levels.warmth_of_result(result))
     made = replace(made, by_name=any(term.by_name for term in alike))
     if name in ("abs", "neg", "mean", "min", "max", "where") and units.same(result, alike[0].unit):
         first = alike[0]
@@ -275,21 +270,9 @@ def _level_of_kelvins(term: Term) -> Term | None:
     """to_db() of a temperature, in dBK, or of a gain over one, in dB/K."""
     for linear in (KELVIN, units.product(ONE, KELVIN, -1)):
         if units.equivalent(term.unit, linear) and (level := units.level_of(linear)) is not None:
-            return _level(FUNCTIONS["to_db"].applied(term.to(linear, "the argument of to_db()")), level)
+            tree = FUNCTIONS["to_db"].applied(term.to(linear, "the argument of to_db()"))
+            return Term(tree, level, warmth=levels.warmth_of_result(level))
     return None
-
-
-def _level(tree: Expression, unit: Unit) -> Term:
-    return Term(tree, unit, warmth=_G_OVER_T if units.same(unit, DB_PER_KELVIN) else Warmth())
-
-
-def refuse_opacity_in_decibels(argument: str, term: Term) -> None:
-    """The usual mend for decibels, from_db(), would give the loss factor exp(tau) in place of tau."""
-    if argument in _OPACITIES and units.is_decibel(term.unit):
-        raise error(
-            f"{argument} is an opacity in nepers, but is given in {describe(term.unit)}",
-            "One neper is 4.343 dB: write LOSS / (4.343 dB), or log(from_db(LOSS)).",
-        )
 
 
 def _sum(syntax: Call, function: Function, terms: dict[str, Term]) -> Term:
@@ -347,24 +330,12 @@ def _other(found: list[Unit]) -> Unit:
     return next(unit for unit in found if not units.same(unit, ONE))
 
 
-def _levels(function: Function, left: Term, right: Term) -> Term | None:
-    """A level, such as one in dBm, may be moved by dB, and two levels differ by dB. A gain less dBK is in dB/K."""
-    sign, unit = function.operation.name, None
-    slopes = {left.warmth.is_slope, right.warmth.is_slope}
-    if True in slopes and False not in slopes and units.same(left.unit, right.unit):
+def _sum_of_levels(function: Function, left: Term, right: Term) -> Term | None:
+    """None unless it is a sum or a difference of levels in decibels."""
+    if (unit := levels.unit_of_sum(function.operation.name, left, right)) is None:
         return None
-    if units.is_level(left.unit) and units.same(right.unit, DECIBEL):
-        unit = left.unit
-    elif sign == "+" and units.same(left.unit, DECIBEL) and units.is_level(right.unit):
-        unit = right.unit
-    elif units.is_decibel(left.unit) and units.is_decibel(right.unit):
-        of_left, of_right = units.linear_unit(left.unit), units.linear_unit(right.unit)
-        if units.is_level(right.unit) or (sign == "-" and right.unit is units.DBI):
-            unit = units.level_of(units.product(of_left, of_right, 1 if sign == "+" else -1))
-    if unit is None:
-        return None
-    term = _level(apply(function.operation, left.tree, right.tree), unit)
-    return replace(term, by_name=left.by_name or right.by_name)
+    tree = apply(function.operation, left.tree, right.tree)
+    return Term(tree, unit, warmth=levels.warmth_of_result(unit), by_name=left.by_name or right.by_name)
 
 
 def _as_date(term: Term) -> Term | None:
@@ -397,21 +368,10 @@ def _plain(term: Term) -> Term:
 
 def _product(sign: str, left: Term, right: Term) -> Term:
     left, right = _plain(left), _plain(right)
-    for level, other in ((left, right), (right, left)):
-        if level.warmth == _G_OVER_T and sign == "*" and units.equivalent(other.unit, KELVIN):
-            mend = "For the gain, write MERIT + to_db(T_SYS). For a slope this steep, write (1 dB) * (STEP / (1 K))."
-            raise error("a G/T in dB/K is a level, and cannot be multiplied by a temperature", mend)
-    if sign == "/" and left.unit is units.DBI and units.equivalent(right.unit, KELVIN):
-        raise error("a gain in dBi over a temperature is no G/T", "Write GAIN - to_db(T_SYS).")
-    are_levels = all(
-        t.warmth == _G_OVER_T if units.same(t.unit, DB_PER_KELVIN) else units.is_level(t.unit)
-        for t in (left, right)
-    )
-    if sign == "/" and are_levels and right.tree.symbols:
-        raise error(f"the ratio of two levels in {describe(left.unit)} is not that of the powers", _TO_LINEAR)
+    levels.check_product(sign, left, right, right_is_constant=not right.tree.symbols)
     operation, power = (maths.MULTIPLY, 1) if sign == "*" else (maths.DIVIDE, -1)
     term = _plain(Term(apply(operation, left.tree, right.tree), units.product(left.unit, right.unit, power)))
-    for scaled, by in ((left, right), (right, left))[: 1 + (sign == "*")]:
+    for scaled, by in [(left, right), (right, left)] if sign == "*" else [(left, right)]:
         size = by.tree.value if isinstance(by.tree, Constant) and units.same(by.unit, ONE) else None
         if isinstance(size, float) and size and units.same(term.unit, units.KELVIN):
             return replace(term, warmth=scaled.warmth.scaled(size**power))
@@ -438,9 +398,9 @@ def _has(unit: Unit) -> str:
 
 def _clash_mend(found: Unit, wanted: Unit) -> str:
     if units.is_decibel(found):
-        return _TO_LINEAR + " An opacity in nepers is LOSS / (4.343 dB)." * (
-            found == DECIBEL and wanted == ONE
-        )
+        if found == DECIBEL and wanted == ONE:
+            return f"{levels.TO_LINEAR} An opacity in nepers is LOSS / (4.343 dB)."
+        return levels.TO_LINEAR
     if found == ONE:
         name = describe(wanted)
         return (
