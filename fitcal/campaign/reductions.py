@@ -44,9 +44,8 @@ _KEYWORDS = ("where", "without", "scatter")
 # In the test of scatter, an item with no error of its own gets this part of the values' range as one, since
 # chi-square would otherwise be infinite. It is too small to change the scatter that is found.
 _LEAST_OWN_ERROR = 1e-6
-_MAD_EFFICIENCY = (
-    0.37  # of the median absolute deviation, against the standard deviation (Rousseeuw & Croux 1993)
-)
+# That of the median absolute deviation, against the standard deviation (Rousseeuw & Croux 1993).
+_MAD_EFFICIENCY = 0.37
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,10 +29,8 @@ _CODE_TOLERANCE = 1e-7
 # In days. A time of day that falls back by more than this has passed midnight; by less, the rows are out of order.
 _MIDNIGHT_STEP = 0.5
 _EXACT_WHOLE = 2**53  # from here on, a float does not hold every whole number
-_HOUR, _HOUR_EDGE = (
-    3600,
-    0.1,
-)  # in seconds; and the share of it that a step past the hour may take, our choice
+_HOUR = 3600  # seconds
+_HOUR_EDGE = 0.1  # the share of an hour that a step past the hour may take; our choice
 
 # `_POINT` is a number with a decimal point and `_COMMA` one with a decimal comma. Both allow separators of thousands,
 # so 1,500 matches both. `_PLAIN` is the usual case, which `float` reads as it is.

@@ -15,9 +15,8 @@ _PLAIN_NAMES = """deg rad mrad arcmin arcsec K mK uK deg_C deg_F Jy mJy uJy kJy 
 W mW uW nW pW V mV uV s ms us ns h d hPa kPa % ct adu"""
 _PLAIN = frozenset(map(units.parse_unit, _PLAIN_NAMES.split()))
 _ALSO_WORDS = frozenset({"mb", "us", "second", "day", "hour", "count"})
-_LABELS = [
-    letter for letter in string.ascii_letters if letter not in "KCFu"
-]  # not the scales, nor an uncertainty
+# The letters that may be labels: not those of the temperature scales, nor the u of an uncertainty.
+_LABELS = [letter for letter in string.ascii_letters if letter not in "KCFu"]
 _RESPELLED = {"F": "deg_F", "mk": "mK", "mjy": "mJy", "mw": "mW", "mv": "mV", "MM": "mm", "CM": "cm"}
 _AFTER_A_GAP = re.compile(r"(.+?)(?:[_ ]+in)?[_ .-]+((?:deg(?:rees?)?[_ ])?[^_ .\d-]+)", re.IGNORECASE)
 _RUN_ON = re.compile(r"(.*?[a-z\d])((?:Deg)?[A-Z][A-Za-z]{0,6})")

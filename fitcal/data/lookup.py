@@ -19,9 +19,8 @@ from fitcal.units import Unit, describe
 YEAR_DAY = "year.day"
 # The share of a band that may be given up to blank channels. Our choice: the mean's noise then grows by 15 %.
 _MOST_BLANK = 0.25
-_SOME_DECIBEL = re.compile(
-    r"dB|(?i:db\b|db[^b]|decibel)"
-)  # starts a unit such as "dB rel. peak"; a DBBC is none
+# The start of a unit such as "dB rel. peak". A DBBC is none.
+_SOME_DECIBEL = re.compile(r"dB|(?i:db\b|db[^b]|decibel)")
 
 
 @dataclass(frozen=True)

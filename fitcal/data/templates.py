@@ -14,9 +14,8 @@ from fitcal.errors import error, quoted
 
 _WILD = re.compile(r"(\*+|\{\w*\})")
 _SEPARATORS = ",;|"
-_LONGEST_FIELD = (
-    1000  # characters. Our choice: far more than a cell has, and it bounds the search for its end
-)
+# In characters. Our choice: far more than a cell has, and it bounds the search for a field's end.
+_LONGEST_FIELD = 1000
 _BLANKS, _ANY_BLANKS = r"[ \t]++", r"[ \t]*+"
 _DATE_AND_TIME = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4} (?=\d\d?:\d\d)"
 

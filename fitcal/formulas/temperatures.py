@@ -47,9 +47,8 @@ class Warmth:
 
     def scaled(self, factor: float) -> "Warmth":
         kelvins = None if self.kelvins is None else self.kelvins * factor
-        return (
-            Warmth(kelvins) if self.is_double and factor <= 1 / 2 else replace(self, kelvins=kelvins)
-        )  # a mean
+        is_mean = self.is_double and factor <= 1 / 2
+        return Warmth(kelvins) if is_mean else replace(self, kelvins=kelvins)
 
 
 def of_sum(sign: str, left: Warmth, right: Warmth, offsets: tuple[float, float]) -> Warmth:

@@ -37,9 +37,8 @@ class FitToSeries:
     series: BoundSeries
     shaper: Shaper
     spec: FitSpec
-    outer: Mapping[str, Term] = field(
-        default_factory=dict
-    )  # the terms of the config's quantities that it uses
+    # The terms of the config's quantities that it uses.
+    outer: Mapping[str, Term] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         data = self.spec.data

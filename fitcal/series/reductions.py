@@ -37,9 +37,8 @@ _CURVED_ROWS = 256
 # Scatter that is not in the budget is warned of if it would widen u by 5 %, and is twice what the rows' own errors
 # explain. With nine degrees of freedom, chance gives that ratio once in 25,000 times.
 _WORTH_A_WARNING, _BEYOND_CHANCE = 1.05, 2.0
-_NEW_DIRECTION = (
-    1e-7  # a smaller part of a mean's own error is rounding, and no error apart from the earlier means'
-)
+# A smaller part of a mean's own error is rounding, and no error apart from the earlier means'.
+_NEW_DIRECTION = 1e-7
 
 
 @dataclass(frozen=True, eq=False)

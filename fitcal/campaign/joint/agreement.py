@@ -13,9 +13,8 @@ from fitcal.inference.optimum import Optimum
 from fitcal.inference.residual_tests import FALSE_ALARM
 from fitcal.uncertainty.linear import Linear, combine, correlation
 
-_DECIDES_ALONE = (
-    1e-6  # with less than this left of a direction's variance, the item cannot differ from the rest in it
-)
+# With less than this left of a direction's variance, the item cannot differ from the rest in it.
+_DECIDES_ALONE = 1e-6
 
 # A drift's own degrees of freedom may be as few as 2, with which no departure is ever significant. Our choice: with
 # these it takes about eight standard deviations.

@@ -39,9 +39,8 @@ class JointFit:
     joint: Joint = field(init=False)
     rivals: list[Joint] = field(default_factory=list)
     slopes: list[Array] = field(default_factory=list)  # for each member, (shared, quantities given)
-    shifts: list[list[tuple[BlindShift, Array]]] = field(
-        default_factory=list
-    )  # with their terms, (shared, components)
+    # For each member, its blind spots with their terms, (shared, components).
+    shifts: list[list[tuple[BlindShift, Array]]] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:

@@ -52,14 +52,13 @@ def read_fits(content: bytes, file: str) -> list[Table]:
 
 def _fits_column(hdu: Any, description: Any) -> Column:
     values = np.asarray(hdu.data[description.name])
+    # Arrays of variable length, which turn out to be all alike.
     if (
         values.dtype == object
         and len({np.shape(cell) for cell in values}) == 1
         and "A" not in description.format
     ):
-        return _column(
-            description.name, np.stack(list(values)), description.unit
-        )  # of variable length, but all alike
+        return _column(description.name, np.stack(list(values)), description.unit)
     stored = np.asarray(hdu.data.view(np.ndarray)[description.name])
     if stored.dtype.kind == "S" and values.dtype.kind in "fiu":
         # An ASCII table's null is text. astropy reads it, and a blank field, as a number.

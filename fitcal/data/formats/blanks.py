@@ -151,7 +151,6 @@ def _gutters(names: str, lines: list[str]) -> list[int]:
     cuts = []
     for left, right in itertools.pairwise(columns):
         order = range(left, right) if is_right else range(right - 1, left - 1, -1)
-        cuts.append(
-            spans[max(order, key=lambda index: spans[index + 1][0] - spans[index][1])][1]
-        )  # the widest gutter
+        before_widest = max(order, key=lambda index: spans[index + 1][0] - spans[index][1])
+        cuts.append(spans[before_widest][1])
     return cuts

@@ -16,9 +16,8 @@ from fitcal.data.templates import compile_template, longest_text
 from fitcal.errors import FitcalError, error, quoted
 
 _CHUNK_ROWS = 20_000  # so many rows at a time are held as Python strings
-_SAMPLE_ROWS = (
-    50  # that show the decimal mark, the names above the rows, and whether the last row is cut short
-)
+# So many rows show the decimal mark, the names above the rows, and whether the last row is cut short.
+_SAMPLE_ROWS = 50
 # The line nearest to a template is sought among so many shapes of line, by so many characters. That takes a second.
 _MOST_SHAPES, _SHOWN_CHARACTERS = 2000, 100
 

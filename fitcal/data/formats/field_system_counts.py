@@ -71,9 +71,8 @@ class Counts:
         self.last: dict[int, int] = {}  # by channel, its last row
         self.asked: dict[int, int] = {}  # and its last that the schedule asked for, not a daemon
         self.held: dict[int, _Reading] = {}  # and what the Field System holds of its last firing
-        self.unpaired: dict[
-            int, tuple[float, float]
-        ] = {}  # the time and value of a tpical that awaits its tpi
+        # By channel, the time and value of a tpical that awaits its tpi.
+        self.unpaired: dict[int, tuple[float, float]] = {}
 
     def read(self, line: int, time: float, program: str, name: str, found: dict[str, list[str]]) -> None:
         """`found` has the words after each detector. A damaged line raises ValueError, and adds nothing."""

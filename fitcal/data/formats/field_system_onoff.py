@@ -215,9 +215,8 @@ def _fluxes(assumed: Record, source: str | None) -> Record:
 
 def _finished(row: Record, errors: list[float]) -> Record:
     """A row of results with its gain and errors. Whatever rests on a filler or a doubtful flux says so."""
-    if (
-        len(errors) > row["numbers"]
-    ):  # old versions have one more error before the last, of a value that VAL lacks
+    # Old versions have one more error before the last, of a value that VAL lacks.
+    if len(errors) > row["numbers"]:
         errors = [*errors[:-2], errors[-1]]
     row |= {f"u_{name}": error for name, error in zip(_RESULTS, errors, strict=False)}
     if "fs_t_cal" in row:

@@ -44,9 +44,8 @@ class Tuning:
     """The oscillators and converters, each as the fields of the command that last set it."""
 
     def __init__(self) -> None:
-        self.settings: dict[
-            str, tuple[str, ...]
-        ] = {}  # by "loa", "bbc1", "vc1", and "patch1" for its oscillator
+        # By "loa", "bbc1", "vc1", and "patch1" for that converter's oscillator.
+        self.settings: dict[str, tuple[str, ...]] = {}
         self.is_vlba = False  # whose converters have a bandwidth for each sideband
         self.channels: dict[str, Channel] = {}  # those worked out since the last change
         self.known_state: frozenset[object] | None = None

@@ -21,9 +21,8 @@ from fitcal.errors import listing
 
 BLOCK = "block"
 SUMMARY, NOTE = "a summary", "a note below the table"
-_HEADING_LINES = (
-    4  # names stand no further than this above their rows: there may be a legend, units and a rule
-)
+# Names stand no further than this above their rows: there may be a legend, units and a rule.
+_HEADING_LINES = 4
 _RECURRING = 3  # text that comes so often, but for its numbers, is a program's message and no damaged row
 _HASHED = "taken as a comment: remove the # if it is data, or put a blank after it if not"
 

@@ -55,9 +55,7 @@ class Layout:
     above: list[Row]  # the lines before `first_line`, other than the heading
     heading: list[list[str]] = field(default_factory=list)  # the names and the units, which may come again
     names_in_comment: bool = False
-    unused: list[tuple[int, str]] = field(
-        default_factory=list
-    )  # the reason for each line before `first_line`
+    unused: list[tuple[int, str]] = field(default_factory=list)  # why, for each line before `first_line`
     doubts: list[Doubt] = field(default_factory=list)
     header_problem: Problem | None = None
 

@@ -25,9 +25,8 @@ def without_summaries(table: Table, layout: Layout) -> Table:
 
     The foot is left out if its figures or an empty line show that it is no data. Otherwise a fit is told.
     """
-    for index, column in reversed(
-        list(enumerate(table.columns))
-    ):  # a label says more than a blank first cell
+    # From the right, since a label says more than a blank first cell.
+    for index, column in reversed(list(enumerate(table.columns))):
         numbered = index == 0 and 0 in layout.numeric
         if not (numbered or column.is_text) or (end := _foot(column, index == 0, numbered)) is None:
             continue
