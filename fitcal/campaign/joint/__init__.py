@@ -4,7 +4,7 @@ The posterior is that of the shared parameters, times that of each item's own pa
 stages, and both are linear in the items.
 
 1. `members` prepares each item, and `fitting` finds the shared parameters from all of them, with `inference.joint` and
-   `sampler.joint`. `agreement` asks whether the items agree about them.
+   `sampler.joint`. `agreement` asks whether the items agree about them, and `findings` words the warnings.
 2. The items then run as those of any campaign, but with the shared parameters held: `fit.holding` makes each of those a
    quantity that the item is given.
 """

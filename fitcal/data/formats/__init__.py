@@ -15,5 +15,5 @@ arrays
     FITS, ECSV and tables in memory, whose columns are typed already.
 field_system, rxg, antab, antab_tables
     The files of VLBI stations. They are not tables, so each reader collects rows for `records` to build some from.
-    `rxg` and `antab` also write.
+    `rxg` and `antab` also write. The parts of a log are read by the modules `field_system_*`.
 """

@@ -2,7 +2,8 @@
 
 A line is a UT stamp, YYYY.DDD.hh:mm:ss.cc, a character for its type, and text. Only replies (/NAME/...) and programs'
 messages (#PROGRAM#...) hold data. The modules beside this one read the runs of `onoff` and `fivpt`, the `counts` and the
-`weather`, and follow the commands that set up the `station`.
+`weather`, and follow the commands that set up the `station`. `screening` judges the counts, and `words` reads the
+fields of any line.
 """
 
 import functools

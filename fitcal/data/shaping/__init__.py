@@ -6,7 +6,7 @@ table and returns another.
 1. `naming` gives the config's columns their names and units, and turns the text of those in use into numbers.
 2. `spectra` gives each channel a row.
 3. `stacking` makes one table of several.
-4. `joining` adds the columns of other tables.
+4. `joining` adds the columns of other tables, from the rows that `matching` finds.
 5. `computing` adds those that are formulas,
 6. and keeps the rows that meet `where`.
 7. `averaging` leaves one row for each of the `groups`.

@@ -1,4 +1,8 @@
-"""Writing a result, or a receiver or ANTAB file, in a form that other programs read."""
+"""Writing a result, or a receiver or ANTAB file, in a form that other programs read.
+
+`latex` sets results and budgets as tables. `receiver` makes an .rxg file or a GAIN card, for which `t_cal_table` takes
+Tcal from a repeated fit. `tsys` writes series as ANTAB. `flags` finds the warnings that bear on any of these.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
