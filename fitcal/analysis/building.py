@@ -210,6 +210,11 @@ class _Builder:
         mend = "Break the circle: one of them must not use the next."
         self.problems.add((self.graph.section(cycle[0]), cycle[0]), f"a cycle: {' -> '.join(cycle)}", mend)
 
+    def refuse_late_cycles(self, name: str, parsed: ParsedFit) -> None:
+        """Those that show only once a fit to items or to a series is `parsed`, and its words prove to be entries."""
+        for other in sorted(self.later[name] & {fit_of(used) for used in parsed.outer}):
+            self.refuse_cycle([name, other, name])
+
     def wrong_results(self, name: str) -> Iterator[Problem]:
         """Each `FIT.NAME` or `FIT[KEY].NAME` that an entry uses, and that the fit does not give."""
         for used in sorted(self.graph.uses[name]):
@@ -288,8 +293,7 @@ class _Builder:
             if (parsed := to_items.trial(self.problems)) is None:
                 return
             self.parsed_fits[name], graph.uses[name] = parsed, parsed.outer
-            for other in sorted(self.later[name] & {fit_of(used) for used in parsed.outer}):
-                self.refuse_cycle([name, other, name])
+            self.refuse_late_cycles(name, parsed)
         if spec is not None and spec.data.series is not None and not self.parse_fit_to_series(name, spec):
             return
         if wrong := list(self.wrong_results(name)):
@@ -329,8 +333,7 @@ class _Builder:
             return False
         self.parsed_fits[name], graph.uses[name] = parsed, repeated.uses if repeated else parsed.outer
         self.repeated |= {name: repeated} if repeated else {}
-        for other in sorted(self.later[name] & {fit_of(used) for used in parsed.outer}):
-            self.refuse_cycle([name, other, name])
+        self.refuse_late_cycles(name, parsed)
         return True
 
     def require_partners(self, series: BoundSeries, used: Iterable[str]) -> None:
@@ -354,10 +357,8 @@ class _Builder:
             else:
                 reduction = reductions.bind_reduction(name, node, self.repeated, self.term_beside_rows)
             graph.steps[symbol] = reduction
-            graph.uses[symbol], self.scope[symbol] = (
-                graph.uses[name],
-                Term(Symbol(symbol), reduction.term.unit),
-            )
+            graph.uses[symbol] = graph.uses[name]
+            self.scope[symbol] = Term(Symbol(symbol), reduction.term.unit)
             return Name(symbol)
 
         syntax = rewrite(self.formulas[name], as_step)

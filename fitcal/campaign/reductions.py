@@ -121,22 +121,10 @@ def bind_reduction(
         )
     repeated = repeated_fits[fits[0]]
     if where is not None:
-        _selected(
-            where,
-            table.items_table(
-                repeated, [item.key for item in repeated.items.found], table.placeholders(repeated)
-            ),
-            repeated,
-        )
-    return Reduction(
-        owner,
-        fits[0],
-        tidy(compile_formula(call.arguments[0], scope)),
-        call.function,
-        where,
-        flags,
-        scatter,
-    )
+        keys = [item.key for item in repeated.items.found]
+        _selected(where, table.items_table(repeated, keys, table.placeholders(repeated)), repeated)
+    term = tidy(compile_formula(call.arguments[0], scope))
+    return Reduction(owner, fits[0], term, call.function, where, flags, scatter)
 
 
 def _selected(where: Syntax, file: DataFile, repeated: Repeated) -> Array:
@@ -221,17 +209,10 @@ class Reducer:
         if reduction.where is not None:
             sound = [key for key, done in campaign.done.items() if not done.error]
             everything = table.items_table(campaign.repeated, sound, table.values_of(campaign, sound))
-            unwanted = {
-                k
-                for k, wanted in zip(
-                    sound, _selected(reduction.where, everything, campaign.repeated), strict=True
-                )
-                if not wanted
-            }
-            keys, reasons = (
-                [k for k in keys if k not in unwanted],
-                {k: r for k, r in reasons.items() if k not in unwanted},
-            )
+            selected = _selected(reduction.where, everything, campaign.repeated)
+            unwanted = {key for key, wanted in zip(sound, selected, strict=True) if not wanted}
+            keys = [key for key in keys if key not in unwanted]
+            reasons = {key: reason for key, reason in reasons.items() if key not in unwanted}
         chosen = {}
         for key in keys:
             try:
@@ -310,10 +291,8 @@ class Reducer:
         parts.append(self.further(Source(key, f"{reduction.fit}.median"), math.sqrt(lacking), drawn))
         if count > 1:
             # Against what the median of items that agreed would show.
-            seen, allowed = (
-                error_of_median(values),
-                math.sqrt(math.pi / 2 * float(np.median(pool.variance)) / count),
-            )
+            seen = error_of_median(values)
+            allowed = math.sqrt(math.pi / 2 * float(np.median(pool.variance)) / count)
             excess = math.sqrt(max(seen**2 - float(weights**2 @ pool.variance) - lacking, 0.0))
             dof = max(_MAD_EFFICIENCY * (count - 1), 1.0)
             record.scatter, record.scatter_included = excess * math.sqrt(count), reduction.scatter

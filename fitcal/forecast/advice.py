@@ -103,7 +103,8 @@ def _noiseless(outlook: Outlook) -> set[str]:
     """The planned fits, and the fits to their items."""
     fits, found = outlook.graph.config.fits, set(outlook.designs)
     for name in outlook.graph.steps:
-        found |= {name} if name in fits and fits[name].data.items in found else set()
+        if name in fits and fits[name].data.items in found:
+            found.add(name)
     return found
 
 

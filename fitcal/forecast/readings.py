@@ -127,18 +127,13 @@ def _places(fit: BoundFit, target: Linear, known: Mapping[str, Estimate]) -> Pla
         return None
     # The coordinates are the components of the fit's noise, in which the target's term is its gradient.
     # `design` is the Jacobian in them, (rows, parameters).
-    design = (
-        prepared.problem.residuals.stacked(theta[None], prepared.problem.nominal[None])[0, :-1].T
-        @ covariance_root
-    )
-    design, gradient = (
-        design / np.linalg.norm(design),
-        target.terms[source] / np.linalg.norm(target.terms[source]),
-    )
+    stacked = prepared.problem.residuals.stacked(theta[None], prepared.problem.nominal[None])
+    design = stacked[0, :-1].T @ covariance_root
+    design = design / np.linalg.norm(design)
+    gradient = target.terms[source] / np.linalg.norm(target.terms[source])
     x = prepared.like_residuals(columns[column])
-    picked = np.argsort(x, kind="stable")[
-        np.unique(np.linspace(0, len(x) - 1, _MOST_CANDIDATES).round().astype(int))
-    ]
+    ranks = np.unique(np.linspace(0, len(x) - 1, _MOST_CANDIDATES).round().astype(int))
+    picked = np.argsort(x, kind="stable")[ranks]
     both_signs = np.hstack([design[picked].T, -design[picked].T])
     solved = optimize.linprog(np.ones(2 * len(picked)), A_eq=both_signs, b_eq=gradient)
     if not solved.success:

@@ -256,9 +256,8 @@ class _Simulator(Evaluator):
         """The true value of an input that one item has for itself."""
         value = own.distribution.moments[0]
         if self.vary_inputs:
-            value = draw_group([name], [own.drawn_as or own.distribution], np.eye(1), self.settings.seed, 1)[
-                0
-            ][0]
+            distribution = own.drawn_as or own.distribution
+            value = draw_group([name], [distribution], np.eye(1), self.settings.seed, 1)[0][0]
         return exact(float(value), units.unit_name(own.unit))
 
     def _scan(self, fit: BoundFit, place: int, given: dict[str, Estimate]) -> Array:

@@ -64,10 +64,8 @@ class BoundSeries:
             for result, derived in spec.derived.items():
                 with problems.at("series", name, "derived", result):
                     check_name(result)
-                    if (
-                        other := {result.removeprefix(p) for p in ("u_", "u_own_")} - {result}
-                        & spec.derived.keys()
-                    ):
+                    stems = {result.removeprefix(prefix) for prefix in ("u_", "u_own_")} - {result}
+                    if other := stems & spec.derived.keys():
                         raise error(f"that is the name of the uncertainty of {other.pop()}", "Rename it.")
                     series._parse("derived", result, derived.formula)
             for column, text in spec.noise.items():

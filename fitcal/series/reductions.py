@@ -104,10 +104,8 @@ class RowReducer:
 
     def run(self) -> tuple[Estimate, ReductionRecord]:
         reduction, draws = self.reduction, draw_count(self.settings)
-        found, unit = (
-            self.rows.evaluate(reduction.term.tree, self.known),
-            units.unit_name(reduction.term.unit),
-        )
+        found = self.rows.evaluate(reduction.term.tree, self.known)
+        unit = units.unit_name(reduction.term.unit)
         chosen = self._chosen(found)
         record = ReductionRecord(fit=reduction.series, used=len(chosen), left_out={})
         values, own_u = found.values[chosen], found.own_u[chosen]
@@ -211,17 +209,13 @@ class RowReducer:
             white, slow = error_of_median(values), error_of_stretches(values, lambda x: float(np.median(x)))
         else:
             departures = count * shares * (values - shares @ values)
-            white, slow = (
-                float(np.std(departures, ddof=1)) / math.sqrt(count),
-                error_of_stretches(departures, np.mean),
-            )
+            white = float(np.std(departures, ddof=1)) / math.sqrt(count)
+            slow = error_of_stretches(departures, np.mean)
         seen, dof = max((white, count - 1), slow)
         excess = math.sqrt(max(seen**2 - own**2, 0.0))
-        record.scatter, record.scatter_included, record.dof = (
-            excess * math.sqrt(count),
-            reduction.scatter,
-            dof,
-        )
+        record.scatter, record.dof = excess * math.sqrt(count), dof
+        record.scatter_included = reduction.scatter
+        # The ratio that chance gives as seldom with these degrees of freedom as it gives `_BEYOND_CHANCE` with nine.
         chance = math.sqrt(special.chdtri(dof, special.chdtrc(9, 9 * _BEYOND_CHANCE**2)) / dof)
         if not reduction.scatter and math.hypot(u, excess) > _WORTH_A_WARNING * u and seen > chance * own:
             size = with_unit(excess, units.unit_name(reduction.term.unit), 2)

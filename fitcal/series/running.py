@@ -15,7 +15,7 @@ from fitcal.data.shaping.sheet import table_of
 from fitcal.data.table import Move, Table
 from fitcal.data.terms import COLUMN
 from fitcal.errors import error
-from fitcal.formulas.expression import Expression
+from fitcal.formulas.expression import Expression, applications
 from fitcal.formulas.program import Program
 from fitcal.quantities.names import split_name
 from fitcal.quantities.quantity import Estimate, Notice, Remarks, with_unit
@@ -158,10 +158,8 @@ class SeriesRun:
         if symbol not in self._of_items:
             fit, _, result = split_name(symbol)
             campaign, index = self.campaigns[fit], self.series.partners[fit]
-            keys, usable = (
-                [item.key for item in campaign.repeated.items.found],
-                set(item_table.usable(campaign)[0]),
-            )
+            keys = [item.key for item in campaign.repeated.items.found]
+            usable = set(item_table.usable(campaign)[0])
             wanted = [
                 place for place in np.unique(index).tolist() if place != NO_PARTNER and keys[place] in usable
             ]
@@ -292,5 +290,4 @@ class SeriesRun:
 
 def _mends_blanks(tree: Expression) -> bool:
     """Whether it has a where(), which may put another value in the place of a blank."""
-    operation = getattr(tree, "operation", None)
-    return operation is not None and (operation.name == "where" or any(map(_mends_blanks, tree.arguments)))  # type: ignore[union-attr]
+    return any(part.operation.name == "where" for part in applications(tree))

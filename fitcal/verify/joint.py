@@ -44,10 +44,8 @@ def compare_joint(name: str, campaign: Campaign, most_steps: int, progress: Prog
         with np.errstate(all="ignore"):
             if (total := len(fit.members)) > count:
                 chosen = np.linspace(0, total - 1, count).round().astype(int)
-                fit, name = (
-                    JointFit(fit.job, [fit.members[i] for i in chosen], progress),
-                    f"{name} on {count} of its {total} items",
-                )
+                fit = JointFit(fit.job, [fit.members[i] for i in chosen], progress)
+                name = f"{name} on {count} of its {total} items"
                 fit.solve()
             if fit.joint.errors.free.size:
                 return Opinion(name, obstacle="so few items leave a shared parameter free")

@@ -44,10 +44,8 @@ def run_lmfit(posterior: PlainPosterior, near: Array, sd: Array, start: Array, h
     """
     import lmfit
 
-    size, priors = (
-        posterior.parameters,
-        [(j, p) for j, p in enumerate(posterior.priors) if p and p.is_informative],
-    )
+    size = posterior.parameters
+    priors = [(j, p) for j, p in enumerate(posterior.priors) if p and p.is_informative]
     estimates_noise = len(hyper) == 1 and not (priors or posterior.student_dof or posterior.noise_prior)
 
     def theta_of(parameters: Any) -> Array:

@@ -49,10 +49,8 @@ def judge(
     For each item, `alone` is its optimum if it can be fitted by itself. `pulls` are how its reduced residuals move with its
     inputs and blind spots, and `moves` how it makes the shared parameters move; each has a `Linear` for each of those.
     """
-    size, counts = (
-        len(joint.theta),
-        Counter(s for own in moves for s in {s for move in own for s in move.terms}),
-    )
+    size = len(joint.theta)
+    counts = Counter(source for own in moves for source in {s for move in own for s in move.terms})
     common = {source for source, count in counts.items() if count > 1 or source.correlations}
 
     def only(linears: Sequence[Linear], *, shared: bool) -> list[Linear]:
@@ -109,11 +107,13 @@ def _covariance(linears: Sequence[Linear]) -> Array:
 
 
 def _chance(departure: Array, covariance: Array, dof: float) -> tuple[float, int]:
-    """Of a departure so large, by the F test; and in how many directions it was tested."""
+    """The chance of a departure so large, by the F test; and in how many directions it was tested."""
     values, axes = np.linalg.eigh(covariance)
     kept = values > _DECIDES_ALONE * max(values.max(), 1e-3)
     square, rank = float(((departure @ axes[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
-    return max(float(special.fdtrc(rank, min(dof, 1e6), square / rank)), 1e-300) if rank else 1.0, rank
+    if not rank:
+        return 1.0, 0
+    return max(float(special.fdtrc(rank, min(dof, 1e6), square / rank)), 1e-300), rank
 
 
 def _verdict(tests: Sequence[tuple[float, int]]) -> tuple[list[int], bool]:
@@ -122,8 +122,6 @@ def _verdict(tests: Sequence[tuple[float, int]]) -> tuple[list[int], bool]:
     count = max(int((ranks > 0).sum()), 1)
     dissenters = [int(place) for place in np.argsort(chances) if chances[place] < FALSE_ALARM / (2 * count)]
     # As chi-squares of the same chances they may be added. The shared parameters have used up one item's worth.
-    total, dof = (
-        float(x.sum()) * (1 - 1 / count)
-        for x in (special.chdtri(ranks[ranks > 0], chances[ranks > 0]), ranks)
-    )
+    total = float(special.chdtri(ranks[ranks > 0], chances[ranks > 0]).sum()) * (1 - 1 / count)
+    dof = float(ranks.sum()) * (1 - 1 / count)
     return dissenters, bool(dof > 0 and special.chdtrc(dof, total) < FALSE_ALARM / 2)

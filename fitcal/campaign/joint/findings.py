@@ -59,9 +59,8 @@ def findings(
                 "other items. Find out which are right, and leave the rest out with where:."
             ),
         )
-    for j in np.flatnonzero(
-        np.minimum(joint.theta - joint.problem.low, joint.problem.high - joint.theta) <= _AT_BOUND * sd
-    ).tolist():
+    room = np.minimum(joint.theta - joint.problem.low, joint.problem.high - joint.theta)
+    for j in np.flatnonzero(room <= _AT_BOUND * sd).tolist():
         yield (
             "at-bound",
             f"{names[j]} is at its bound, so its linear uncertainty does not hold; quote the interval from the draws.",

@@ -54,47 +54,44 @@ class JointFit:
         }
 
     def solve(self) -> Agreement:
-        """It starts from the config's values, or else from the median of the items' own best ones.
+        """Find the optimum, from the config's values, or else from the median of the items' own best ones.
 
         Items that disagree may make several minima. Another is taken only if it is clearly better. A slight excess of
         scatter, which many items always show, makes none.
         """
-        own = [m.start[m.shared] for m in self.members if m.alone] or [
-            m.start[m.shared] for m in self.members
-        ]
+        own = [m.start[m.shared] for m in [m for m in self.members if m.alone] or self.members]
         first = self.members[0]
         stated = [first.prepared.fit.parameters[j].start for j in first.shared]
-        self._adopt(
-            self._from(
-                np.array([m if s is None else s for s, m in zip(stated, np.median(own, axis=0), strict=True)])
-            )
-        )
+        start = [m if s is None else s for s, m in zip(stated, np.median(own, axis=0), strict=True)]
+        self._adopt(self._from(np.array(start)))
         agreement = self._agreement()
         if agreement.dissenters or (agreement.scattered and any(b.is_strained for b in self.joint.blocks)):
-            ordered = np.array(sorted(own, key=lambda values: values[0]))
-            places = np.unique(
-                np.linspace(0, len(own) - 1, _OTHER_STARTS + 2)[
-                    slice(1, -1) if len(own) > 8 else slice(None)
-                ].round()
-            )
-            others = sorted(map(self._from, ordered[places.astype(int)]), key=lambda joint: joint.cost)
-            found = (
-                [*others, self.joint] if others[0].cost < self.joint.cost - _RIVAL else [self.joint, *others]
-            )
-            for joint in found[1:]:
-                is_new = all(
-                    (np.abs(joint.theta - other.theta) > other.errors.sd).any()
-                    for other in [found[0], *self.rivals]
-                )
-                self.rivals += [joint] * bool(
-                    is_new and joint.settled and joint.cost < found[0].cost + _RIVAL
-                )
-            self._adopt(found[0])
+            self._try_other_starts(own)
             agreement = self._agreement()
         return agreement
 
+    def _try_other_starts(self, own: Sequence[Array]) -> None:
+        """Start again from a few of the items' `own` values, each (shared,). Minima about as good become `rivals`."""
+        ordered = np.array(sorted(own, key=lambda values: values[0]))
+        places = np.linspace(0, len(own) - 1, _OTHER_STARTS + 2).round().astype(int)
+        if len(own) > 2 * _OTHER_STARTS:  # enough to do without the two extremes
+            places = places[1:-1]
+        others = sorted(map(self._from, ordered[np.unique(places)]), key=lambda joint: joint.cost)
+        is_better = others[0].cost < self.joint.cost - _RIVAL
+        best, *rest = [*others, self.joint] if is_better else [self.joint, *others]
+        for joint in rest:
+            is_new = all(
+                (np.abs(joint.theta - other.theta) > other.errors.sd).any() for other in [best, *self.rivals]
+            )
+            if is_new and joint.settled and joint.cost < best.cost + _RIVAL:
+                self.rivals.append(joint)
+        self._adopt(best)
+
     def _from(self, start: Array) -> Joint:
-        """Once it has settled, the items' own parameters are started afresh, since their best minimum may have changed."""
+        """The optimum that is reached from `start`, (shared,).
+
+        Once it has settled, the items' own parameters are started afresh, since their best minimum may have changed.
+        """
         self.progress(f"{self.job.name}: fitting {listing(self.names)} to {len(self.members):,} items", 0, 0)
         first = self.members[0]
         priors = [first.prepared.problem.priors[j] for j in first.shared]
@@ -129,10 +126,10 @@ class JointFit:
 
         A wander has other components here than in the item's own results, and so is a source of its own.
         """
+        if not self.shifts or self.job.spec.blind_spots is None:
+            return
         name = self.members[place].prepared.fit.name
-        for shift, terms in (
-            self.shifts[place] if self.shifts and self.job.spec.blind_spots is not None else ()
-        ):
+        for shift, terms in self.shifts[place]:
             if shift.sized.u:
                 source = blind_source(name, shift.sized, shift.dof)
                 is_wander = shift.sized.spot.kind == "wander"
@@ -140,16 +137,9 @@ class JointFit:
 
     def _moves(self, place: int) -> list[Linear]:
         """How one member's inputs and blind spots move each shared parameter."""
-        upstream = [part.linear for part in self.members[place].prepared.upstream]
         blind = dict(self._budgeted(place))
         return [
-            combine(
-                0.0,
-                [
-                    *zip(slopes, upstream, strict=True),
-                    (1.0, Linear(0.0, {s: t[j] for s, t in blind.items()})),
-                ],
-            )
+            _response(self.members[place], slopes, {source: terms[j] for source, terms in blind.items()})
             for j, slopes in enumerate(self.slopes[place])
         ]
 
@@ -165,13 +155,7 @@ class JointFit:
             slopes = joint.pull_slopes(block, np.nan_to_num([part.linear.u for part in upstream]))
             pulls.append(
                 [
-                    combine(
-                        0.0,
-                        [
-                            *zip(row, (part.linear for part in upstream), strict=True),
-                            (1.0, Linear(0.0, {s: gain[j] @ t for s, t in blind.items()})),
-                        ],
-                    )
+                    _response(member, row, {source: gain[j] @ terms for source, terms in blind.items()})
                     for j, row in enumerate(slopes)
                 ]
             )
@@ -214,10 +198,8 @@ class JointFit:
             theta = np.full((count, len(self.names)), np.nan)
             if not joint.errors.free.size:
                 drawn = self.sample(self.upstream_draws())
-                theta, outcome.sources[noise.label] = (
-                    drawn.theta + self._blind_draws(outcome, count),
-                    drawn.own,
-                )
+                theta = drawn.theta + self._blind_draws(outcome, count)
+                outcome.sources[noise.label] = drawn.own
                 record.sampler = SamplerRecord(
                     steps=drawn.steps,
                     exploring_steps=0,
@@ -269,10 +251,8 @@ class JointFit:
         for place in range(len(self.members)):
             for source, terms in self._budgeted(place):
                 moved = unit_draws(source, self.job.settings.seed, count, terms.shape[1]) @ terms.T
-                total, outcome.sources[source.label] = (
-                    total + moved,
-                    outcome.sources.get(source.label, 0.0) + moved,
-                )
+                total = total + moved
+                outcome.sources[source.label] = outcome.sources.get(source.label, 0.0) + moved
         return total
 
     def _record(self) -> FitRecord:
@@ -317,6 +297,12 @@ class JointFit:
                 remedy=sized.spot.remedy,
             )
         return records
+
+
+def _response(member: Member, slopes: Array, blind: dict[Source, Array]) -> Linear:
+    """What has these `slopes`, (quantities given,), by a member's inputs, and these terms from its `blind` spots."""
+    upstream = (part.linear for part in member.prepared.upstream)
+    return combine(0.0, [*zip(slopes, upstream, strict=True), (1.0, Linear(0.0, blind))])
 
 
 def fit_shared(

@@ -30,9 +30,9 @@ def _maths(number: str) -> str:
 
 def _table(record: Record, subject: str, align: str, rows: list[list[str]]) -> str:
     title = record.summary.title
-    caption = (
-        f"{title}: {subject}" if title else subject
-    ) + f" ({reading.SIMULATED})" * record.summary.simulated
+    caption = f"{title}: {subject}" if title else subject
+    if record.summary.simulated:
+        caption += f" ({reading.SIMULATED})"
     heading, *body = (" & ".join(row) + r" \\" for row in rows)
     opening = [
         r"\begin{table}",

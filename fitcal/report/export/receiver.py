@@ -283,9 +283,8 @@ class _Values:
         """The curve scaled to peak at one within the elevations measured, and that peak if it can serve `as_dpfu`."""
         assert self.record is not None
         names = [f"{fit}.{name}" for name in self.fits[fit].parameters]
-        if names != [f"{fit}.c{n}" for n in range(len(names))] or self.fits[fit].formula.count(
-            "+"
-        ) + 1 != len(names):
+        terms = self.fits[fit].formula.count("+") + 1
+        if names != [f"{fit}.c{n}" for n in range(terms)]:
             raise error(
                 f"{fit} has coefficients that were given, not fitted", "Export a fit that fits them all."
             )

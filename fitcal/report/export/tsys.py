@@ -256,7 +256,8 @@ def _block(readings: Readings, station: str) -> antab.Group:
     lines, scan = [], -1
     for place in np.argsort(times, kind="stable").tolist():
         lines.append(antab.tsys_row(times[place], grid[place, [own for _, own, _ in columns]].tolist()))
-        if scan != (scan := scans[firsts[place]]):
+        if scans[firsts[place]] != scan:
+            scan = scans[firsts[place]]
             words = [f" {key}={text}" for key in ("scan", "source") if (text := readings[key][firsts[place]])]
             lines[-1].comments += ["".join(words)] * bool(words)
     lines[0].comments[:0] = [
