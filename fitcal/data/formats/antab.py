@@ -101,9 +101,8 @@ def is_antab(lines: list[str]) -> bool:
         if opens and ("=" in keys or (len(keys) == 2 and after.isdigit())):
             return True
     # Rows of day and time with a / between their values were meant as ANTAB, and are refused as such.
-    return 2 * sum(
-        bool(re.fullmatch(r"\s*\d{1,3}\s+\d+:[\d:.]+\s+[\d.]+/[\d.]+\s*", s)) for s in lines
-    ) > len(lines)
+    slashed = [line for line in lines if re.fullmatch(r"\s*\d{1,3}\s+\d+:[\d:.]+\s+[\d.]+/[\d.]+\s*", line)]
+    return 2 * len(slashed) > len(lines)
 
 
 class _Scanner:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fitcal import dates
-from fitcal.data.formats.antab import MISSING, Group, Row, parse_antab
+from fitcal.data.formats.antab import CURVES, MISSING, Group, Row, parse_antab
 from fitcal.data.formats.records import IDENTITY, LABEL, from_records
 from fitcal.data.formats.rxg import GainCurve
 from fitcal.data.table import Table
@@ -78,9 +78,8 @@ def _readings(
 ) -> Iterator[dict[str, Any]]:
     """A record for each value of a group, under `name`, with FT, TIMEOFF and RANGE applied."""
     factor, offset = (*group.numbers("FT"), 1.0)[0], (*group.numbers("TIMEOFF"), 0.0)[0] / 86400
-    low, high = (
-        (*group.numbers("RANGE"), 0.0, np.inf)[:2] if len(group.numbers("RANGE")) != 1 else (0.0, np.inf)
-    )
+    span = group.numbers("RANGE")
+    low, high = span[:2] if len(span) > 1 else (0.0, np.inf)
     # X marks a column that is to be skipped.
     labels = ["|".join(label for label in own if label.strip().upper() != "X") for own in group.labels]
     described: dict[int, dict[str, Any]] = {}
@@ -137,14 +136,13 @@ def _gain(group: Group) -> dict[str, Any]:
     dpfu = group.numbers("DPFU")
     hands = ["dpfu_l"] if "LCP" in group.keys else ["dpfu_r"] if "RCP" in group.keys else ["dpfu_r", "dpfu_l"]
     row: dict[str, Any] = {"line": group.line, "station": group.station, "curve": _kind(group)}
-    row |= dict(zip(hands, dpfu * 2, strict=False)) | dict(
-        zip(("low", "high"), group.numbers("FREQ"), strict=False)
-    )
+    row |= dict(zip(hands, dpfu * 2, strict=False))
+    row |= dict(zip(("low", "high"), group.numbers("FREQ"), strict=False))
     return row | {f"c{n}": c for n, c in enumerate(group.numbers("POLY"))}
 
 
 def _kind(group: Group) -> str:
-    return next(key for key in group.keys if key in ("ELEV", "ALTAZ", "EQUAT", "GCNRAO"))
+    return next(key for key in group.keys if key in CURVES)
 
 
 def _curve(group: Group) -> Iterator[dict[str, Any]]:

@@ -133,7 +133,7 @@ class Counts:
             if not row or row.firing == place:
                 self.unpaired[channel] = time, value
                 return
-            value = value if math.isnan(value) else row.off if math.isnan(row.off) else value - row.off
+            value = _unless_missing(value - row.off, value, row.off)
         for target in filter(None, (self._held(channel), row)):
             if name in ("tpical", "tpdiff"):
                 target.step, target.firing = value, place if row else -1
@@ -236,15 +236,14 @@ class Counts:
             if not row.program:
                 if row.gain > 0 and row.step_gain > 0 and row.off > 0:
                     row.off *= (row.step_gain / row.gain) ** 2
-                row.on = (
-                    row.step
-                    if math.isnan(row.step)
-                    else row.off
-                    if math.isnan(row.off)
-                    else row.off + row.step
-                )
+                row.on = _unless_missing(row.off + row.step, row.step, row.off)
             elif votes[row.program, oscillators[row.channel]] < 0:
                 row.on, row.off = row.off, row.on
+
+
+def _unless_missing(result: float, *operands: float) -> float:
+    """`result`, or the first of its `operands` that is missing. Arithmetic would lose the reason that it carries."""
+    return next((operand for operand in operands if math.isnan(operand)), result)
 
 
 def _setups(

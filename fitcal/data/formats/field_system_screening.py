@@ -89,9 +89,8 @@ def _running_quantiles(values: Array, rows: Indices, key: Indices) -> Array:
             padded = np.pad(values[group], _WINDOW // 2, mode="reflect")
             windows = np.lib.stride_tricks.sliding_window_view(padded, _WINDOW)
         size = windows.shape[1]
-        found[:, group] = np.sort(windows, axis=1)[
-            :, [max((size + 2) // 4, min(_FEWEST, size) - 1), size // 2]
-        ].T
+        quartile = max((size + 2) // 4, min(_FEWEST, size) - 1)
+        found[:, group] = np.sort(windows, axis=1)[:, [quartile, size // 2]].T
     return found
 
 

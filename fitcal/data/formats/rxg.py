@@ -139,10 +139,8 @@ def parse_rxg(text: str, file: str) -> tuple[Receiver, dict[str, list[int]]]:
         raise lines.bad()
     curve = GainCurve(kind.upper(), lines.numbers(words[1 : len(words) - corrected], 1, MOST_COEFFICIENTS))
     places["curve"], t_cal, spillover = [lines.line], [], []
-    while (words := lines.take("a row of Tcal, or end_tcal_table", "lcp", "rcp", "end_tcal_table"))[0] in (
-        "lcp",
-        "rcp",
-    ):
+    starts = ("lcp", "rcp", "end_tcal_table")
+    while (words := lines.take("a row of Tcal, or end_tcal_table", *starts))[0] != "end_tcal_table":
         frequency, kelvin = lines.numbers(words[1:], 2, 2)
         t_cal.append((words[0], frequency, kelvin))
         places["t_cal"].append(lines.line)
@@ -151,11 +149,10 @@ def parse_rxg(text: str, file: str) -> tuple[Receiver, dict[str, list[int]]]:
         elevation, kelvin = lines.numbers(words, 2, 2)
         spillover.append((elevation, kelvin))
         places["spillover"].append(lines.line)
-    by_hand = [dict(zip(hands, values, strict=False)) for values in (dpfu, t_rx * 2)]
+    dpfu_of, t_rx_of = (dict(zip(hands, values, strict=False)) for values in (dpfu, t_rx * 2))
     date = year, middle[0] if middle else 0, day  # month 0 makes the day a day of the year
-    return Receiver(
-        lo, date, beam, by_hand[0], curve, corrected, tuple(t_cal), by_hand[1], tuple(spillover)
-    ), places
+    receiver = Receiver(lo, date, beam, dpfu_of, curve, corrected, tuple(t_cal), t_rx_of, tuple(spillover))
+    return receiver, places
 
 
 def read_rxg(text: str, file: str) -> list[Table]:

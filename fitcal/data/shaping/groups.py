@@ -16,7 +16,8 @@ from fitcal.errors import error, quoted
 from fitcal.units import Unit
 
 NO_GROUP = -1
-_FIRST_DATE, _LAST_DATE = 15020, 416787
+_FIRST_DATE, _LAST_DATE = 15020, 416787  # the MJDs of the years 1900 and 3000
+_SAME_LABEL = 1e-11  # relative. Values further apart differ in the 12 digits of their labels
 # A value this near below a bin's edge, relative to itself, is on the edge but for rounding. For a date it is 5 us.
 _ON_THE_EDGE = 1e-15
 
@@ -50,7 +51,7 @@ def group(series: Series, spec: GroupSpec) -> Groups:
         return Groups(np.where(text == "", NO_GROUP, codes), lambda code: str(names[code]))
     distinct, codes = np.unique(series.keys, return_inverse=True)
     # Values that differ only by rounding have one label, and are one group.
-    if len(distinct) > 1 and (np.diff(distinct) < 1e-11 * np.abs(distinct[1:])).any():
+    if len(distinct) > 1 and (np.diff(distinct) < _SAME_LABEL * np.abs(distinct[1:])).any():
         merged, names = numbered([spelled_number(value) for value in distinct.tolist()])
         return Groups(
             np.where(np.isfinite(series.keys), merged[codes], NO_GROUP), lambda code: str(names[code])

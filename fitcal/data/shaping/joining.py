@@ -165,10 +165,8 @@ class Join:
     def _warn_if_far(self, key: Series, matches: Matches) -> None:
         """With no `within`, the nearest row may be last year's. It is far if the joined table is not as long as that."""
         if self.within is None and self.spec.how in ("nearest", "previous") and matches.found.any():
-            span, furthest = (
-                float(np.nanmax(self.keys[-1].values) - np.nanmin(self.keys[-1].values)),
-                matches.distance[matches.found].max(),
-            )
+            span = float(np.nanmax(self.keys[-1].values) - np.nanmin(self.keys[-1].values))
+            furthest = matches.distance[matches.found].max()
             if 0 < span < furthest:
                 far = f"{furthest:.3g} {units.unit_name(self.keys[-1].unit or units.ONE)}".rstrip()
                 message = (
