@@ -37,9 +37,8 @@ _CURVED_ROWS = 256
 # Scatter that is not in the budget is warned of if it would widen u by 5 %, and is twice what the rows' own errors
 # explain. With nine degrees of freedom, chance gives that ratio once in 25,000 times.
 _WORTH_A_WARNING, _BEYOND_CHANCE = 1.05, 2.0
-_NEW_DIRECTION = (
-    1e-7  # a smaller part of a mean's own error is rounding, and no error apart from the earlier means'
-)
+# A smaller part of a mean's own error is rounding, and no error apart from the earlier means'.
+_NEW_DIRECTION = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +104,8 @@ class RowReducer:
 
     def run(self) -> tuple[Estimate, ReductionRecord]:
         reduction, draws = self.reduction, draw_count(self.settings)
-        found, unit = (
-            self.rows.evaluate(reduction.term.tree, self.known),
-            units.unit_name(reduction.term.unit),
-        )
+        found = self.rows.evaluate(reduction.term.tree, self.known)
+        unit = units.unit_name(reduction.term.unit)
         chosen = self._chosen(found)
         record = ReductionRecord(fit=reduction.series, used=len(chosen), left_out={})
         values, own_u = found.values[chosen], found.own_u[chosen]
@@ -212,17 +209,13 @@ class RowReducer:
             white, slow = error_of_median(values), error_of_stretches(values, lambda x: float(np.median(x)))
         else:
             departures = count * shares * (values - shares @ values)
-            white, slow = (
-                float(np.std(departures, ddof=1)) / math.sqrt(count),
-                error_of_stretches(departures, np.mean),
-            )
+            white = float(np.std(departures, ddof=1)) / math.sqrt(count)
+            slow = error_of_stretches(departures, np.mean)
         seen, dof = max((white, count - 1), slow)
         excess = math.sqrt(max(seen**2 - own**2, 0.0))
-        record.scatter, record.scatter_included, record.dof = (
-            excess * math.sqrt(count),
-            reduction.scatter,
-            dof,
-        )
+        record.scatter, record.dof = excess * math.sqrt(count), dof
+        record.scatter_included = reduction.scatter
+        # The ratio that chance gives as seldom with these degrees of freedom as it gives `_BEYOND_CHANCE` with nine.
         chance = math.sqrt(special.chdtri(dof, special.chdtrc(9, 9 * _BEYOND_CHANCE**2)) / dof)
         if not reduction.scatter and math.hypot(u, excess) > _WORTH_A_WARNING * u and seen > chance * own:
             size = with_unit(excess, units.unit_name(reduction.term.unit), 2)
