@@ -25,6 +25,7 @@ from fitcal.data import lookup
 from fitcal.data.table import DataFile
 from fitcal.data.terms import column_term
 from fitcal.errors import FitcalError, did_you_mean, error, quoted
+from fitcal.fit.diagnose.causes import UNFIT
 from fitcal.fit.solve import draw_count
 from fitcal.formulas.compiler import Term, check_names, compile_formula, names_in, tidy
 from fitcal.formulas.expression import Constant, Symbol
@@ -114,7 +115,7 @@ def bind_reduction(
             f"{call.function}() takes one formula of the results of a repeated fit or a series",
             f"Write {call.function}(FIT.NAME). Add each: file, or each: COLUMN, to a fit that is to be repeated.",
         )
-    flags = table.UNFIT if without is None else tuple(without.replace(",", " ").split())
+    flags = UNFIT if without is None else tuple(without.replace(",", " ").split())
     for flag in (flag for flag in flags if flag not in (*table.FLAGS, *table.RETIRED_FLAGS)):
         raise error(
             f"no item can have the warning {quoted(flag)}", did_you_mean(flag, table.FLAGS, "warnings")

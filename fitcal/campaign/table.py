@@ -10,10 +10,9 @@ from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.running import Campaign
 from fitcal.data.table import TEXT, Column, DataFile, Table
 from fitcal.errors import listing
+from fitcal.fit.diagnose.causes import UNFIT
 from fitcal.quantities.quantity import Notice
 
-# An item with one of these warnings is no measurement at all, whatever its error bar says.
-UNFIT = ("dead-channel", "level-jump", "unphysical-given", "two-beams", "far-off-source")
 # Every warning that an item can have.
 FLAGS = (
     *UNFIT, "rows-dropped", "outliers", "correlated-residuals", "poor-chi-square", "short-airmass-range",

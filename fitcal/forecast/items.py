@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from fitcal.campaign.items import Item
-from fitcal.campaign.reductions import Reduction
+from fitcal.campaign.reductions import MEDIAN, Reduction
 from fitcal.campaign.repeated import Repeated
 from fitcal.campaign.worker import bind_item, parse_item
 from fitcal.config.loader import Problems
@@ -60,4 +60,5 @@ def true_mean(
     """
     values = np.array([float(evaluate(reduction.term.tree, symbols)) for symbols in of_item])
     plain = not reduction.weighted and reduction.where is None and not selected
-    return float(values.mean()) if plain or np.ptp(values) <= _ROUNDING * np.abs(values).max() else None
+    middle = np.median(values) if reduction.kind == MEDIAN else values.mean()
+    return float(middle) if plain or np.ptp(values) <= _ROUNDING * np.abs(values).max() else None

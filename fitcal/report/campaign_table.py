@@ -8,7 +8,7 @@ import numpy as np
 
 from fitcal.arrays import Array
 from fitcal.campaign.record import ItemRecord
-from fitcal.campaign.table import UNFIT
+from fitcal.fit.diagnose.causes import UNFIT
 from fitcal.report import reading, rounding
 from fitcal.report.tables import Grid
 from fitcal.storage.record import Record

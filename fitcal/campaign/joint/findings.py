@@ -10,12 +10,12 @@ from fitcal.campaign.joint.agreement import Agreement
 from fitcal.campaign.joint.members import Member
 from fitcal.campaign.worker import Job
 from fitcal.errors import listing
+from fitcal.fit.diagnose.parameters import AT_BOUND, CONFLICT
 from fitcal.fit.record import FitRecord
 from fitcal.inference.joint import Joint
 from fitcal.quantities.quantity import with_unit
 
 _FEWEST_RESIDUALS = 3  # with fewer, a noise estimate's reciprocal has no mean, and so is no weight
-_AT_BOUND, _CONFLICT = 1e-3, 3.0  # standard deviations, as for a single fit
 
 
 def _shown(job: Job, values: Array, digits: int = 4) -> str:
@@ -60,14 +60,14 @@ def findings(
             ),
         )
     room = np.minimum(joint.theta - joint.problem.low, joint.problem.high - joint.theta)
-    for j in np.flatnonzero(room <= _AT_BOUND * sd).tolist():
+    for j in np.flatnonzero(room <= AT_BOUND * sd).tolist():
         yield (
             "at-bound",
             f"{names[j]} is at its bound, so its linear uncertainty does not hold; quote the interval from the draws.",
         )
     for row, (j, prior) in enumerate(joint.problem.informative_priors):
         left = 1 - abs(float(joint.errors.priors[j, row])) / prior.moments[1]
-        if (tension := abs(float(prior.pull(joint.theta[j]))) / math.sqrt(max(left, 1e-6))) > _CONFLICT:
+        if (tension := abs(float(prior.pull(joint.theta[j]))) / math.sqrt(max(left, 1e-6))) > CONFLICT:
             yield (
                 "prior-conflict",
                 f"The items pull {names[j]} from its prior by {tension:.0f} standard deviations. Widen prior:.",

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitcal.arrays import Array, Indices
-from fitcal.campaign.table import UNFIT
 from fitcal.campaign.worker import Job, Task, bound_item
 from fitcal.errors import FitcalError
+from fitcal.fit.diagnose.causes import UNFIT
 from fitcal.fit.problem import PreparedFit, prepare
 from fitcal.fit.solve import run_fit
 from fitcal.fit.starts import find_starts

@@ -20,7 +20,7 @@ from fitcal.errors import FitcalError, error, quoted
 from fitcal.units import NUMBER
 
 # The most that the Field System reads.
-MOST_COEFFICIENTS, MOST_SPILLOVER_ROWS, MOST_T_CAL_ROWS = 10, 20, 1200
+MOST_COEFFICIENTS, MOST_T_CAL_ROWS = 10, 1200
 T_CAL_TABLES = ("t_cal", "t_cal_held")
 _ALL_FREQUENCIES = (0.0, 1e7)  # MHz, from below any receiver to beyond any
 _SAME_OSCILLATOR = 0.001  # MHz

@@ -2,6 +2,8 @@
 
 from fitcal.quantities.quantity import Notice
 
+# A fit with one of these warnings is no measurement at all, whatever its error bars say.
+UNFIT = ("dead-channel", "level-jump", "unphysical-given", "two-beams", "far-off-source")
 MISFIT = frozenset(
     [
         "outliers",

@@ -23,9 +23,9 @@ Finding = tuple[str, str]  # a warning's code and its message
 # Two parameters are tied if their correlation is above this, which makes each ten times less certain than it would
 # be alone. That is harmless in a polynomial, so it is told only if both are uncertain by over half their values.
 _TIED, _VAGUE = 0.995, 0.5
-_AT_BOUND = 1e-3  # standard deviations, to which the optimum has settled
+AT_BOUND = 1e-3  # standard deviations, to which the optimum has settled
 _NEXT_TO_NOTHING = 1e-200
-_CONFLICT = 3.0  # standard deviations between a prior and the data, which chance gives once in 370 fits
+CONFLICT = 3.0  # standard deviations between a prior and the data, which chance gives once in 370 fits
 
 
 def examine(
@@ -51,7 +51,7 @@ def are_plain(optima: Optima, cuts: list[EndCuts]) -> Mask:
     """The items of a stack for which `examine` would find nothing, but for the model's own checks."""
     stack = optima.stack
     room = np.minimum(optima.theta - stack.low[optima.items], stack.high[optima.items] - optima.theta)
-    found = (room <= _AT_BOUND * optima.sd) | _tied(optima.theta, optima.covariance)
+    found = (room <= AT_BOUND * optima.sd) | _tied(optima.theta, optima.covariance)
     for cut in cuts:
         found |= cut.made[:, None] & (np.abs(cut.shift) > _significant(optima.dof, stack.size) * cut.expected)
     return np.asarray(~found.any(axis=1))
@@ -97,7 +97,7 @@ def _at_bounds(prepared: PreparedFit, optimum: Optimum) -> Iterator[Finding]:
     for j, parameter in enumerate(prepared.fit.parameters):
         low, high = prepared.problem.low[j], prepared.problem.high[j]
         for key, bound in (("min", low), ("max", high)):
-            if abs(optimum.theta[j] - bound) <= _AT_BOUND * min(sd[j], high - low):
+            if abs(optimum.theta[j] - bound) <= AT_BOUND * min(sd[j], high - low):
                 yield (
                     "at-bound",
                     f"{parameter.name} is at its bound of {_shown(prepared, j, bound)}, so its linear uncertainty does not "
@@ -111,7 +111,7 @@ def _contradicted_priors(prepared: PreparedFit, optimum: Optimum) -> Iterator[Fi
         at = prepared.problem.rows + row
         leverage = float(optimum.errors.priors[j, row] * optimum.system[j, at])
         tension = abs(float(optimum.system[-1, at])) / np.sqrt(max(1 - leverage, 1e-6))
-        if tension > _CONFLICT:
+        if tension > CONFLICT:
             name = prepared.fit.parameters[j].name
             yield (
                 "prior-conflict",

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from fitcal import units
 from fitcal.campaign.record import ItemRecord
-from fitcal.campaign.table import UNFIT
 from fitcal.data.table import match_key
 from fitcal.errors import did_you_mean, error, listing, quoted
+from fitcal.fit.diagnose.causes import UNFIT
 from fitcal.report.item_axes import megahertz
 from fitcal.storage.record import Record
 
