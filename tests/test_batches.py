@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from support import row
 
 import fitcal
 from fitcal.campaign import running as campaigns
@@ -288,6 +289,11 @@ def assert_alike(ours, theirs):
             slack = 1e-2 if path[1].rpartition(".")[0] in warned else 1e-4
             if path[-1] == "sensitivity":
                 found, expected = (number * theirs[*path[:-1], "u"] for number in (found, expected))
+            if path[-2:] == (
+                "correlations",
+                "contribution",
+            ):  # the root of a product, which its share is held to
+                continue
             if path[-1] in ("dof", "k"):
                 found, expected = 1 / found, 1 / expected
             elif path[-1] != "share":
@@ -307,6 +313,20 @@ def test_items_get_together_what_each_gets_by_itself(case, ways, monkeypatch):
     monkeypatch.setattr(running, "has_groups", lambda _: False)
     theirs = everything(fitcal.run(entry, method="linear", jobs=1, item_plots=True))
     assert_alike(ours, theirs)
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_sensitivities_hold_where_the_model_misses_by_a_hundred_times_the_noise(together, monkeypatch):
+    monkeypatch.setattr(running, "has_groups", running.has_groups if together else lambda _: False)
+
+    def item(t_atm):
+        changes = {"inputs.t_atm": f"{t_atm} +/- 5 K"}
+        return fitcal.run(
+            CASES["a radiometer's noise"][0], method="linear", jobs=1, overrides=changes
+        ).to_dict()
+
+    found, up, down = (item(t_atm)["quantities"]["f[28].t_rx"] for t_atm in (270, 270.5, 269.5))
+    assert row(found, "t_atm")["sensitivity"] == pytest.approx(up["value"] - down["value"], rel=0.1)
 
 
 def test_the_faults_set_off_every_test_of_the_residuals():

@@ -11,7 +11,7 @@ from fitcal.inference.residuals import width_of
 from fitcal.inference.stack import Optima
 
 # Of the central differences, in standard deviations. Their own error is its square, and rounding's 1e-16 over it.
-_STEP = 1e-3
+_STEP, _LARGEST_STEP = 1e-3, 0.03
 # Where the full Hessian falls below this share of Gauss-Newton's, the minimum is too flat for it to be inverted.
 _LEAST_CURVATURE = 0.02
 
@@ -36,9 +36,10 @@ def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivit
     sd = optimum.errors.sd
     # In this basis the determined parameters have unit covariance.
     basis = sd[:, None] * left[:, :rank] * singular[:rank]
-    steps = _steps(problem.nominal, u)
+    step = _step(np.asarray(optimum.cost), problem.rows)
+    steps = _steps(problem.nominal, u, step)
     moves = np.zeros((rank + given, size + given))
-    moves[:rank, :size], moves[rank:, size:] = _STEP * basis.T, np.diag(steps)
+    moves[:rank, :size], moves[rank:, size:] = step * basis.T, np.diag(steps)
     jacobian, residual = optimum.system[:-1], optimum.system[-1]
     curvature, slope = np.empty((len(moves), size)), np.empty((len(moves), size + 1))
     centre = np.concatenate([optimum.theta, problem.nominal])
@@ -60,7 +61,7 @@ def find_sensitivity(problem: Problem, optimum: Optimum, u: Array) -> Sensitivit
     hessian = whitened @ whitened.T
     # The cost's second derivative by a parameter and a given quantity.
     mixed = slope[rank:, :size]
-    full = hessian + (curvature[:rank] @ basis + basis.T @ curvature[:rank].T) / (2 * _STEP)
+    full = hessian + (curvature[:rank] @ basis + basis.T @ curvature[:rank].T) / (2 * step)
     interior = ((optimum.theta > problem.low) & (optimum.theta < problem.high)).all()
     if interior and np.isfinite(full).all() and np.linalg.eigvalsh(full).min(initial=1) > _LEAST_CURVATURE:
         hessian, mixed = full, mixed + curvature[rank:]
@@ -75,12 +76,13 @@ def find_sensitivities(optima: Optima, u: Array) -> Sensitivity:
     stack, basis = optima.stack, optima.factor
     size, (count, given) = stack.size, u.shape
     centre = np.hstack([optima.theta, stack.nominal[optima.items]])
-    steps, hyper = _steps(centre[:, size:-1], u), stack.hyper_of(optima.log_scale)
+    step = _step(optima.cost, stack.rows)[:, None]
+    steps, hyper = _steps(centre[:, size:-1], u, step), stack.hyper_of(optima.log_scale)
     curvature, slope = np.empty((count, size + given, size)), np.empty((count, size + given, size + 1))
     for k in range(size + given):
         move = np.zeros_like(centre)
         if k < size:
-            move[:, :size] = _STEP * basis[:, :, k]
+            move[:, :size] = step * basis[:, :, k]
         else:
             move[:, k] = steps[:, k - size]
         up, down = (stack.system(x[:, :size], x[:, size:], hyper) for x in (centre + move, centre - move))
@@ -88,7 +90,7 @@ def find_sensitivities(optima: Optima, u: Array) -> Sensitivity:
         curvature[:, k] = np.vecdot(change[:, :-1], optima.system[:, -1:])
         slope[:, k] = np.vecdot(change[:, -1:], optima.system)
     bend = curvature[:, :size] @ basis
-    full = np.eye(size) + np.nan_to_num(bend + bend.mT, posinf=0, neginf=0) / (2 * _STEP)
+    full = np.eye(size) + np.nan_to_num(bend + bend.mT, posinf=0, neginf=0) / (2 * step[:, :, None])
     curved = (np.linalg.eigvalsh(full)[:, 0] > _LEAST_CURVATURE)[:, None, None]
     mixed = slope[:, size:, :size] + curved * curvature[:, size:] + 0 * bend.sum(axis=(1, 2), keepdims=True)
     per_unit = np.divide(1, steps, out=np.zeros_like(steps), where=steps > 0)
@@ -98,8 +100,13 @@ def find_sensitivities(optima: Optima, u: Array) -> Sensitivity:
     return Sensitivity(theta, slope[:, size:, size] * per_unit / np.maximum(optima.cost, 1.0)[:, None])
 
 
-def _steps(nominal: Array, u: Array) -> Array:
-    return np.where(u > 0, np.maximum(_STEP * u, 1e-9 * np.abs(nominal)), 0.0)
+def _step(cost: Array, rows: int) -> Array:
+    """The differences' rounding is multiplied by the residuals, so a model that misses its data needs a longer step."""
+    return np.asarray(np.clip(_STEP * (cost / rows) ** 0.25, _STEP, _LARGEST_STEP))
+
+
+def _steps(nominal: Array, u: Array, step: Array) -> Array:
+    return np.where(u > 0, np.maximum(step * u, 1e-9 * np.abs(nominal)), 0.0)
 
 
 def _normalised(factor: Array) -> Array:

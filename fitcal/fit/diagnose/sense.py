@@ -45,7 +45,7 @@ def of_given(fit: BoundFit, known: Mapping[str, Estimate]) -> Iterator[Notice]:
         lines, file = fit.rows.lines[np.flatnonzero(wrong)].tolist(), fit.parsed.file
         where = f" at {file.name_lines(lines)}" * (not wrong.all())
         value = with_unit(values[wrong.argmax()], unit_name(term.unit))
-        yield Notice(sense.code or "unphysical-given", f"{name} is given as {value}{where}, {what}", fit.name)
+        yield Notice("unphysical-given", f"{name} is given as {value}{where}, {what}", fit.name)
 
 
 def senses_of(fit: BoundFit) -> dict[str, Sense]:
