@@ -111,6 +111,18 @@ def tips(write: Writer) -> None:
     write.table("spillover/tip.csv", truth, {"elevation [deg]": elevation, "t_sys [K]": t_sys})
 
 
+def paper_sky(write: Writer) -> None:
+    elevation = np.arange(90, 11.9, -1.0)
+    for name, band in (("6cm", BANDS["6 cm"]), ("3cm", BANDS["3 cm"])):
+        t_sys = band.t_sys(elevation) + write.noise(f"sky {name}", 0.03, len(elevation))
+        truth = f"Table 2; spillover = {band.t_spill:g} K exp(-el / 9 deg) (made up)"
+        write.table(f"paper-sky/{name}.csv", truth, {"elevation [deg]": elevation, "t_sys [K]": t_sys})
+    bands = [1.5, 2.3, 4.8, 8.6]
+    grid = np.meshgrid(bands, [0.4, 0.6, 0.8], np.arange(0, 41, 5.0), indexing="ij")
+    columns = dict(zip(("frequency [GHz]", "humidity", "t_air [deg_C]"), map(np.ravel, grid), strict=True))
+    write.table("paper-sky/air.csv", "the weather for Fig. 2, in steps", columns)
+
+
 def focus(write: Writer) -> None:
     position = np.arange(-30, 30.1, 2.5)
     for name, best, wavelength in (("6cm", 4.0, 62.46), ("3cm", -2.0, 34.86)):
@@ -243,7 +255,7 @@ def field_system_night(write: Writer) -> None:
 
 
 def main(root: Path) -> None:
-    for simulate in (atca, tips, focus, linearity, efficiency, field_system, field_system_night):
+    for simulate in (atca, tips, paper_sky, focus, linearity, efficiency, field_system, field_system_night):
         simulate(Writer(root))
 
 

@@ -74,7 +74,7 @@ def test_without_the_key_they_are_told_and_not_counted():
     assert [entry["source"] for entry in result.to_dict()["quantities"]["f.tau"]["budget"]] == ["f.noise"]
     assert not result.warnings
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert "They are not in the budgets above" in page
+    assert "Not in these budgets" in page
     assert f"{abs(result.to_dict()['fits']['f']['blind_spots']['spillover']['shift']['tau']):.2g}<" in page
 
 

@@ -108,7 +108,7 @@ def test_each_failure_is_told_with_its_own_cause(tmp_path):
     (tmp_path / "tips/day8.csv").write_text("el [deg],t_sys [K]\n40,50\n")
     (tmp_path / "tips/day9.csv").symlink_to("gone.csv")
     (tmp_path / "tips/day0.csv").write_text((tmp_path / "tips/day0.csv").read_text().replace(" [K]", ""))
-    status, printed, _ = command("run", config, "--method", "linear", "--no-plots")
+    status, printed, _ = command("run", config, "--method", "linear", "--no-plots", "--all")
     printed = " ".join(printed.split())
     assert status == 1
     assert "10 items, 8 failed" in printed

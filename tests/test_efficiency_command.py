@@ -22,7 +22,9 @@ def _elsewhere(tmp_path, monkeypatch):
 class Ran:
     def __init__(self, *arguments, config=None):
         start = ("run", config) if config else ("efficiency", *arguments)
-        ran = command(*start, "--method", "linear", "--no-plots", "--out", "again" if config else "out")
+        ran = command(
+            *start, "--method", "linear", "--no-plots", "--out", "again" if config else "out", "--all"
+        )
         assert ran.status == 0, ran.err + ran.out
         self.said = " ".join(ran.out.split())
         self.stored = json.loads(Path("again" if config else "out", "result.json").read_text())

@@ -18,7 +18,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 def yfactor(*flags):
-    ran = command("yfactor", *flags, "--method", "linear", "--no-plots", "--out", "out")
+    ran = command("yfactor", *flags, "--method", "linear", "--no-plots", "--out", "out", "--all")
     assert ran.status == 0, ran.err
     found = fitcal.load("out").to_dict()["quantities"]
     return {name.removeprefix("loads."): entry for name, entry in found.items()}, " ".join(ran.out.split())

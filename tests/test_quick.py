@@ -18,7 +18,7 @@ def _elsewhere(tmp_path, monkeypatch):
 
 def quick(*arguments):
     """What was printed, on one line; the stored quantities; and the saved config."""
-    ran = command(*arguments, "--method", "linear", "--no-plots", "--out", "out")
+    ran = command(*arguments, "--method", "linear", "--no-plots", "--out", "out", "--all")
     assert ran.status == 0, ran.err
     stored = json.loads(Path("out/result.json").read_text())
     return " ".join(ran.out.split()), stored["quantities"], Path("out/analysis.yaml").read_text()
@@ -45,7 +45,6 @@ def test_a_tip_with_no_flags_states_what_it_assumed():
     assert tau["value"] == pytest.approx(0.08, abs=4 * row(tau, "tip.noise")["contribution"])
     assert [entry["source"] for entry in tau["budget"][:3]] == ["t_atm", "scale", "tip.spillover"]
     for said in (
-        "tip.tau is limited by t_atm",
         "270 +/- 15 K",
         "1 +/- 5 %",
         "The noise is white",
@@ -61,7 +60,10 @@ def test_the_saved_config_gives_the_same_numbers_from_anywhere(monkeypatch):
     assert (found["t_air"]["u"], found["below_air"]["value"]) == (1, 20)
     monkeypatch.chdir("out")
     assert command("run", "analysis.yaml", "--no-plots").status == 0
-    assert json.loads(Path("results/result.json").read_text())["quantities"] == found
+    again = json.loads(Path("results/result.json").read_text())["quantities"]
+    for name in ("t_air", "scale"):  # the command describes its inputs by their comments
+        assert again[name].pop("description") != found[name].pop("description")
+    assert again == found
 
 
 def test_the_noise_follows_the_residuals():
@@ -131,8 +133,9 @@ def test_the_srt_skydip_with_flags_only():
     low, high = found["tip.tau"]["interval"]
     assert low < 0.0535 < 0.0580 < high < low + 2 * 0.015  # the second is from the elevations above 30 deg
     assert found["tip.tau"]["value"] == pytest.approx(0.0535, abs=found["tip.tau"]["u"] / 2)
-    for said in ("tip.tau is limited by tip.spillover", "22 times too small", "higher elevation"):
-        assert said in out
+    assert found["tip.tau"]["budget"][0]["source"] == "tip.spillover"
+    assert "22 times too small" in out
+    assert "higher elevation" in Path("out/report.html").read_text()
 
 
 @pytest.mark.parametrize(

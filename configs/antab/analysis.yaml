@@ -18,4 +18,6 @@ series:
         dropout: dropout > 30 %
         interference: abs(excursion) > 5 * scatter + 2 %
     derived:                        # the diode is on for half of the time
-      t_sys: diode_scale * (diode_t_sys(t_cal, (p_on - p_off) / (p_off - zero)) + t_cal / 2)
+      t_sys:
+        formula: diode_scale * (diode_t_sys(t_cal, (p_on - p_off) / (p_off - zero)) + t_cal / 2)
+        description: system temperature

@@ -2,6 +2,7 @@
 # Values are the paper's. So are the uncertainties of 0.1 dB and 1 K; the others are assumed.
 title: ATCA 3 cm band, from loads to opacity
 simulated: true
+answers: [loads.t_sys, diode.t_cal, tip.tau]
 
 inputs:
   linearity: 0 +/- 0.1 dB

@@ -1,5 +1,6 @@
 title: Subreflector focus in two bands
 simulated: true
+answers: [band_6cm.best, band_3cm.best, separation, compromise, loss_at_compromise]
 
 inputs:
   in_use: 0 +/- 0.2 mm
@@ -17,6 +18,13 @@ fits:
     given: {in_use: in_use}
 
 derived:
-  separation: band_6cm.best - band_3cm.best
-  compromise: focus_compromise(band_6cm.best, band_6cm.width, band_3cm.best, band_3cm.width)
-  loss_at_compromise: {formula: 1 - defocus((compromise - band_3cm.best) / band_3cm.width), unit: "%"}
+  separation:
+    formula: band_6cm.best - band_3cm.best
+    description: distance between the two best positions
+  compromise:
+    formula: focus_compromise(band_6cm.best, band_6cm.width, band_3cm.best, band_3cm.width)
+    description: best position for both bands
+  loss_at_compromise:
+    formula: 1 - defocus((compromise - band_3cm.best) / band_3cm.width)
+    unit: "%"
+    description: gain lost there at 3 cm

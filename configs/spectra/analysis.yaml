@@ -31,4 +31,6 @@ fits:
     inputs:
       flux: {source: Virgo A, scale: baars1977, frequency: frequency}
     derived:
-      t_cal: flux * k_per_jy * step / rise
+      t_cal:
+        formula: flux * k_per_jy * step / rise
+        description: noise diode's temperature, from Virgo A

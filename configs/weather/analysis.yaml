@@ -10,6 +10,12 @@ inputs:
   vapour_height: 2 +/- 0.3 km       # how the water is spread with height; it matters most near 22 GHz
 
 derived:
-  tau: zenith_opacity(frequency, t_air, humidity, pressure, altitude, vapour_height)
-  t_zenith: zenith_brightness(frequency, t_air, humidity, pressure, altitude, vapour_height)
-  t_mean: mean_radiating_temperature(frequency, t_air, humidity, pressure, altitude, vapour_height)
+  tau:
+    formula: zenith_opacity(frequency, t_air, humidity, pressure, altitude, vapour_height)
+    description: zenith opacity
+  t_zenith:
+    formula: zenith_brightness(frequency, t_air, humidity, pressure, altitude, vapour_height)
+    description: atmosphere's noise at the zenith
+  t_mean:
+    formula: mean_radiating_temperature(frequency, t_air, humidity, pressure, altitude, vapour_height)
+    description: atmosphere's mean temperature

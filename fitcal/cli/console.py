@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -72,6 +72,7 @@ class Run:
 
     def __init__(self, *, everything: bool) -> None:
         self.everything, self._stack = everything, ExitStack()
+        self.cautions: Sequence[str] = ()  # those of a quick command
         self._draw: Progress = silent
         self._announced: Record | None = None
 
@@ -92,7 +93,11 @@ class Run:
 
         self.__exit__()
         self._announced = record
-        show((terminal.everything if self.everything else terminal.summary)(record, width()))
+        show(
+            terminal.everything(record, width())
+            if self.everything
+            else terminal.summary(record, width(), self.cautions)
+        )
 
     def conclude(self, record: "Record", folder: Path, *, strict: bool, last: str = "") -> NoReturn:
         """Print what has not been yet, and where the results are; and exit with the run's status."""

@@ -88,6 +88,7 @@ def _run(
             draft.put(key, value, flag=f"--{key}")
         shown.progress("choosing the model and the noise", 0, 0)
         import_module(f"fitcal.quick.{name}").fill(draft, flags)
+        shown.cautions = draft.cautions
         record = draft.explained(api.run(draft.finish(), progress=shown.progress)._record)
         record = write_results(
             record, folder, source=draft.source, plots=not no_plots, announce=shown.announce

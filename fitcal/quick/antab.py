@@ -108,11 +108,13 @@ def fill(draft: Draft, flags: AntabFlags) -> Plan:
                 f"With the oscillator at {_megahertz(oscillators)}, Tcal is the log's caltemp, and there is no GAIN card"
                 " and no amplitude scale. --rxg gives them."
             )
+    results = [f"{name}.t_sys" for name in names]
+    draft.put("answers", [*results, *draft.data.get("derived", ())])
     if counts["continuous"][recorded].any():
         draft.assume("With a continuous diode, Tsys is the mean of on and off, as in the Field System.")
     if flags.station is None and station:
         draft.assume(f"The station is {station.upper()}, as the log's scan_name says. --station changes it.")
-    return Plan(file, flags.station or station, [f"{name}.t_sys" for name in names], warnings)
+    return Plan(file, flags.station or station, results, warnings)
 
 
 def _counts_of(file: DataFile) -> tuple[Counts, str | None]:
@@ -195,16 +197,14 @@ def _errors(draft: Draft, flags: AntabFlags, *, has_dpfu: bool) -> None:
         why,
     )
     if flags.independent_dpfu:
-        draft.put("derived.sefd_scale", "drift * diode_scale / dpfu_scale", "true SEFD over the file's")
+        draft.derive("derived.sefd_scale", "drift * diode_scale / dpfu_scale")
     else:
-        draft.put(
-            "derived.sefd_scale", "drift / dpfu_scale", "true SEFD over the file's; diode_scale cancels"
-        )
+        draft.derive("derived.sefd_scale", "drift / dpfu_scale")
         draft.assume(
             "The DPFU is assumed to have been measured with this diode, so Tcal's error cancels in the SEFD. "
             "If it was not, add --independent-dpfu."
         )
-    draft.put("derived.amplitude_scale", "sqrt(sefd_scale)", "this station's factor on each of its baselines")
+    draft.derive("derived.amplitude_scale", "sqrt(sefd_scale)")
 
 
 def _series(
@@ -241,7 +241,7 @@ def _series(
         own += " / sqrt(n)" * bool(counts["continuous"].all())  # readings that share a step share its error
     draft.put(f"series.{name}.noise.p_on", own, "each channel's own scatter")
     t_sys = "diode_t_sys(t_cal, (p_on - p_off) / (p_off - zero)) + continuous * t_cal / 2"
-    draft.put(f"series.{name}.derived.t_sys", f"diode_scale * ({t_sys})")
+    draft.derive(f"series.{name}.derived.t_sys", f"diode_scale * ({t_sys})")
 
 
 def _about_the_log(counts: Counts) -> Iterator[Notice]:

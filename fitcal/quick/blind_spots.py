@@ -50,7 +50,7 @@ def budgeted(draft: Draft, fit: str) -> Iterator[None]:
     key = f"fits.{fit}.blind_spots"
     if draft.flags.no_blind_spots:
         yield
-        draft.assume(
+        draft.caution(
             "No blind spot is in the budget, as --no-blind-spots asks. The report says what each would do."
         )
         return

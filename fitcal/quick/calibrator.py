@@ -111,7 +111,7 @@ def atmosphere(draft: Draft, flags: EfficiencyFlags, *, in_table: bool = False) 
     """`tau` and `elevation`, if there is a correction. The elevation may be a column `in_table`."""
     if flags.tau is None and flags.elevation is None and not (is_disc(flags) and flags.frequency):
         mend = "--tau corrects it." if in_table else "--tau and --elevation correct it."
-        draft.assume(f"The atmosphere absorbs nothing, so the efficiency and G/T are a little low. {mend}")
+        draft.caution(f"The atmosphere absorbs nothing, so the efficiency and G/T are a little low. {mend}")
         return {}
     if flags.tau is not None:
         tau = draft.measured("tau", "zenith opacity")
@@ -149,13 +149,13 @@ def size(draft: Draft, flags: EfficiencyFlags) -> Given:
     if not is_disc(flags):
         if flags.beam is not None:
             raise error("--beam is for the Sun, the Moon and the planets", "For another source, give --size.")
-        draft.assume(
+        draft.caution(
             "The source is a point. If the beam resolves it the efficiency is low, and --size corrects it."
         )
         return {}
     is_named = flags.source is not None or "sfu" in str(flags.flux).lower()
     if not (is_named or flags.beam or (flags.diameter and flags.frequency)):
-        draft.assume(
+        draft.caution(
             "So bright a source is the Sun or the Moon, but it is taken as a point. --beam corrects that."
         )
         return {}

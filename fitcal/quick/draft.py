@@ -29,6 +29,21 @@ _HEADER = "# Written by 'fitcal {command}' {seal}. Edit it, and run it with 'fit
 _COMMENT_COLUMN = 36
 # The order of the keys in the file. Any other comes after the title.
 _SECTIONS = {"title": -1, "inputs": 1, "correlations": 2, "fits": 3, "series": 3, "derived": 4}
+_RESULTS = {
+    "y": "Y-factor",
+    "t_sys": "system temperature",
+    "t_rx": "receiver temperature",
+    "noise_figure": "noise figure",
+    "rise": "fractional rise in power on the source",
+    "flux_seen": "flux density that reaches the beam",
+    "t_source": "source's antenna temperature",
+    "gain": "antenna's gain",
+    "efficiency": "aperture efficiency",
+    "sefd": "system equivalent flux density",
+    "g_over_t": "figure of merit G/T",
+    "sefd_scale": "true SEFD over that in the ANTAB file",
+    "amplitude_scale": "station's factor on each of its baselines",
+}
 
 
 @dataclass
@@ -48,6 +63,7 @@ class Draft:
     comments: dict[Key, str] = field(default_factory=dict)
     origins: dict[Key, str] = field(default_factory=dict)  # the flag that a line came from
     assumptions: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
     trials: dict[str, Evaluation] = field(default_factory=dict)  # so that none is run twice
     has_paired_spectra: bool = False
 
@@ -70,8 +86,24 @@ class Draft:
         self.comments |= {key: comment} if comment else {}
         self.origins |= {key: flag} if flag else {}
 
+    def derive(self, dotted: str, formula: str | None, unit: str = "", *, flag: str = "") -> None:
+        """Add a derived result, unless it has no `formula`. Its description is that which `_RESULTS` has for its name."""
+        if formula is not None:
+            entry = {"formula": formula, "unit": unit, "description": _RESULTS[dotted.rpartition(".")[2]]}
+            self.put(dotted, {key: text for key, text in entry.items() if text})
+            self.origins |= {(*dotted.split("."), *key): flag for key in ((), ("formula",)) if flag}
+
+    def lead_with(self, *names: str) -> None:
+        """Make the answers those of these derived results that the config has."""
+        self.put("answers", [name for name in names if name in self.data["derived"]])
+
     def assume(self, sentence: str) -> None:
         self.assumptions.append(sentence)
+
+    def caution(self, sentence: str) -> None:
+        """An assumption that may bias the answers by an amount that no budget holds. The terminal always shows it."""
+        self.assume(sentence)
+        self.cautions.append(sentence)
 
     def measured(self, name: str, meaning: str, text: str | None = None, flag: Flag | None = None) -> str:
         """Add the input `name` from a flag, and return the name.
@@ -149,6 +181,9 @@ class Draft:
         for key, value in document.overrides.items():
             self.put(key, value)
             self.comments[tuple(key.split("."))] = "from --set"
+        if "answers" in self.data and "answers" not in document.overrides:  # a result that is added is wanted
+            added = [key.split(".")[1] for key in document.overrides if key.startswith("derived.")]
+            self.data["answers"] = list(dict.fromkeys([*self.data["answers"], *added]))
         self.assumptions += [
             f"--set has replaced {key}, whatever is said of it above." for key in document.overrides
         ]

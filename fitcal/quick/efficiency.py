@@ -69,12 +69,11 @@ def _from_table(draft: Draft, flags: EfficiencyFlags, model: Model) -> None:
         draft.put(f"fits.{fit}.given.zero", flags.zero, "the reading with no signal", flag="--zero")
     else:  # given a flux, a scan's model would look for kelvins
         level = "offset" if flags.zero is None else f"(offset - {flags.zero})"
-        sefd = {"formula": f"{calibrator.flux_seen(given)} * {level} / peak", "unit": "Jy"}
-        draft.put(f"fits.{fit}.derived.sefd", sefd)
+        draft.derive(f"fits.{fit}.derived.sefd", f"{calibrator.flux_seen(given)} * {level} / peak", "Jy")
     if total and flags.zero is None:
         draft.assume("The detector is linear and reads zero with no signal. --zero states another reading.")
     if frequency and (total or flags.t_sys):
-        draft.put(f"fits.{fit}.derived.g_over_t", calibrator.g_over_t(frequency))
+        draft.derive(f"fits.{fit}.derived.g_over_t", calibrator.g_over_t(frequency))
     with blind_spots.budgeted(draft, fit):
         if model is ONOFF:
             blind_spots.fit_drift(draft, fit, "gain_drift", blind_spots.STEPS)
@@ -185,7 +184,7 @@ def _from_numbers(draft: Draft, flags: EfficiencyFlags) -> None:
     given = calibrator.dish(draft, flags) | calibrator.put_flux(draft, flags)
     given |= calibrator.atmosphere(draft, flags) | calibrator.size(draft, flags)
     seen = calibrator.flux_seen(given)
-    draft.put("derived.flux_seen", None if seen == "flux" else {"formula": seen, "unit": "Jy"})
+    draft.derive("derived.flux_seen", None if seen == "flux" else seen, "Jy")
     seen = seen if seen == "flux" else "flux_seen"
     if flags.t_sys is not None:
         draft.measured("t_sys", "off source, at the source's elevation")
@@ -196,17 +195,18 @@ def _from_numbers(draft: Draft, flags: EfficiencyFlags) -> None:
         raise error(f"--{'y' if flags.y else 'rise'} needs the system temperature", mend)
     else:
         _rise(draft, flags)
-        draft.put("derived.t_source", {"formula": "rise * t_sys", "unit": "K"} if flags.t_sys else None)
+        draft.derive("derived.t_source", flags.t_sys and "rise * t_sys", "K")
     if flags.t_source or flags.t_sys:
-        draft.put("derived.gain", {"formula": f"t_source / {seen}", "unit": "K/Jy"})
-        draft.put("derived.efficiency", flags.diameter and f"aperture_efficiency(t_source, {seen}, diameter)")
+        draft.derive("derived.gain", f"t_source / {seen}", "K/Jy")
+        draft.derive(
+            "derived.efficiency", flags.diameter and f"aperture_efficiency(t_source, {seen}, diameter)"
+        )
     else:
         draft.assume(_NO_KELVINS)
     if flags.t_source is None or flags.t_sys is not None:
-        draft.put(
-            "derived.sefd", {"formula": "t_sys / gain" if flags.t_sys else f"{seen} / rise", "unit": "Jy"}
-        )
-        draft.put("derived.g_over_t", flags.frequency and calibrator.g_over_t("frequency"))
+        draft.derive("derived.sefd", "t_sys / gain" if flags.t_sys else f"{seen} / rise", "Jy")
+        draft.derive("derived.g_over_t", flags.frequency and calibrator.g_over_t("frequency"))
+    draft.lead_with("efficiency", "gain", "sefd", "g_over_t")
     if flags.t_source is not None and flags.t_sys is not None:
         draft.assume("The errors of t_sys and t_source are independent. If one diode gave both, use --rise.")
 
@@ -224,4 +224,4 @@ def _rise(draft: Draft, flags: EfficiencyFlags) -> None:
         )
     plain = Flag("", "2.9 +/- 0.07", "2.3 %", flags.about("y").why, name="--y")
     draft.measured("y", "the power on the source over that off it", flag=None if in_db else plain)
-    draft.put("derived.rise", "from_db(y) - 1" if in_db else "y - 1")
+    draft.derive("derived.rise", "from_db(y) - 1" if in_db else "y - 1")

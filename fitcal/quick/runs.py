@@ -70,7 +70,7 @@ def divide(source: Source, elevations: NDArray[Any], *, only_if_asked: bool) -> 
         return
     if only_if_asked:
         span = f"{elevations.min():.0f} to {elevations.max():.0f} deg"
-        source.draft.assume(
+        source.draft.caution(
             f"One efficiency serves all rows, from {span}. --curve fits each run, and a gain curve."
         )
     elif source.varies("run"):
@@ -103,7 +103,7 @@ def put_curve(draft: Draft, fit: str, each: Sequence[Any] = ()) -> None:
     draft.put("fits.curve.noise.scatter", True, "the runs may differ by more than their own errors")
     given = draft.data["fits"][fit]["given"]
     if given.get("t_sys") == "t_sys" and "per_kelvin" not in given:
-        draft.assume(
+        draft.caution(
             "One Tsys serves all runs. The true one rises toward the horizon, so the curve is too low there by as much. "
             "In place of --t-sys, use a column t_sys, a diode, or readings in K."
         )

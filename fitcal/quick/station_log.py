@@ -56,7 +56,7 @@ def fill(draft: Draft, flags: EfficiencyFlags, file: DataFile) -> None:
     draft.put(f"fits.{fit}.given", given)
     if rows.has("frequency") or flags.frequency:
         frequency = "frequency" if flags.frequency else "mean(frequency)"
-        draft.put(f"fits.{fit}.derived.g_over_t", calibrator.g_over_t(frequency))
+        draft.derive(f"fits.{fit}.derived.g_over_t", calibrator.g_over_t(frequency))
     receivers = _receivers(rows, "frequency" if table == "onoff" else "beam")
     draft.put(f"{source.key}.stack", True if source.each else None)
     keys = [key for key in ("run", "source", "repeat") if len(rows.distinct(key)) > 1]

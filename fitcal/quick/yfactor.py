@@ -55,7 +55,7 @@ def fill(draft: Draft, flags: YFactorFlags) -> None:
         blind_spots.fit_drift(draft, "loads", "gain_drift", blind_spots.STEPS)
         choose_noise(draft, "loads", plain=flags.white)
     if t_rx is not None and t_rx.value > 0:  # swapped loads have no noise figure, and are warned of
-        draft.put("fits.loads.derived.noise_figure", "noise_figure(t_rx)", "with T0 = 290 K")
+        draft.derive("fits.loads.derived.noise_figure", "noise_figure(t_rx)")
 
 
 def _columns(source: Source, flags: YFactorFlags) -> None:
@@ -178,7 +178,7 @@ def _from_readings(draft: Draft, flags: YFactorFlags, given: list[str]) -> None:
         ratio = f"{hot} / {cold}"
         draft.assume("The readings have had the detector's zero taken off.")
     flag = "--p-hot" if flags.y is None else "--y"
-    draft.put("derived.y", f"{ratio} * from_db(linearity)", "eq. 4", flag=flag)
+    draft.derive("derived.y", f"{ratio} * from_db(linearity)", flag=flag)
     y = try_out(draft).estimates["y"]
     if y.value <= 1 or y.unit:
         message = f"the Y-factor is {with_unit(y.value, y.unit)}, not a plain number above 1"
@@ -187,15 +187,16 @@ def _from_readings(draft: Draft, flags: YFactorFlags, given: list[str]) -> None:
         hot = "planck(t_hot, frequency)" if flags.frequency else "t_hot"
         cold = "planck(t_cold, frequency)" if flags.frequency and not flags.cold_sky else "t_cold"
         hot = hot if flags.alpha is None else f"hot_load({hot}, {cold}, alpha)"
-        draft.put("derived.t_sys", f"system_temperature(y, {hot}, {cold})", "on the cold load, eq. 5")
+        draft.derive("derived.t_sys", f"system_temperature(y, {hot}, {cold})")
     else:
         hot, cold = enr.temperatures(given)
         if not flags.no_blind_spots:
             _put_blind_spots(draft)
-            draft.put("derived.y", f"{ratio} * from_db(linearity - match_change)", "eq. 4", flag=flag)
+            draft.derive("derived.y", f"{ratio} * from_db(linearity - match_change)", flag=flag)
             hot = f"hot_load({hot}, {cold}, from_db(mismatch - stray_loss))"
-    draft.put("derived.t_rx", f"receiver_temperature(y, {hot}, {cold})", "eq. 3")
-    draft.put("derived.noise_figure", "noise_figure(t_rx)", "with T0 = 290 K")
+    draft.derive("derived.t_rx", f"receiver_temperature(y, {hot}, {cold})")
+    draft.derive("derived.noise_figure", "noise_figure(t_rx)")
+    draft.lead_with(*(("noise_figure", "t_rx") if flags.enr else ("t_sys", "t_rx", "noise_figure")))
     if (
         flags.enr is not None
         and (t_rx := try_out(draft).estimates["t_rx"]).value < -_IMPOSSIBLE * t_rx.linear.u

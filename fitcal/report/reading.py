@@ -78,7 +78,7 @@ def limits(entry: QuantityRecord) -> tuple[float | None, float | None]:
 
 
 def quoted_interval(entry: QuantityRecord) -> str:
-    return rounding.interval(*limits(entry))
+    return rounding.interval(*limits(entry), entry.u)
 
 
 def value_of(entry: QuantityRecord) -> str:

@@ -41,11 +41,15 @@ def plus_minus(value: float | None, u: float | None, unit: str = "") -> str:
     return (f"({shown} ± {error}){power} {unit}" if power else f"{shown} ± {error} {unit}").rstrip()
 
 
-def interval(low: float | None, high: float | None) -> str:
-    """Such as `47.2 to 52.7`, rounded as for a u of a quarter of its length, which a 95 % interval about has."""
+def interval(low: float | None, high: float | None, u: float | None = None) -> str:
+    """Such as `47.2 to 52.7`, rounded as for a u of a quarter of its length, which a 95 % interval about has.
+
+    If the value's own `u` is near that, it sets the digits, so that the two agree.
+    """
     if low is None or high is None or not high - low > 1e-300:
         return ""
-    return between(low, high, (high - low) / 4)
+    quarter = (high - low) / 4
+    return between(low, high, u if u and quarter / 2 < u < quarter * 2 else quarter)
 
 
 def between(low: float, high: float, u: float) -> str:

@@ -26,8 +26,8 @@ def heading(title: str, *, simulated: bool) -> Text:
     return Text().append(printable(title.strip()) + "\n\n" if title else "", "bold")
 
 
-def summary(record: Record, width: int = 100) -> Text:
-    """The answers, what is wrong with them, and what limits them."""
+def summary(record: Record, width: int = 100, cautions: Sequence[str] = ()) -> Text:
+    """The answers, what is wrong with them, and what limits them. `cautions` are of errors that no budget holds."""
     found, text = answers.answers(record), heading(record.summary.title, simulated=record.summary.simulated)
     shown = found[:_MOST_ANSWERS]
     rows = [["answer", "value", f"{reading.coverage(record)} interval", "name"]]
@@ -48,7 +48,10 @@ def summary(record: Record, width: int = 100) -> Text:
     if kind != "doubtful":  # the warnings themselves follow
         text.append(f"{sentence}\n", "green" if kind == "good" else "red")
     text.append_text(remarks(reading.grouped_warnings(record), [], width))
-    return text.append_text(_limits(record, shown, width))
+    text.append_text(_limits(record, shown, width))
+    for caution in cautions:
+        text.append_text(paragraph("not in the budget:", caution, "yellow", width))
+    return text
 
 
 def _limits(record: Record, shown: Sequence[Answer], width: int) -> Text:
