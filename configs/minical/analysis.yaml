@@ -14,11 +14,14 @@ fits:
     model: constant
     data: {file: minical.csv}
     response: minical_t_diode(sky, sky_diode, load, load_diode, t_load_sys)
+    parameters: {value: {description: diode's temperature}}
   t_sys:
     model: constant
     data: {file: minical.csv}
     response: minical_t_sys(sky, sky_diode, load, load_diode, t_load_sys)
+    parameters: {value: {description: system temperature}}
   nonlinearity:
     model: constant
     data: {file: minical.csv}
     response: minical_nonlinearity(sky, sky_diode, load, load_diode)
+    parameters: {value: {description: non-linearity}}

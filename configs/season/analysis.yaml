@@ -26,7 +26,9 @@ fits:
     each: antenna
     data: {items: tip, where: band == "6cm"}
     response: t_rx
-    parameters: {t_start: 40, rate: 0}
+    parameters:
+      t_start: {value: 40, description: receiver temperature on the first day}
+      rate: {value: 0, description: rate at which the receiver warms}
 
 derived:                            # t_rx here includes the antenna's own ground noise
   t_rx_6cm:

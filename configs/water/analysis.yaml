@@ -14,7 +14,8 @@ fits:
     each: frequency
     shared: [pwv]                   # one column of water for all the bands; without this, each has its own
     data: {file: tips.csv}
-    parameters: {pwv: 1 mm}         # a further parameter, with its starting value
+    parameters:                     # a further parameter, with its starting value
+      pwv: {value: 1 mm, description: precipitable water vapour}
     given:
       t_atm: t_mean
       frequency: frequency          # asks for Planck's correction

@@ -126,6 +126,8 @@ class ParameterSpec(Spec):
     """An upper bound."""
     prior: Prior | None = None
     """What is known of it beforehand. Unlike an input, it is updated by the data."""
+    description: Text | None = None
+    """What it is, in words, for the report. Built-in models describe their own."""
 
 
 class RadiometerSpec(Spec):

@@ -141,7 +141,7 @@ def _states(fit: BoundFit, columns: Mapping[str, Array]) -> dict[str, Array]:
 
 def _state_words(fit: BoundFit) -> tuple[str, ...]:
     def words(column: Column) -> list[str]:
-        form = "{} source" if column.name == "on_source" else f"{column.name} {{}}"
+        form = {"on_source": "{} source", "diode": "diode {}"}.get(column.name, f"{column.name}: {{}}")
         return [form.format(state.split()[0]) for state in column.states or ()]
 
     return tuple(

@@ -109,7 +109,7 @@ ONOFF = Model(
             sense=step_up("on and off", "on the source", "off it"),
         ),
         Argument("step", "the diode's fractional step (if there is a diode column)", sense=DIODE_STEP),
-        Argument("step_on", "the diode's step on the source, as a fraction of the power off it"),
+        Argument("step_on", "the diode's step on the source (as a fraction of the power off it)"),
         Argument("compression", f"{_COMPRESSION} (in place of step_on)", sense=_LINEAR),
         Argument("t_sys", "system temperature off source", "K", only_given=True, sense=ABOVE_ZERO),
         Argument(

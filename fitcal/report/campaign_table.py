@@ -46,7 +46,7 @@ def main_results(record: Record, name: str) -> list[str]:
     item = next((item for item in campaign.items if item.error is None), campaign.items[0])
     results = [r for r in campaign.results if not reading.of_the_noise(record, f"{name}[{item.key}].{r}")]
     chosen = (full.removeprefix(f"{name}.") for full in record.config.get("answers", ()))
-    first = [*chosen, *(model.answers if model else ())]
+    first = [*chosen, *(model.answers if model else ()), *(record.outline.entry(name).get("derived") or ())]
     return sorted(results, key=lambda result: first.index(result) if result in first else len(first))
 
 

@@ -77,6 +77,8 @@ class Outline:
             return self._derived(result, derived[result], {})
         if result in (inputs := _mapping(entry.get("inputs"))):
             return self._input(result, _mapping(inputs[result]), {owner: entry})
+        if words := _mapping(_mapping(entry.get("parameters")).get(result)).get("description"):
+            return str(words)
         if result in self.meanings(owner):
             return self.meanings(owner)[result]
         if result in OF_THE_NOISE and result not in _mapping(entry.get("parameters")):

@@ -17,9 +17,12 @@ from fitcal.storage.record import Record
 
 _MOST_POINTS = 20_000  # a longer series is thinned to no fewer than this many, which already fill the plot
 _FEW_POINTS = 200  # up to this many get large markers and error bars; more would hide each other
-_IN_VIEW = (
-    1.5  # times the fitted rows' range: how far beyond that a row that was left out may stretch the axis
-)
+_IN_VIEW = 1.5  # times the fit's range: how far beyond it a row that was left out may stretch the axis
+_SAME, _MOST_TURNS = (
+    0.01,
+    3,
+)  # of the model's range, which is a few pixels; and the turns of a beam on a slope
+_COUNTS = ("line", "row", "item")  # abscissae that only number the rows
 _PARTS = ("#D9D9D9", "#BFE3D7", "#BFDDF2", "#F7D9A0")  # pale, so that the data stand out on them
 
 View = Mapping[str, Array]
@@ -35,7 +38,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
     figure = style.new_figure(9 if labels.parts else 7.5, 5.2, constrained=False)
     layout = figure.add_gridspec(2, 1 + bool(labels.parts), height_ratios=(2, 1))
     layout.update(
-        left=0.085 if labels.parts else 0.15, right=0.98, bottom=0.2, top=0.93, hspace=0.08, wspace=0.24
+        left=0.085 if labels.parts else 0.15, right=0.98, bottom=0.2, top=0.91, hspace=0.08, wspace=0.24
     )
     below = figure.add_subplot(layout[1, -1])
     above = figure.add_subplot(layout[0, -1], sharex=below)
@@ -49,7 +52,7 @@ def plot_fit(record: Record, fit: str) -> Figure:
     below.set(xlabel="airmass" if airmass else x_label, ylabel=reading.label("residual", labels.y_unit))
     if shift:
         axis_words.show_dates(below)
-    elif labels.x in ("line", "row", "item"):
+    elif labels.x in _COUNTS:
         below.locator_params(axis="x", integer=True)
     if labels.parts:
         _draw_parts(beside := figure.add_subplot(layout[:, 0]), view, labels)
@@ -99,22 +102,43 @@ def _draw_rows(axes: Axes, view: View, labels: PlotLabels, along: Along, *, resi
 def _draw_model(above: Axes, below: Axes, view: View, labels: PlotLabels, along: Along, named: str) -> None:
     grid = along(view["grid"])
     order = np.argsort(grid, kind="stable")[:: max(1, len(grid) // _MOST_POINTS)]
-    x, curve, band = grid[order], view["curve"][order], view["band"][order]
-    if labels.joined and not labels.states:
-        above.plot(x, curve, color=style.BLUE, lw=1.4, label="model")
-        for axes, centre in ((above, curve), (below, 0)):
-            axes.fill_between(x, centre - band, centre + band, color=style.SKY, alpha=0.5, lw=0, label=named)
+    states = view["state"][order] if labels.states and len(grid) == len(view["x"]) else np.zeros(len(order))
+    lines = [order[states == state] for state in np.unique(states)]
+    is_smooth = labels.joined and not labels.states
+    if is_smooth or (
+        labels.x not in _COUNTS and all(_is_line(grid[rows], view["curve"][rows]) for rows in lines)
+    ):
+        for place, rows in enumerate(lines):
+            x, curve, band = grid[rows], view["curve"][rows], view["band"][rows]
+            above.plot(x, curve, color=style.BLUE, lw=1.4, label="model" * (not place))
+            for axes, centre in ((above, curve), (below, 0)):
+                label = named * (not place)
+                axes.fill_between(
+                    x, centre - band, centre + band, color=style.SKY, alpha=0.5, lw=0, label=label
+                )
     else:
+        x, curve, band = grid[order], view["curve"][order], view["band"][order]
         size = 9 if len(x) <= _FEW_POINTS else 1
         above.errorbar(x, curve, band, fmt="_", ms=size, color=style.BLUE, lw=1, label=f"model, with {named}")
     below.axhline(0, color=style.BLUE, lw=0.8)
 
 
+def _is_line(x: Array, curve: Array) -> bool:
+    """Whether a model that was evaluated at the rows alone, in the order of `x`, can be joined up without a zigzag."""
+    steps = np.diff(curve)
+    moves = np.abs(steps) > _SAME * np.ptp(curve)
+    turns = np.count_nonzero(np.diff(np.sign(steps[moves])))
+    return bool(
+        len(np.unique(x)) > _MOST_TURNS + 2 and turns <= _MOST_TURNS and not moves[np.diff(x) == 0].any()
+    )
+
+
 def _draw_left_out(axes: Axes, view: View, along: Along) -> None:
     if "left_out_x" not in view:
         return
-    x, y, reach = along(view["left_out_x"]), view["left_out_y"], _IN_VIEW * np.ptp(view["y"])
-    near = (view["y"].min() - reach <= y) & (y <= view["y"].max() + reach) & np.isfinite(x)
+    x, y, drawn = along(view["left_out_x"]), view["left_out_y"], np.concatenate([view["y"], view["curve"]])
+    low, high = np.nanmin(drawn), np.nanmax(drawn)
+    near = (np.abs(y - (low + high) / 2) <= (_IN_VIEW + 0.5) * (high - low)) & np.isfinite(x)
     label = "left out" + f" ({np.count_nonzero(~near):,} off the scale)" * (not near.all())
     size = 4 if len(x) <= _FEW_POINTS else 1.5
     axes.plot(x[near], y[near], "o", ms=size, mfc="none", mew=0.7, color="#999999", label=label, zorder=1)

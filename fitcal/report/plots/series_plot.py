@@ -24,9 +24,8 @@ from fitcal.storage.record import Record
 
 MOST_RESULTS = 3  # that get a plot each; the last are kept, since they build on the earlier ones
 _MOST_PANELS = 64
-_MOST_POINTS = (
-    1000  # in one panel: about its width in pixels. More are drawn as the envelope of as many stretches
-)
+# In one panel: about its width in pixels. More are drawn as the envelope of as many stretches.
+_MOST_POINTS = 1000
 _GAP = 5  # the band is broken where rows are this many times further apart than usual
 
 Columns = dict[str, tuple[NDArray[Any], SeriesColumn]]
@@ -149,7 +148,7 @@ def _draw(axes: Axes, x: Array, y: Array, u: Array, own: Array) -> None:
     if not len(x):
         return
     starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _MOST_POINTS, endpoint=False)))
-    starts = starts if len(x) > _MOST_POINTS else np.arange(len(x))
+    starts = starts if len(x) > _MOST_POINTS else np.unique(x, return_index=True)[1]
     at, steps = x[starts], np.diff(x[starts])
     breaks = (
         1 + np.flatnonzero(steps > _GAP * np.median(steps[steps > 0]))
@@ -166,4 +165,5 @@ def _draw(axes: Axes, x: Array, y: Array, u: Array, own: Array) -> None:
             axes.fill_between(along, low, high, color=colour, alpha=0.45, lw=0.6, label=label)
     # Every stretch keeps its highest and its lowest row, so that no spike is hidden.
     extremes = np.concatenate([np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)])
-    axes.plot(np.tile(at, 2), extremes, ".", ms=5 if len(x) < 100 else 1.5, color="black", label="rows")
+    rows = (np.tile(at, 2), extremes) if len(x) > _MOST_POINTS else (x, y)
+    axes.plot(*rows, ".", ms=5 if len(x) < 100 else 1.5, color="black", label="rows")
