@@ -44,7 +44,7 @@ def test_the_uncertainty_of_a_temperature_in_degrees_is_a_difference():
 
 def test_notebook_forms(tip):
     assert "&lt;b&gt;$x$&lt;/b&gt;" in tip._repr_html_()
-    assert "<th>Zenith opacity " in tip._repr_html_()
+    assert "<th>Zenith opacity" in tip._repr_html_()
     assert {"corner", "budget", "fit_tip"} <= set(tip.figure_names)
     figure = tip.figure("fit_tip")
     assert figure.axes[-1].get_xlabel() == "elevation (deg)"

@@ -49,11 +49,11 @@ def body_of(flags: EfficiencyFlags) -> str | None:
 
 def dish(draft: Draft, flags: EfficiencyFlags) -> Given:
     if flags.frequency is not None:
-        draft.measured("frequency", "of the observation")
+        draft.measured("frequency", "the frequency of the observation")
     if flags.diameter is None:
         draft.assume("There is no efficiency without the dish's --diameter.")
         return {}
-    return {"diameter": draft.measured("diameter", "of the dish")}
+    return {"diameter": draft.measured("diameter", "the diameter of the dish")}
 
 
 def put_flux(draft: Draft, flags: EfficiencyFlags) -> Given:
@@ -124,7 +124,7 @@ def atmosphere(draft: Draft, flags: EfficiencyFlags, *, in_table: bool = False) 
         draft.assume("The opacity, tau, is that of a clear sky at sea level, to 30 %. --tau states your own.")
         tau = "tau"
     if flags.elevation is not None:
-        draft.measured("elevation", "of the calibrator")
+        draft.measured("elevation", "the elevation of the calibrator")
     elif in_table:
         return {"tau": tau, "elevation": "mean(elevation)"}
     elif flags.tau is not None:
@@ -187,7 +187,7 @@ def size_by_item(draft: Draft, flags: EfficiencyFlags, frequency: str) -> Given:
 
 def _beam(draft: Draft, flags: EfficiencyFlags) -> str:
     if flags.beam is not None:
-        return draft.measured("beam", "its full width at half maximum")
+        return draft.measured("beam", "the full width of the beam at half maximum")
     if flags.diameter is None or flags.frequency is None:
         mend = "Add --beam, or --diameter and --frequency; or --size '1 +/- 0' if the flux allows for it."
         raise error("the size of the source's disk in the beam must be corrected for", mend)

@@ -143,7 +143,7 @@ class Draft:
                 "Temperatures have no Planck correction, which matters above 30 GHz. --frequency adds it."
             )
             return None
-        return self.measured("frequency", "asks for Planck's correction", text)
+        return self.measured("frequency", "the frequency; it asks for Planck's correction", text)
 
     def text(self) -> str:
         """The YAML, under a header with a place for the seal that shows later whether it has been edited."""

@@ -166,9 +166,9 @@ def _kelvins(source: Source, flags: EfficiencyFlags, model: Model, *, total: boo
     if flags.t_sys or flags.t_cal or not (given or flags.frequency):
         one_of(t_sys=flags.t_sys, **{"t_cal": flags.t_cal} if model is ONOFF else {})
     if flags.t_sys is not None:
-        given["t_sys"] = draft.measured("t_sys", "off source, at the source's elevation")
+        given["t_sys"] = draft.measured("t_sys", "the system temperature beside the source")
     elif flags.t_cal is not None:
-        given["t_cal"] = draft.measured("t_cal", "the noise diode")
+        given["t_cal"] = draft.measured("t_cal", "the noise diode's temperature")
     elif not given:
         draft.assume(_NO_KELVINS)
     return given
@@ -187,7 +187,7 @@ def _from_numbers(draft: Draft, flags: EfficiencyFlags) -> None:
     draft.derive("derived.flux_seen", None if seen == "flux" else seen, "Jy")
     seen = seen if seen == "flux" else "flux_seen"
     if flags.t_sys is not None:
-        draft.measured("t_sys", "off source, at the source's elevation")
+        draft.measured("t_sys", "the system temperature beside the source")
     if flags.t_source is not None:
         draft.measured("t_source", "the source's antenna temperature")
     elif flags.t_sys is None and flags.frequency is None:

@@ -142,7 +142,9 @@ def _flux(source: Source, flags: EfficiencyFlags, rows: runs.Rows, table: str) -
     if flags.size is not None or flags.beam is not None:
         mend = "Remove --size and --beam, or give the total flux with --flux or --scale."
         raise error("the log's fluxes are corrected for size already", mend)
-    draft.put("inputs.flux_scale", f"1 +/- {100 * SCALE_ERROR:g} %", "shared by all calibrators; assumed")
+    draft.put(
+        "inputs.flux_scale", f"1 +/- {100 * SCALE_ERROR:g} %", "the error that all calibrators share; assumed"
+    )
     draft.assume(
         f"The fluxes are the log's, which allow for the sources' sizes. They share an error of {100 * SCALE_ERROR:g} %. "
         "--scale or --flux replaces them."
@@ -168,7 +170,7 @@ def _diode(draft: Draft, flags: EfficiencyFlags, rows: runs.Rows) -> str:
     """The true Tcal over the log's."""
     if flags.t_cal is not None:
         _refuse_bands(rows, "--t-cal")
-        return draft.measured("t_cal", "the noise diode") + " / fs_t_cal"
+        return draft.measured("t_cal", "the noise diode's temperature") + " / fs_t_cal"
     u = flags.about("t_cal").u
     draft.put("inputs.diode_scale", f"1 +/- {u}", "the true Tcal over the log's; assumed")
     draft.assume(f"Tcal is the log's, with one error of {u} for all runs and detectors. --t-cal replaces it.")

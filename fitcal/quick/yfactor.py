@@ -80,8 +80,8 @@ def _loads(draft: Draft, flags: YFactorFlags) -> list[str]:
     if flags.loss is not None:
         raise error("--loss is about a noise source", "Give --enr in place of --t-hot, or remove it.")
     given = [
-        draft.measured("t_hot", "the absorber"),
-        draft.measured("t_cold", "the cold load or the sky"),
+        draft.measured("t_hot", "the temperature of the absorber"),
+        draft.measured("t_cold", "the temperature of the cold load or the sky"),
     ]
     if parse_stated(str(flags.t_hot)).value <= parse_stated(flags.t_cold).value:
         raise error("the hot load is not the hotter", "Check --t-hot and --t-cold, and their units.")
@@ -118,7 +118,7 @@ def _noise_source(draft: Draft, flags: YFactorFlags) -> list[str]:
             "The source is connected directly to the receiver. --loss gives a pad or a cable between."
         )
     else:
-        given.append(draft.measured("loss", "after the source, and at its temperature"))
+        given.append(draft.measured("loss", "the loss after the source; at its temperature"))
         if parse_stated(flags.loss).value < 0:
             raise error(
                 f"{quoted(flags.loss)} is a gain", "A loss is a positive number of dB.", file="--loss"
@@ -161,7 +161,7 @@ def _reading(draft: Draft, name: str, flag: str, text: str) -> str:
     u = f"{_READING_DB if to_linear else _READING_RELATIVE * abs(stated.value):.2g} {units.unit_name(stated.unit)}".strip()
     example = text if stated.u is not None else f"{text} +/- {u}"
     draft.measured(
-        name, "as read", text, Flag("", example, u, "since one reading shows no scatter", name=flag)
+        name, "the reading", text, Flag("", example, u, "since one reading shows no scatter", name=flag)
     )
     return f"{to_linear}({name})" if to_linear else name
 
