@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest lint mutation coverage results docs
+.PHONY: demo test test-lowest lint mutation coverage results picture docs
 
 demo: .venv/installed
 	$(BIN)/fitcal run configs/atca/analysis.yaml --out demo
@@ -29,6 +29,9 @@ coverage: .venv/installed
 
 results: .venv/installed
 	$(BIN)/python scripts/reproduce_paper.py
+
+picture: .venv/installed-dev
+	$(BIN)/python scripts/photograph_report.py
 
 docs: .venv/installed
 	$(BIN)/python scripts/write_reference.py

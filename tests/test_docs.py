@@ -136,7 +136,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_tip_passes_through_the_files_that_the_architecture_names(tmp_path):
-    path = (ROOT / "docs/architecture.md").read_text().partition("## Layers")[0]
+    path = (ROOT / "docs/architecture.md").read_text().partition("A campaign's items")[0]
     named, called = re.findall(r"`(\w+/[\w/]*(?:\.py)?|api\.py)`", path.partition("| file |")[2]), set()
     sys.setprofile(lambda frame, event, _: called.add(frame.f_code.co_filename))
     try:

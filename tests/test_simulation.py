@@ -111,10 +111,13 @@ def test_blind_spots_are_drawn_only_if_budgeted_and_varied():
 def test_items_take_their_truths_in_the_planned_order():
     derived = {"level": "mean(tip.t_rx)", "weighted": "weighted_mean(tip.t_rx)", "next": "weighted + 1 K"}
     derived |= {"opacity": "weighted_mean(tip.tau)", "gap": "tip[b].t_rx - tip[a].t_rx"}
+    derived |= {"middle": "median(tip.t_rx)"}
     config = tips({"t_rx": [30, 40, 80]}, {"scan": ["c", "a", "b"]}, derived, each="scan")
     t_sys, values = made(config, noisy=False)
     assert t_sys == pytest.approx(slab(ELEVATION, np.array([[30], [40], [80]]), 0.06).ravel())
-    assert [values[name] for name in ("level", "opacity", "gap")] == pytest.approx([50, 0.06, 40])
+    assert [values[name] for name in ("level", "opacity", "gap", "middle")] == pytest.approx(
+        [50, 0.06, 40, 40]
+    )
     assert values["tip[a].t_zenith"] == pytest.approx(267.3 * (1 - np.exp(-0.06)))
     assert not {"weighted", "next"} & values.keys()
     first, second, _ = (made(config)[0] - t_sys).reshape(3, 16)

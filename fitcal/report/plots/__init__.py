@@ -1,7 +1,7 @@
 """Which plots a result has. Importing this imports matplotlib, so do that only where it is used.
 
 `list_plots` names them without drawing any. `fit_plot`, `budget_plot`, `corner_plot`, `campaign_plot` and
-`series_plot` each draw one kind, in the look that `style` sets.
+`series_plot` each draw one kind, in the look that `style` sets and with the labels of `axis_words`.
 """
 
 import io
