@@ -23,9 +23,8 @@ from fitcal.models.blind_spots import PHASE
 
 _STEP = 1e-4  # of a central difference, in the blind spot's own unit; all are of order 0.01 to 10
 _MOST_BINS = 48  # of time. The fastest wander that is considered lasts for two of them
-_OUTLIER = (
-    4  # robust standard deviations; in a robust fit, a residual counts for no more when a wander is measured
-)
+# Robust standard deviations; in a robust fit, a residual counts for no more when a wander is measured.
+_OUTLIER = 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -156,9 +156,8 @@ def left_out(fit: BoundFit, outer: Mapping[str, float]) -> dict[str, Array]:
     unfitted = fit.all_rows.keep(~np.isin(fit.all_rows.positions, fit.rows.positions))
     points = np.empty((2, 0))
     for rows in filter(None, (fit.rows.unwanted, unfitted)):
-        with suppress(
-            FitcalError, KeyError
-        ):  # beyond a function's domain, or without a column that the model makes
+        # They may be beyond a function's domain, or lack a column that the model makes.
+        with suppress(FitcalError, KeyError):
             x = rows.lines if fit.abscissa is None else rows.values[fit.abscissa]
             y = evaluate(fit.response.tree, {**outer, **column_symbols(rows.values)})
             points = np.hstack([points, np.broadcast_arrays(x, y)])

@@ -34,9 +34,8 @@ _LEAVE_OUT = {
     "interference": ("abs(excursion) > 5 * scatter + 2 %", "in one channel; 2 % spares the quietest"),
     "no Tcal": ("t_cal <= 0 K", "stations write -100 for none"),
 }
-_NOISY = (
-    3  # times the median channel's scatter. Bandwidth and Tcal alone seldom make a channel twice as noisy
-)
+# Times the median channel's scatter. Bandwidth and Tcal alone seldom make a channel twice as noisy.
+_NOISY = 3
 _OLD_STEP = 1800  # seconds. Schedules fire the diode for every scan, and few scans are longer
 
 Counts = dict[str, NDArray[Any]]

@@ -12,9 +12,8 @@ from fitcal.quick.trial import Candidate, preferred, try_out
 # A drift is fitted if the model would imitate less than this share of it. A curve's one sweep hides over 0.8, and a
 # return sweep next to none. Two blocks of readings hide 0.75, but their flat levels leave no doubt what the rest is.
 CURVE, STEPS = 0.5, 0.85
-_FEWEST_SPARE = (
-    4  # rows beyond the parameters, or one more would leave too few to judge the noise by; our choice
-)
+# Rows beyond the parameters, or one more would leave too few to judge the noise by; our choice.
+_FEWEST_SPARE = 4
 
 
 def fit_drift(draft: Draft, fit: str, name: str, most_hidden: float) -> bool:

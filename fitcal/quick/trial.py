@@ -17,9 +17,8 @@ from fitcal.uncertainty.linear import Linear, coverage_factor
 
 Choice = TypeVar("Choice")
 
-_MANY_ITEMS = (
-    0.25  # of a campaign. Fewer are only flagged, so that the rest keep their simpler noise; our choice
-)
+# Of a campaign. Fewer are only flagged, so that the rest keep their simpler noise; our choice.
+_MANY_ITEMS = 0.25
 _SURE = 0.99  # that a further parameter is not zero; our choice
 
 # The warnings that call for `model_error`, and what each says of the result.

@@ -67,9 +67,8 @@ def _columns(source: Source, flags: YFactorFlags) -> None:
         put_readings(source, None)
     elif not put_readings(source, "power", in_bins=True):
         put_scalar(source, "power")
-    elif flags.enr is None and source.varies(
-        "CAL"
-    ):  # the noise diode of SDFITS, which adds to Trx while it is on
+    elif flags.enr is None and source.varies("CAL"):
+        # That is the noise diode of SDFITS, which adds to Trx while it is on.
         source.each.insert(0, "CAL")
 
 

@@ -17,10 +17,8 @@ from fitcal.uncertainty.linear import correlation
 # ones. Both are our choice, to keep the page readable.
 _MOST_CORRELATED = 14
 _MOST_BUDGETS = 60
-_FIRST_ANSWERS, _MOST_ANSWERS = (
-    6,
-    24,
-)  # before the first picture, so that it is on the first screen; and in all
+# Answers before the first picture, so that it is on the first screen; and in all.
+_FIRST_ANSWERS, _MOST_ANSWERS = 6, 24
 _OF_THE_DATA = ("fit", "items", "series")
 
 

@@ -54,9 +54,8 @@ class Samples:
     exploring_steps: int = 0  # by emcee's differential evolution, besides `steps`
     acceptance: float = 0.0
     checks: Checks | None = None
-    runaway: Sequence[
-        int
-    ] = ()  # the parameters to which the posterior sets no limit; then there are no draws
+    # The parameters to which the posterior sets no limit; then there are no draws.
+    runaway: Sequence[int] = ()
 
     @property
     def converged(self) -> bool:

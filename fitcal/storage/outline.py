@@ -159,9 +159,8 @@ class Outline:
                 ):
                     named.append(word)
             found[name] = [other for other in dict.fromkeys(named) if other != name]
-        with suppress(
-            graphlib.CycleError
-        ):  # a column with an entry's name can make it look as if there were one
+        # A column with an entry's name can make it look as if there were a cycle.
+        with suppress(graphlib.CycleError):
             return {
                 name: found[name]
                 for name in graphlib.TopologicalSorter(found).static_order()

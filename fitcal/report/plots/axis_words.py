@@ -30,8 +30,8 @@ def of_response(record: Record, fit: str) -> str:
     words = _column(record, name, written) if re.fullmatch(r"[\w.]+", written) else written[:80]
     if model is not None and model.shows and not (written == "power" and model.name == "tip"):
         words = "ratio of the powers" if " / " in written and "response" not in entry else model.shows
-    elif model is not None and model.name == "constant" and words == written[:80] and "(" in written:
-        words = name
+    elif model is not None and model.name == "constant" and "(" in written:
+        words = name  # a mean's fit is named for what it is the mean of
     return textwrap.fill(reading.label(words + labels.y.removeprefix(written), labels.y_unit), 34)
 
 

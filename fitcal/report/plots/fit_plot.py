@@ -18,10 +18,8 @@ from fitcal.storage.record import Record
 _MOST_POINTS = 20_000  # a longer series is thinned to no fewer than this many, which already fill the plot
 _FEW_POINTS = 200  # up to this many get large markers and error bars; more would hide each other
 _IN_VIEW = 1.5  # times the fit's range: how far beyond it a row that was left out may stretch the axis
-_SAME, _MOST_TURNS = (
-    0.01,
-    3,
-)  # of the model's range, which is a few pixels; and the turns of a beam on a slope
+# Values within this share of the model's range are a few pixels apart; and a beam on a slope has so many turns.
+_SAME, _MOST_TURNS = 0.01, 3
 _COUNTS = ("line", "row", "item")  # abscissae that only number the rows
 _PARTS = ("#D9D9D9", "#BFE3D7", "#BFDDF2", "#F7D9A0")  # pale, so that the data stand out on them
 

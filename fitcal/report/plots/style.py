@@ -37,9 +37,8 @@ _SETTINGS: dict[Any, Any] = {
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        warnings.filterwarnings(
-            "ignore", category=FutureWarning, module="arviz"
-        )  # corner imports it if it can
+        # corner imports ArviZ if it can.
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         yield
 
 
