@@ -306,8 +306,7 @@ class Settings(Spec):
     simulated: bool = False
     """Labels every page and plot as made from simulated data."""
     answers: list[str] = []
-    """The results that the terminal and the report lead with. The default is each model's main results, and whatever
-    nothing else uses."""
+    """What the terminal and the report lead with. By default, each model's main results and what nothing else uses."""
     corner: list[str] = Field(default=[], max_length=_MOST_IN_CORNER)
     """The quantities of the main corner plot, in place of the automatic choice."""
     method: Literal["mcmc", "linear"] = "mcmc"
