@@ -90,7 +90,7 @@ def compare(
     for place, plain in enumerate(theirs, 1):
         ratio = statistics.median(round_[0] / round_[place] for round_ in times)
         print(
-            f"| {name} | {f'{1e3 * own:.3g} ms' if items > 1 else f'{own:.2g} s'} | {plain} | {ratio:.2g} |",
+            f"| {name} | {f'{1e3 * own:.3g} ms' if items > 1 else f'{own:.2g} s'} | {plain} | {ratio:.3g} |",
             flush=True,
         )
 

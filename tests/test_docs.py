@@ -113,6 +113,29 @@ def test_every_flag_that_the_prose_offers_is_used_in_a_recipe_or_a_test():
     assert (offered & flags) - set(re.findall(r"--[a-z][\w-]+", used)) == set()
 
 
+JOBS = re.findall(r"\| `(fitcal [^`]+)` \|", (ROOT / "README.md").read_text())
+FILES_OF_JOBS = {
+    "tip.csv": "tip/tip.csv",
+    "loads.csv": "atca/loads.csv",
+    "noise.csv": "enr/noise_source.csv",
+    "scan.csv": "focus/3cm.csv",
+    "drift.csv": "drift/drift.csv",
+    "exp.log": "antab/demoxx.log",
+    "c.rxg": "antab/c.rxg",
+    "analysis.yaml": "plan/analysis.yaml",
+}
+
+
+@pytest.mark.parametrize("line", JOBS, ids=lambda line: line.split()[1])
+def test_each_command_in_the_readme_s_table_works(line, tmp_path):
+    words = [
+        CONFIGS / FILES_OF_JOBS[word] if word in FILES_OF_JOBS else word for word in shlex.split(line)[1:]
+    ]
+    ran = command(*words, *(() if words[0] == "plan" else ("--no-plots", "--out", tmp_path)))
+    assert (ran.status, ran.err) == (0, "")
+    assert "±" in ran.out
+
+
 @pytest.mark.parametrize(("name", "listed"), [("example", "season"), ("models", "gain_curve")])
 def test_a_bare_command_lists_what_the_tutorial_says(name, listed):
     ran = command(name)
